@@ -1,0 +1,42 @@
+// The finite-difference steppers in float32, absorbing cells counted as points. Runs under mpirun too.
+#include "fd/conventional.hpp"
+#include "fd/staggered.hpp"
+#include "harness.hpp"
+
+using namespace wavecore;
+
+namespace {
+
+void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+  ConventionalSpec spec;
+  spec.block = harness.block(shape);
+  spec.axes = bench::Harness::axes(spec.block, width);
+  spec.second.fill({-205.0 / 72, 8.0 / 5, -1.0 / 5, 8.0 / 315, -1.0 / 560});
+  spec.staggered.fill({1.191243, -0.076388, 0.008128, -0.000337, -0.00004});
+  harness.run(name, *make_conventional<float>(spec), shape, 0.1F, 16, steps);
+}
+
+void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+  const Block block = harness.block(shape);
+  std::array<StaggeredTaps, 3> taps;
+  for (int axis = 0; axis < 3; ++axis) {
+    taps[axis].pairs = {9.0 / 8, -1.0 / 24};
+    taps[axis].bands.fill(std::vector<double>(6 * block.shape[axis]));
+  }
+  const VelocityStressSpec spec{bench::Harness::axes(block, width), true, false};
+  harness.run(name, *make_staggered<float>(block, spec, taps), shape, 0.1F, block.dimensions == 2 ? 80 : 140, steps);
+}
+
+}  // namespace
+
+int main() {
+  const bench::Harness harness;
+  acoustic(harness, "acoustic, order 8, 2321 x 771, no layers", {2321, 1, 771}, 0, 256);
+  acoustic(harness, "acoustic, order 8, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 256);
+  acoustic(harness, "acoustic, order 8, 276^3, no layers", {276, 276, 276}, 0, 12);
+  acoustic(harness, "acoustic, order 8, 276^3, 10 cells", {276, 276, 276}, 10, 12);
+  elastic(harness, "elastic, order 4, 2321 x 771, no layers", {2321, 1, 771}, 0, 32);
+  elastic(harness, "elastic, order 4, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 32);
+  elastic(harness, "elastic, order 4, 180^3, no layers", {180, 180, 180}, 0, 6);
+  elastic(harness, "elastic, order 4, 180^3, 10 cells", {180, 180, 180}, 10, 6);
+}

@@ -1,0 +1,130 @@
+#include "bindings/bindings.hpp"
+#include "core/velocity_stress_stepper.hpp"
+#include "parallel/block.hpp"
+
+namespace wavecore::bindings {
+
+namespace {
+
+using Stamps = std::tuple<Index, Array<Index>, Array<Index>, std::array<Array<double>, 3>>;
+
+template <class T>
+std::span<const T> values_of(const Array<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+// A numpy array over the stepper's own memory, which it keeps alive.
+template <class T>
+py::array_t<T> wrap(const View<T>& view, Index margin, const py::object& owner) {
+  Index3 shape = view.shape;
+  Index3 strides{};
+  T* data = view.data;
+  for (int axis = 0; axis < 3; ++axis) {
+    const Index extra = std::clamp<Index>(margin, 0, view.halo[axis]);
+    shape[axis] += 2 * extra;
+    strides[axis] = view.stride[axis] * Index{sizeof(T)};
+    data -= extra * view.stride[axis];
+  }
+  return {shape, strides, data, owner};
+}
+
+template <class T>
+void set_sources(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights, Index channels) {
+  if (places.size() != 5 * weights.size()) throw std::invalid_argument("each weight needs a field, a point and a channel");
+  std::vector<SourceEntry> entries;
+  const Index* place = places.data();
+  for (const double weight : values_of(weights)) {
+    entries.push_back({place[0], {place[1], place[2], place[3]}, place[4], weight});
+    place += 5;
+  }
+  stepper.set_sources(std::move(entries), channels);
+}
+
+template <class T>
+void set_receivers(Stepper<T>& stepper, const std::vector<Stamps>& stamps, Index rows) {
+  std::vector<StampBatch> batches;
+  batches.reserve(stamps.size());
+  for (const auto& [field, traces, corners, weights] : stamps) {
+    batches.push_back({field, values_of(traces), values_of(corners), {values_of(weights[0]), values_of(weights[1]), values_of(weights[2])}});
+  }
+  stepper.set_receivers(batches, rows);
+}
+
+template <class T>
+py::array_t<T> advance(Stepper<T>& stepper, const Array<double>& signals) {
+  if (signals.ndim() != 2 || signals.shape(1) != stepper.channels()) {
+    throw std::invalid_argument("signals must have a row a step and a column a channel");
+  }
+  py::array_t<T> traces(std::array<Index, 2>{signals.shape(0), stepper.rows()});
+  T* out = traces.mutable_data();
+  std::fill_n(out, traces.size(), T{0});
+  {
+    const py::gil_scoped_release release;
+    stepper.advance(signals.shape(0), signals.data(), out);
+  }
+  return traces;
+}
+
+template <class T>
+void bind_stepper(py::module_& module, const char* name) {
+  using S = Stepper<T>;
+  const py::call_guard<py::gil_scoped_release> unlocked;
+  py::class_<S>(module, name)
+      .def_property_readonly("threads", &S::threads)
+      .def_property_readonly("isa", [](const S& self) { return isa_name(self.isa()); })
+      .def("field",
+           [](const py::object& self, std::size_t index, Index margin) { return wrap(self.cast<const S&>().fields().at(index), margin, self); },
+           py::arg("index"), py::arg("margin") = 0)
+      .def("coefficients",
+           [](const py::object& self, Index margin) {
+             py::dict arrays;
+             for (const auto& [key, view] : self.cast<const S&>().coefficients()) arrays[key.c_str()] = wrap(view, margin, self);
+             return arrays;
+           },
+           py::arg("margin") = 0)
+      .def("state",
+           [](const py::object& self) {
+             py::list arrays;
+             for (const std::span<T> values : self.cast<const S&>().state()) arrays.append(py::array_t<T>(std::ssize(values), values.data(), self));
+             return arrays;
+           })
+      .def("set_sources", &set_sources<T>)
+      .def("set_receivers", &set_receivers<T>)
+      .def("advance", &advance<T>)
+      .def("reset", &S::reset, unlocked)
+      .def("refresh_halos", &S::refresh_halos, unlocked)
+      .def("peak", [](const S& self) {
+        const Peak peak = self.peak();
+        return std::tuple(peak.value, peak.field, peak.point);
+      }, unlocked);
+}
+
+Block make_block(int dimensions, Index3 shape, std::array<int, 27> neighbours, const std::optional<py::capsule>& transport, int threads) {
+  if (std::ranges::min(shape) < 1 || (dimensions != 3 && (dimensions != 2 || shape[1] != 1))) {
+    throw std::invalid_argument("a block must be 2D or 3D, and not empty");
+  }
+  Block block{dimensions, shape, neighbours, nullptr, threads};
+  if (transport) block.transport = *transport->get_pointer<std::shared_ptr<Transport>>();
+  return block;
+}
+
+}  // namespace
+
+void bind_core(py::module_& module) {
+  using Table = std::vector<double>;
+  module.attr("HAS_OPENMP") = kHasOpenMP;
+  module.def("selected_isa", [] { return isa_name(selected_isa()); });
+  module.def("available_isas", [] {
+    std::vector<std::string> names;
+    for (const Isa isa : available_isas()) names.push_back(isa_name(isa));
+    return names;
+  });
+  py::class_<Block>(module, "Block").def(py::init(&make_block));
+  py::class_<Filter>(module, "Filter").def(py::init<Table, Table, Table, Table>());
+  py::class_<Axis>(module, "Axis").def(py::init<>()).def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter>());
+  py::class_<VelocityStressSpec>(module, "VelocityStressSpec").def(py::init<std::array<Axis, 3>, bool, bool>());
+  bind_stepper<float>(module, "Stepper32");
+  bind_stepper<double>(module, "Stepper64");
+}
+
+}  // namespace wavecore::bindings

@@ -1,0 +1,7 @@
+#include "bindings/bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled steppers of wavecore. Private: use wavecore.simulate.";
+  wavecore::bindings::bind_core(module);
+  wavecore::bindings::bind_fd(module);
+}

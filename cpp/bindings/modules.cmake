@@ -1,0 +1,33 @@
+set(PYBIND11_FINDPYTHON ON)
+find_package(pybind11 CONFIG REQUIRED)
+
+file(GLOB bindings CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/*.cpp)
+list(FILTER bindings EXCLUDE REGEX "/mpi\\.cpp$")
+pybind11_add_module(_core NO_EXTRAS OPT_SIZE ${bindings})
+target_link_libraries(_core PRIVATE wavecore)
+install(TARGETS _core DESTINATION wavecore)
+
+if(MPI_CXX_FOUND)
+  pybind11_add_module(_mpi NO_EXTRAS OPT_SIZE ${CMAKE_CURRENT_LIST_DIR}/mpi.cpp)
+  target_link_libraries(_mpi PRIVATE wavecore_options)
+  target_include_directories(_mpi SYSTEM PRIVATE ${MPI_CXX_INCLUDE_DIRS})
+  target_compile_definitions(_mpi PRIVATE ${MPI_CXX_COMPILE_DEFINITIONS})
+  # Not MPI's link flags: they would record the path of a build environment that is then deleted.
+  target_link_libraries(_mpi PRIVATE ${MPI_CXX_LIBRARIES})
+  if(WAVECORE_MPI STREQUAL "system")
+    set_target_properties(_mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  endif()
+  install(TARGETS _mpi DESTINATION wavecore)
+
+  # Python reads this to refuse an mpi4py of another MPI before the two libraries meet.
+  include(CheckCXXSymbolExists)
+  set(CMAKE_REQUIRED_INCLUDES ${MPI_CXX_INCLUDE_DIRS})
+  set(CMAKE_REQUIRED_DEFINITIONS -DOMPI_SKIP_MPICXX -DMPICH_SKIP_MPICXX)
+  check_cxx_symbol_exists(OPEN_MPI mpi.h is_open_mpi)
+  if(is_open_mpi)
+    file(WRITE ${CMAKE_BINARY_DIR}/_mpi_family.txt "Open MPI")
+  else()
+    file(WRITE ${CMAKE_BINARY_DIR}/_mpi_family.txt "MPICH")
+  endif()
+  install(FILES ${CMAKE_BINARY_DIR}/_mpi_family.txt DESTINATION wavecore)
+endif()

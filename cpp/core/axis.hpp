@@ -1,0 +1,36 @@
+// What a grid method needs to know about the two ends of one axis of its block.
+#pragma once
+
+#include <array>
+#include <stdexcept>
+#include <vector>
+
+#include "core/types.hpp"
+
+namespace wavecore {
+
+// The PML as a recursive filter at each point of an axis:
+//   stretched = gain * derivative + memory;   memory = decay * memory + feed * derivative
+struct Filter {
+  std::vector<double> gain;
+  std::vector<double> decay;
+  std::vector<double> feed;
+  // The share of a field that one step takes away. It stops what a PML alone would let grow.
+  std::vector<double> friction;
+
+  void check(Index size) const {
+    for (const auto* table : {&gain, &decay, &feed, &friction}) {
+      if (std::ssize(*table) != size) throw std::invalid_argument("a PML table does not fit its axis");
+    }
+  }
+};
+
+// Pairs are the low end, then the high end. An end that meets another rank has zeros.
+struct Axis {
+  std::array<Index, 2> layer{};  // absorbing cells
+  std::array<int, 2> parity{};   // of pressure at a wall: -1 if free, +1 if rigid
+  Filter nodes;
+  Filter halves;  // entry i lies between nodes i and i + 1
+};
+
+}  // namespace wavecore

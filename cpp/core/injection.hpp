@@ -1,0 +1,70 @@
+// The sparse matrix that takes source signals to grid points.
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <stdexcept>
+#include <vector>
+
+#include "core/types.hpp"
+
+namespace wavecore {
+
+// Each step adds weight * signals[channel] to one point of one field.
+struct SourceEntry {
+  Index field;
+  Index3 point;
+  Index channel;
+  double weight;
+};
+
+template <class T>
+class Injection {
+ public:
+  Injection() = default;
+  Injection(std::vector<SourceEntry> entries, std::span<const View<T>> fields, Index channels) {
+    std::ranges::stable_sort(entries, {}, [](const SourceEntry& entry) { return entry.point[0]; });
+    for (const SourceEntry& entry : entries) {
+      check(entry, fields, channels);
+      const auto [i, j, k] = entry.point;
+      first_.resize(static_cast<std::size_t>(i) + 1, terms_.size());
+      terms_.push_back({entry.field, fields[entry.field].offset(i, j) + k, entry.channel, entry.weight});
+    }
+    first_.push_back(terms_.size());
+  }
+
+  // One more than the last x plane with an entry.
+  [[nodiscard]] Index planes() const { return static_cast<Index>(first_.size()) - 1; }
+
+  // Adds the entries on x plane `plane` to those fields whose view is not null.
+  void add(Index plane, const double* signals, const View<T>* fields, double sign = 1) const {
+    if (plane >= planes()) return;
+    for (std::size_t n = first_[plane]; n < first_[plane + 1]; ++n) {
+      const Term& term = terms_[n];
+      if (T* data = fields[term.field].data) {
+        data[term.offset] += static_cast<T>(sign * term.weight * signals[term.channel]);
+      }
+    }
+  }
+
+ private:
+  struct Term {
+    Index field;
+    Index offset;
+    Index channel;
+    double weight;
+  };
+
+  static void check(const SourceEntry& entry, std::span<const View<T>> fields, Index channels) {
+    bool valid = entry.field >= 0 && entry.field < std::ssize(fields) && entry.channel >= 0 && entry.channel < channels;
+    for (int axis = 0; valid && axis < 3; ++axis) {
+      valid = entry.point[axis] >= 0 && entry.point[axis] < fields[entry.field].shape[axis];
+    }
+    if (!valid) throw std::invalid_argument("a source entry lies outside its field");
+  }
+
+  std::vector<Term> terms_;
+  std::vector<std::size_t> first_;
+};
+
+}  // namespace wavecore

@@ -1,0 +1,141 @@
+// What the driver sees of a method: named arrays, and a way to advance them.
+#pragma once
+
+#include <cmath>
+#include <limits>
+#include <map>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/buffer.hpp"
+#include "core/injection.hpp"
+#include "core/isa.hpp"
+#include "core/sampling.hpp"
+#include "core/threads.hpp"
+
+namespace wavecore {
+
+// The largest magnitude in the wavefield, infinite for a NaN, and where it is.
+struct Peak {
+  double value = 0;
+  Index field = 0;
+  Index3 point{};
+};
+
+// A method registers its arrays in its constructor. They start at zero; the caller fills in the
+// coefficients. Functions marked collective must be called by every rank.
+template <class T>
+class Stepper {
+ public:
+  explicit Stepper(int threads) : threads_(kHasOpenMP ? std::max(threads, 1) : 1), isa_(selected_isa()) {}
+  virtual ~Stepper() = default;
+  Stepper(const Stepper&) = delete;
+  Stepper& operator=(const Stepper&) = delete;
+
+  [[nodiscard]] int threads() const { return threads_; }
+  [[nodiscard]] Isa isa() const { return isa_; }
+  [[nodiscard]] Index channels() const { return channels_; }
+  [[nodiscard]] Index rows() const { return rows_; }
+  // The wavefields now, which sources and receivers name by position in this list.
+  [[nodiscard]] const std::vector<View<T>>& fields() const { return fields_; }
+  [[nodiscard]] const std::map<std::string, View<T>>& coefficients() const { return coefficients_; }
+  // All that changes with time: enough for a bit-identical restart.
+  [[nodiscard]] const std::vector<std::span<T>>& state() const { return state_; }
+
+  void set_sources(std::vector<SourceEntry> entries, Index channels) {
+    injection_ = Injection<T>(std::move(entries), fields_, channels);
+    channels_ = channels;
+  }
+
+  void set_receivers(std::span<const StampBatch> batches, Index rows) {
+    Sampling<T> sampling;
+    for (const StampBatch& batch : batches) sampling.add(batch, fields_, rows);
+    sampling_ = std::move(sampling);
+    rows_ = rows;
+  }
+
+  void reset() {
+    for (const std::span<T> values : state_) std::ranges::fill(values, T{0});
+  }
+
+  // Collective. Step n adds the samples of the present state to traces[n, :], then moves on with
+  // the sources at signals[n, :].
+  virtual void advance(Index steps, const double* signals, T* traces) = 0;
+  // Collective. Brings the halos of fields() up to date.
+  virtual void refresh_halos() = 0;
+
+  [[nodiscard]] Peak peak() const {
+    std::vector<Peak> peaks(threads_);
+    run_workers(threads_, [&](Worker worker) {
+      for (Index field = 0; field < std::min(watched_, std::ssize(fields_)); ++field) {
+        scan(field, worker.share(fields_[field].shape[0]), peaks[worker.id]);
+      }
+    });
+    return *std::ranges::max_element(peaks, {}, &Peak::value);
+  }
+
+ protected:
+  // Adds a zeroed array that lives as long as the stepper.
+  Field<T>& allocate(Index3 shape, Index3 halo) {
+    return *owned_.emplace_back(std::make_unique<Field<T>>(shape, halo, threads_));
+  }
+  View<T> add_state(Index3 shape, Index3 halo = {}) {
+    const Field<T>& field = allocate(shape, halo);
+    state_.push_back(field.storage());
+    return field.view();
+  }
+  View<T> add_field(Index3 shape, Index3 halo) { return fields_.emplace_back(add_state(shape, halo)); }
+  View<T> add_coefficient(const std::string& name, Index3 shape, Index3 halo) {
+    return coefficients_[name] = allocate(shape, halo).view();
+  }
+  // A copy of `values` with zeros on both sides, so that it can be read a vector at a time.
+  const T* add_table(std::span<const double> values) {
+    T* table = allocate({1, 1, std::ssize(values)}, {}).data();
+    std::ranges::transform(values, table, [](double value) { return static_cast<T>(value); });
+    return table;
+  }
+
+  // For methods that finish one step before they start the next. The workers share the planes,
+  // and the caller waits for them all afterwards.
+  void sample_all(Worker worker, T* partial) const {
+    const Range planes = worker.share(sampling_.planes());
+    for (Index i = planes.begin; i < planes.end; ++i) sampling_.sample(i, fields_.data(), partial);
+  }
+  void inject_all(Worker worker, const double* signals, const View<T>* targets, double sign = 1) const {
+    const Range planes = worker.share(injection_.planes());
+    for (Index i = planes.begin; i < planes.end; ++i) injection_.add(i, signals, targets, sign);
+  }
+
+  std::vector<View<T>> fields_;
+  std::vector<std::span<T>> state_;
+  Injection<T> injection_;
+  Sampling<T> sampling_;
+  Index watched_ = std::numeric_limits<Index>::max();  // peak() looks at this many fields
+
+ private:
+  void scan(Index index, Range planes, Peak& peak) const {
+    const View<T>& field = fields_[index];
+    for (Index i = planes.begin; i < planes.end; ++i) {
+      for (Index j = 0; j < field.shape[1]; ++j) {
+        const T* row = field.row(i, j);
+        const auto limit = static_cast<T>(peak.value);
+        int exceeded = 0;
+        for (Index k = 0; k < field.shape[2]; ++k) exceeded |= static_cast<int>(!(std::abs(row[k]) <= limit));
+        for (Index k = 0; exceeded != 0 && k < field.shape[2]; ++k) {
+          const double size = std::isnan(row[k]) ? std::numeric_limits<double>::infinity() : std::abs(row[k]);
+          if (size > peak.value) peak = {size, index, {i, j, k}};
+        }
+      }
+    }
+  }
+
+  int threads_;
+  Isa isa_;
+  Index channels_ = 0;
+  Index rows_ = 0;
+  std::map<std::string, View<T>> coefficients_;
+  std::vector<std::unique_ptr<Field<T>>> owned_;
+};
+
+}  // namespace wavecore

@@ -1,0 +1,60 @@
+#include "core/tiling.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+
+namespace wavecore {
+
+namespace {
+
+std::vector<Box> cut(const Box& box, int axis, Index parts, Index lowest, Index highest) {
+  std::vector<Box> pieces;
+  Index from = box.lo[axis];
+  for (Index part = 1; part < parts; ++part) {
+    const Index to = box.lo[axis] + box.extent(axis) * part / parts;
+    if (to <= from || to < lowest || to > highest) continue;
+    pieces.push_back(box.with(axis, from, to));
+    from = to;
+  }
+  pieces.push_back(box.with(axis, from, box.hi[axis]));
+  return pieces;
+}
+
+}  // namespace
+
+Index private_cache_bytes() {
+#ifdef _SC_LEVEL2_CACHE_SIZE
+  if (const Index bytes = sysconf(_SC_LEVEL2_CACHE_SIZE); bytes > 0) return bytes;
+#endif
+  return Index{1} << 20U;
+}
+
+Split split_off_shell(Index3 shape, const Margins& reach, const Margins& whole, Index line) {
+  const Box block{{0, 0, 0}, shape};
+  Split split{block, {}};
+  for (int axis = 0; axis < 3; ++axis) {
+    const Index unit = axis == 2 ? line : 1;
+    const Index from = round_up(reach[axis][0], unit);
+    const Index to = reach[axis][1] == 0 ? shape[axis] : round_down(shape[axis] - reach[axis][1], unit);
+    if (from >= to || (from > 0 && from > shape[axis] - whole[axis][1]) || (to < shape[axis] && to < whole[axis][0])) {
+      return {{}, {block}};
+    }
+    if (from > 0) split.shell.push_back(split.inner.with(axis, 0, from));
+    if (to < shape[axis]) split.shell.push_back(split.inner.with(axis, to, shape[axis]));
+    split.inner = split.inner.with(axis, from, to);
+  }
+  return split;
+}
+
+std::vector<Box> make_tiles(const Box& box, Index3 shape, const Margins& whole, int threads, Index rows) {
+  std::vector<Box> tiles;
+  if (box.empty()) return tiles;
+  const Index columns = (box.extent(1) + rows - 1) / rows;
+  for (const Box& slab : cut(box, 0, threads, whole[0][0], shape[0] - whole[0][1])) {
+    std::ranges::copy(cut(slab, 1, columns, whole[1][0], shape[1] - whole[1][1]), std::back_inserter(tiles));
+  }
+  return tiles;
+}
+
+}  // namespace wavecore

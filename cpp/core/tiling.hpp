@@ -1,0 +1,29 @@
+// Cuts a block into boxes for threads and caches.
+#pragma once
+
+#include <vector>
+
+#include "core/types.hpp"
+
+namespace wavecore {
+
+// Per axis, low end then high end.
+using Margins = std::array<std::array<Index, 2>, 3>;
+
+// Bytes of cache that one core has to itself.
+Index private_cache_bytes();
+
+// A block as the part that needs no halo, and the rest.
+struct Split {
+  Box inner;
+  std::vector<Box> shell;
+};
+
+// `reach` is how far a halo is felt from each face; cuts along z fall on multiples of `line`.
+// No cut passes within `whole` of a face: if one would, everything goes into the shell.
+Split split_off_shell(Index3 shape, const Margins& reach, const Margins& whole, Index line);
+
+// Slabs along x for the threads, each cut into tiles of about `rows` rows along y.
+std::vector<Box> make_tiles(const Box& box, Index3 shape, const Margins& whole, int threads, Index rows);
+
+}  // namespace wavecore

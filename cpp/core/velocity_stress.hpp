@@ -1,0 +1,26 @@
+// The arrays of a first-order wave system, wherever on the grid a method places them.
+#pragma once
+
+#include "core/edges.hpp"
+
+namespace wavecore {
+
+enum Pass : std::uint8_t { kVelocityPass, kStressPass };
+
+// All arrays share the layout of `layout`. Entries for y are null in 2D.
+template <class T>
+struct VelocityStress {
+  View<T> layout;
+  std::array<T*, 3> velocity{};
+  std::array<T*, 3> displacement{};  // null unless it is kept
+  // stress[a][b] and stress[b][a] are one array. A fluid has only its diagonal: one array, -p.
+  std::array<std::array<T*, 3>, 3> stress{};
+  // Coefficients include the time step.
+  std::array<const T*, 3> buoyancy{};
+  const T* lambda = nullptr;
+  const T* mu = nullptr;
+  std::array<const T*, 3> shear{};  // mu where stress[a][b] lies, at index 3 - a - b
+  std::array<Layers<T>, 3> layers;
+};
+
+}  // namespace wavecore

@@ -1,0 +1,112 @@
+// Newton's and Hooke's laws at one vector of points, apart from how derivatives are taken:
+//   v_a += buoyancy sum_b d_b stress_ab
+//   stress_ab += lambda delta_ab div v + mu (d_a v_b + d_b v_a)
+// `slope(axis, component, field)` differentiates along an axis; `renew(field, a, b, change)` updates
+// v_a (b = -1), stress_ab, or a normal stress (a = b = -1). Axes and components are compile-time.
+#pragma once
+
+#include "core/simd.hpp"
+#include "core/velocity_stress.hpp"
+
+namespace wavecore::WAVECORE_TARGET {
+
+template <int Value>
+inline constexpr std::integral_constant<int, Value> kAxis{};
+
+template <int Dimensions, class Body>
+WAVECORE_INLINE void for_axes(Body body) {
+  body(kAxis<0>);
+  if constexpr (Dimensions == 3) body(kAxis<1>);
+  body(kAxis<2>);
+}
+
+template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
+WAVECORE_INLINE void accelerate(const VelocityStress<T>& arrays, Index at, Slope slope, Renew renew) {
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
+    Vec<T> force = slope(a, a, arrays.stress[a][a]);
+    for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
+      if constexpr (Elastic && a() != b()) force += slope(b, a, arrays.stress[a][b]);
+    });
+    renew(arrays.velocity[a], a, kAxis<-1>, load(arrays.buoyancy[a] + at) * force);
+  });
+}
+
+template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
+WAVECORE_INLINE void strain(const VelocityStress<T>& arrays, Index at, Slope slope, Renew renew) {
+  Vec<T> stretching[3]{};
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { stretching[a] = slope(a, a, arrays.velocity[a]); });
+  const Vec<T> in_plane = stretching[0] + stretching[2];
+  const Vec<T> mean = load(arrays.lambda + at) * (Dimensions == 3 ? in_plane + stretching[1] : in_plane);
+  if constexpr (Elastic) {
+    const Vec<T> twice_mu = T{2} * load(arrays.mu + at);
+    for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
+      renew(arrays.stress[a][a], kAxis<-1>, kAxis<-1>, mean + twice_mu * stretching[a]);
+      for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
+        if constexpr (a() < b()) {
+          const Vec<T> shearing = slope(a, b, arrays.velocity[b]) + slope(b, a, arrays.velocity[a]);
+          renew(arrays.stress[a][b], a, b, load(arrays.shear[3 - a - b] + at) * shearing);
+        }
+      });
+    });
+  } else {
+    renew(arrays.stress[0][0], kAxis<-1>, kAxis<-1>, mean);
+  }
+}
+
+// The absorbing layers as one row meets them.
+template <class T, int Dimensions, Pass Stage>
+class RowLayers {
+ public:
+  WAVECORE_INLINE RowLayers(const std::array<Layers<T>, 3>& layers, Index i, Index j)
+      : layers_(layers),
+        index_{i, j},
+        inside_{layers[0].edges.contain(i), Dimensions == 3 && layers[1].edges.contain(j)} {
+    memory_row_[0] = layers[0].memory[0][0].offset(layers[0].edges.packed(i), j);
+    memory_row_[1] = layers[1].memory[0][1].offset(i, layers[1].edges.packed(j));
+    memory_row_[2] = layers[2].memory[0][2].offset(i, j);
+  }
+
+  [[nodiscard]] WAVECORE_INLINE bool across() const { return inside_[0] || inside_[1]; }
+  [[nodiscard]] WAVECORE_INLINE bool along(Index k) const { return layers_[2].edges.contain(k); }
+
+  template <int Axis, int Component, bool Half>
+  [[nodiscard]] WAVECORE_INLINE Vec<T> stretched(Vec<T> slope, Index k) const {
+    const FilterTables<T>& filter = layers_[Axis].filter[Half];
+    if constexpr (Axis == 2) {
+      if (!along(k)) return slope;
+      T* memory = layers_[2].memory[Stage][Component].data + memory_row_[2] + layers_[2].edges.packed(k);
+      return stretch(slope, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
+    } else {
+      if (!inside_[Axis]) return slope;
+      const Index n = index_[Axis];
+      T* memory = layers_[Axis].memory[Stage][Component].data + memory_row_[Axis] + k;
+      return stretch(slope, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
+    }
+  }
+
+  // What friction leaves of a field that lies on half nodes along the axes A and B.
+  template <int A, int B>
+  [[nodiscard]] WAVECORE_INLINE Vec<T> kept(Index k) const {
+    const auto table = [&](int axis) WAVECORE_LAMBDA { return layers_[axis].filter[axis == A || axis == B].keep; };
+    const T outer = Dimensions == 3 ? table(0)[index_[0]] * table(1)[index_[1]] : table(0)[index_[0]];
+    return outer * load(table(2) + k);
+  }
+
+ private:
+  const std::array<Layers<T>, 3>& layers_;
+  Index index_[2];
+  bool inside_[2];
+  Index memory_row_[3];
+};
+
+template <class T, int Dimensions>
+WAVECORE_INLINE void add_to_displacement(const VelocityStress<T>& arrays, Index from, Index to) {
+  if (arrays.displacement[0] == nullptr) return;
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
+    for (Index at = from; at < to; at += kLanes<T>) {
+      store(arrays.displacement[a] + at, load(arrays.displacement[a] + at) + load(arrays.velocity[a] + at));
+    }
+  });
+}
+
+}  // namespace wavecore::WAVECORE_TARGET

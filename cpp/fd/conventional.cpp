@@ -1,0 +1,246 @@
+#include "fd/conventional.hpp"
+
+#include "fd/conventional_kernel.hpp"
+#include "parallel/sweep.hpp"
+
+namespace wavecore {
+
+namespace {
+
+template <class T>
+class Conventional final : public Stepper<T> {
+ public:
+  explicit Conventional(const ConventionalSpec& spec)
+      : Stepper<T>(spec.block.threads),
+        block_(spec.block),
+        radius_(std::ssize(spec.second[0]) - 1),
+        kernel_(WAVECORE_DISPATCH(this->isa(), conventional_kernel<T>(block_.dimensions, static_cast<int>(radius_)))),
+        exchange_(block_.transport) {
+    if (kernel_ == nullptr) throw std::invalid_argument("the order must be 2, 4, ... or 16");
+    const Index3 halo = block_.halo(radius_);
+    this->add_field(block_.shape, halo);
+    this->add_field(block_.shape, halo);
+    this->watched_ = 1;
+    args_.courant = this->add_coefficient("courant", block_.shape, halo);
+    block_.add_halo(exchange_, 0, halo);
+    for (int axis = 0; axis < 3; ++axis) {
+      if (block_.has_axis(axis)) set_up_axis(spec, axis);
+    }
+    const Index row_bytes = args_.courant.stride[1] * Index{sizeof(T)};
+    const Index rows = private_cache_bytes() / 2 / ((2 * radius_ + 3) * row_bytes);
+    sweep_ = Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows, 8));
+    choose_depth(spec.depth);
+  }
+
+  void advance(Index steps, const double* signals, T* traces) override {
+    const Index partials = this->sampling_.partials();
+    // Two sets, so that one pass can be summed while the next is under way.
+    partial_.resize(2 * depth_ * partials);
+    run_workers(this->threads(), [&](Worker worker) {
+      for (Index step = 0; step < steps; step += depth_) {
+        const Levels pass{step, std::min(depth_, steps - step), signals, partial_.data() + step / depth_ % 2 * depth_ * partials};
+        if (depth_ > 1) {
+          run_wavefront(worker, pass);
+        } else {
+          run_tiles(worker, pass);
+        }
+        const Range levels = worker.share(pass.count);
+        for (Index level = levels.begin; level < levels.end; ++level) {
+          this->sampling_.reduce(pass.partial + level * partials, traces + (step + level) * this->rows());
+        }
+      }
+    });
+    if (steps % 2 == 1) {
+      std::swap(this->fields_[0], this->fields_[1]);
+      std::swap(this->state_[0], this->state_[1]);
+    }
+  }
+
+  void refresh_halos() override {
+    const View<T>& p = this->fields_[0];
+    for (int axis = 0; axis < 3; ++axis) {
+      for (int side = 0; side < 2; ++side) {
+        if (args_.parity[axis][side] != 0) mirror(p, axis, side);
+      }
+    }
+    exchange_.run(&p);
+  }
+
+ private:
+  // Several steps taken in one pass over memory.
+  struct Levels {
+    Index first_step;
+    Index count;
+    const double* signals;
+    T* partial;
+  };
+
+  static constexpr Index kPlanesAtOnce = 8;
+
+  void set_up_axis(const ConventionalSpec& spec, int axis) {
+    const Axis& ends = spec.axes[axis];
+    const Index size = block_.shape[axis];
+    ends.nodes.check(size);
+    ends.halves.check(size);
+    if (std::ssize(spec.second[axis]) != radius_ + 1 || std::ssize(spec.staggered[axis]) != radius_ + 1) {
+      throw std::invalid_argument("the taps do not fit the order");
+    }
+    for (Index m = 0; m <= radius_; ++m) {
+      args_.second[axis][m] = static_cast<T>(spec.second[axis][m]);
+      args_.staggered[axis][m] = static_cast<T>(spec.staggered[axis][m]);
+    }
+    args_.centre += args_.second[axis][0];
+    args_.parity[axis] = ends.parity;
+    for (int side = 0; side < 2; ++side) {
+      const bool shared = block_.neighbour(axis, 1 - side) != Block::kNobody;
+      if (ends.layer[side] > 0) {
+        if (size < ends.layer[side] + radius_ + 2 + (shared ? radius_ : 0)) throw std::invalid_argument("a block is too thin for its strip");
+        const Strip<T>& strip = args_.strips[axis][side] = make_strip(ends, axis, side);
+        whole_[axis][side] = side == 0 ? strip.nodes : size - strip.first_node;
+      } else if (ends.parity[side] != 0) {
+        if (size <= radius_) throw std::invalid_argument("a block is too thin for its mirror");
+        whole_[axis][side] = radius_ + 1;
+      }
+    }
+  }
+
+  Strip<T> make_strip(const Axis& ends, int axis, int side) {
+    const Index size = block_.shape[axis];
+    const Index pairs = radius_ + 1;
+    const Index unit = axis == 2 ? kLine<T> : 1;
+    const Index count = ends.layer[side] + 1;
+    const Range nodes = side == 0 ? Range{0, count} : Range{size - count, size};
+    const Range halves{std::max<Index>(nodes.begin - pairs, 0), std::min(nodes.end + radius_, size - 1)};
+
+    Strip<T> strip;
+    strip.nodes = round_up(count, unit);
+    strip.first_node = side == 0 ? 0 : std::max<Index>(size - strip.nodes, 0);
+    strip.first_half = halves.begin;
+    strip.halves = round_up(halves.end - halves.begin, unit);
+    const auto table = [&](const std::vector<double>& values, Range kept, Index first, Index length) {
+      std::vector<double> window(length);
+      std::copy(values.begin() + kept.begin, values.begin() + kept.end, window.begin() + (kept.begin - first));
+      return this->add_table(window);
+    };
+    const auto on_nodes = [&](const std::vector<double>& values) { return table(values, nodes, strip.first_node, strip.nodes); };
+    const auto on_halves = [&](const std::vector<double>& values) { return table(values, halves, strip.first_half, strip.halves); };
+    strip.node_filter = {on_nodes(ends.nodes.gain), on_nodes(ends.nodes.decay), on_nodes(ends.nodes.feed)};
+    strip.half_filter = {on_halves(ends.halves.gain), on_halves(ends.halves.decay), on_halves(ends.halves.feed)};
+    strip.inside = on_nodes(std::vector<double>(size, 1.0));
+
+    Index3 shape = block_.shape;
+    shape[axis] = strip.nodes;
+    strip.node_memory = this->add_state(shape);
+    shape[axis] = strip.halves;
+    strip.half_memory = this->add_state(shape);
+    const Index reach = std::max(strip.nodes + pairs, strip.first_half - strip.first_node + strip.halves) + pairs;
+    const Index3 scratch = axis == 2 ? Index3{this->threads(), 1, reach + kLine<T>} : Index3{this->threads(), reach, block_.shape[2]};
+    strip.gradient = this->allocate(scratch, {}).view();
+    return strip;
+  }
+
+  void mirror(const View<T>& p, int axis, int side) const {
+    const Index face = side * (block_.shape[axis] - 1);
+    const Box wall = p.box().with(axis, face, face + 1);
+    const Index outward = (2 * side - 1) * p.stride[axis];
+    const auto sign = static_cast<T>(args_.parity[axis][side]);
+    for (Index i = wall.lo[0]; i < wall.hi[0]; ++i) {
+      for (Index j = wall.lo[1]; j < wall.hi[1]; ++j) {
+        for (T* at = p.row(i, j) + wall.lo[2]; at < p.row(i, j) + wall.hi[2]; ++at) {
+          for (Index m = 1; m <= radius_; ++m) at[m * outward] = sign * at[-m * outward];
+        }
+      }
+    }
+  }
+
+  // A wavefront keeps depth * radius planes of three arrays in a core's cache, and each thread's
+  // share of x must be wide enough to shrink by the radius at every level.
+  void choose_depth(int wanted) {
+    const Margins reach = block_.reach(radius_);
+    if (reach[1][0] + reach[1][1] + reach[2][0] + reach[2][1] > 0) return;
+    rim_ = {whole_[0][0] + 2 * radius_ + 1, block_.shape[0] - whole_[0][1] - 2 * radius_ - 1};
+    const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant.stride[0] * Index{sizeof(T)});
+    const Index cached = wanted > 0 ? wanted : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
+    const Index share = (rim_.end - rim_.begin) / this->threads();
+    depth_ = std::max<Index>(std::min(cached, share / (wanted > 0 ? 2 : 8) / radius_), 1);
+  }
+
+  [[nodiscard]] const View<T>& level_field(const Levels& pass, Index level) const {
+    return this->fields_[(pass.first_step + level) % 2];
+  }
+
+  // Sources go into the older field with their sign turned, so that walls mirror them.
+  void sample_and_inject(const Levels& pass, Index level, Range planes) const {
+    const std::array<View<T>, 2> read{level_field(pass, level), level_field(pass, level + 1)};
+    const std::array<View<T>, 2> written{read[1], {}};
+    const double* signals = pass.signals + (pass.first_step + level) * this->channels();
+    for (Index i = planes.begin; i < planes.end; ++i) {
+      this->sampling_.sample(i, read.data(), pass.partial + level * this->sampling_.partials());
+      this->injection_.add(i, signals, written.data(), -1);
+    }
+  }
+
+  void run_tiles(Worker worker, const Levels& pass) {
+    sample_and_inject(pass, 0, worker.share(block_.shape[0]));
+    worker.wait_for_all();
+    const View<T>& now = level_field(pass, 0);
+    T* other = level_field(pass, 1).data;
+    sweep_.run(worker, exchange_, &now, [&](const Box& box) { kernel_(args_, now.data, other, box, worker.id); });
+  }
+
+  void update_planes(Worker worker, const Levels& pass, Index level, Range planes) const {
+    if (planes.begin >= planes.end) return;
+    sample_and_inject(pass, level, planes);
+    const Box box = args_.courant.box().with(0, planes.begin, planes.end);
+    kernel_(args_, level_field(pass, level).data, level_field(pass, level + 1).data, box, worker.id);
+  }
+
+  // Each thread takes its share of x through all levels, each level a radius behind the last and a
+  // radius narrower at both ends. The wedges left between shares, and the block's ends, follow.
+  void run_wavefront(Worker worker, const Levels& pass) {
+    const Range share = worker.share(rim_.end - rim_.begin);
+    const Index from = rim_.begin + share.begin;
+    const Index to = rim_.begin + share.end;
+    if (worker.leads()) exchange_.start(&level_field(pass, 0));
+    for (Index front = from; front < to; front += kPlanesAtOnce) {
+      for (Index level = 0, lag = 0; level < pass.count; ++level, lag += radius_) {
+        update_planes(worker, pass, level, {std::max(front - lag, from + lag), std::min(front + kPlanesAtOnce, to) - lag});
+      }
+      if (worker.leads()) exchange_.poll();
+    }
+    worker.wait_for_all();
+    const bool takes_far_end = worker.id == (exchange_.active() ? 0 : worker.count - 1);
+    for (Index level = 0, lag = 0; level < pass.count; ++level, lag += radius_) {
+      if (worker.leads()) {
+        if (level > 0) exchange_.start(&level_field(pass, level));
+        exchange_.finish(&level_field(pass, level));
+      }
+      update_planes(worker, pass, level, {worker.leads() ? 0 : from - lag, from + lag});
+      if (takes_far_end) update_planes(worker, pass, level, {rim_.end - lag, block_.shape[0]});
+    }
+    worker.wait_for_all();
+  }
+
+  Block block_;
+  Index radius_;
+  ConventionalKernel<T> kernel_;
+  ConventionalArgs<T> args_;
+  Exchange<T> exchange_;
+  Margins whole_{};  // what a strip or a mirror takes of each end
+  Sweep sweep_;
+  Range rim_;  // the x planes that no strip, mirror or halo reads
+  Index depth_ = 1;
+  std::vector<T> partial_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<Stepper<T>> make_conventional(const ConventionalSpec& spec) {
+  return std::make_unique<Conventional<T>>(spec);
+}
+
+template std::unique_ptr<Stepper<float>> make_conventional(const ConventionalSpec&);
+template std::unique_ptr<Stepper<double>> make_conventional(const ConventionalSpec&);
+
+}  // namespace wavecore

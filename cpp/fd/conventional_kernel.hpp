@@ -1,0 +1,46 @@
+// The data that the conventional-grid kernel works on.
+#pragma once
+
+#include "core/edges.hpp"
+#include "core/isa.hpp"
+#include "core/types.hpp"
+
+namespace wavecore {
+
+inline constexpr int kMaxRadius = 8;
+
+// One absorbing strip. Tables and memories are indexed from the start of their window.
+template <class T>
+struct Strip {
+  Index first_node = 0;
+  Index nodes = 0;  // 0 where the face does not absorb
+  Index first_half = 0;
+  Index halves = 0;
+  FilterTables<T> node_filter;
+  FilterTables<T> half_filter;
+  const T* inside = nullptr;  // 1 on the strip's nodes, 0 on the rest of the window
+  View<T> node_memory;
+  View<T> half_memory;
+  // One x plane a thread for the stretched gradient, from half node first_node - radius - 1 on.
+  // Entries outside the window stay zero, which is the outer wall.
+  View<T> gradient;
+};
+
+template <class T>
+struct ConventionalArgs {
+  View<T> courant;  // (c dt / h)^2; the wavefields have the same layout
+  T centre = 0;
+  std::array<std::array<T, kMaxRadius + 1>, 3> second{};     // L: entry m multiplies p[i - m] + p[i + m]
+  std::array<std::array<T, kMaxRadius + 1>, 3> staggered{};  // G, with G G = L
+  std::array<std::array<Strip<T>, 2>, 3> strips{};
+  std::array<std::array<int, 2>, 3> parity{};
+};
+
+// Overwrites `other`, the step before `now`, with the step after it. A box that holds the first
+// node of a strip must hold the strip's whole thickness.
+template <class T>
+using ConventionalKernel = void (*)(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box, int worker);
+
+WAVECORE_FOR_EACH_ISA(template <class T> ConventionalKernel<T> conventional_kernel(int dimensions, int radius))
+
+}  // namespace wavecore

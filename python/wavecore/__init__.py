@@ -1,0 +1,25 @@
+"""A fast seismic wave simulator. The names in `__all__` are its whole public interface."""
+
+from wavecore import analytic
+from wavecore.driver.planning import Plan
+from wavecore.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
+from wavecore.methods.fd import FD
+from wavecore.problem.boundaries import Boundaries
+from wavecore.problem.geometry import Receivers, Shot, fixed_spread, grid, line, moving_spread
+from wavecore.problem.layered import LayeredModel
+from wavecore.problem.model import Model
+from wavecore.problem.outputs import Checkpoint, Snapshots
+from wavecore.problem.sources import Force, MomentTensor, PressureSource
+from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, Wavelet
+from wavecore.recording import VERSION
+from wavecore.result import Result, load
+from wavecore.simulation import plan, simulate
+from wavecore.surveys import survey
+
+__version__ = VERSION
+__all__ = [
+    "FD", "Boundaries", "Checkpoint", "Force", "Gaussian", "InputError", "InstabilityError", "LayeredModel", "Model",
+    "MomentStep", "MomentTensor", "Plan", "PressureSource", "Receivers", "Result", "Ricker", "Shot", "Snapshots",
+    "WavecoreError", "WavecoreWarning", "Wavelet", "analytic", "fixed_spread", "grid", "line", "load", "moving_spread",
+    "plan", "simulate", "survey",
+]

@@ -1,0 +1,63 @@
+"""Pressure sources in fluids."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from wavecore import checks
+from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.problem.boundaries import Boundaries
+from wavecore.problem.medium import Medium
+from wavecore.problem.sources import PressureSource
+
+
+def acoustic(
+    source: PressureSource, receivers: Any, times: Any, vp: float, *, model: Medium | None = None, boundaries: Boundaries | None = None
+) -> Array:
+    """Pressure in a uniform fluid. With `boundaries`, the free and rigid faces of `model` add their images."""
+    checks.instance(source, "source", PressureSource, "PressureSource(position, wavelet)")
+    positions, vp = receiver_positions(source, receivers), checks.positive(vp, "vp")
+    ndim, reach = positions.shape[1], vp * float(np.max(times))
+    axes = [[(coordinate, 1.0)] for coordinate in source.position]
+    if boundaries is not None:
+        if model is None:
+            raise InputError("boundaries need the model that they bound")
+        limits = zip(source.position, model._lower, model._upper, boundaries._kinds(ndim), strict=True)
+        axes = [_images(*limit, reach) for limit in limits]
+
+    def transfer(s: Array) -> Array:
+        total = np.zeros((len(positions), len(s)), dtype=complex)
+        for image in itertools.product(*axes):
+            place, signs = zip(*image, strict=True)
+            distance = np.linalg.norm(positions - place, axis=1)
+            if distance.min() < reach + 8 * source.spread:
+                total += math.prod(signs) * radial(ndim, s / vp, distance, source.spread)
+        return total
+
+    return synthesise(source.wavelet, times, transfer)
+
+
+def _images(coordinate: float, low: float, high: float, kinds: tuple[str, str], reach: float) -> list[tuple[float, float]]:
+    found = [(coordinate, 1.0)]
+    for side in (0, 1):
+        place, sign = found[0]
+        while kinds[side] != "absorbing" and low - reach < place < high + reach:
+            place, sign = 2 * (low, high)[side] - place, sign * (1 if kinds[side] == "rigid" else -1)
+            found.append((place, sign))
+            side = 1 - side
+    return found
+
+
+def constant_gradient(source: PressureSource, receivers: Any, times: Any, vp: float, gradient: float) -> Array:
+    """Pressure in 2D where the speed is `vp + gradient * z`. It holds where 2 pi f is far above the gradient."""
+    positions = receiver_positions(source, receivers)
+    speeds = (vp + gradient * positions[:, -1]) * (vp + gradient * source.position[-1])
+    if positions.shape[1] != 2 or not gradient or (speeds <= 0).any():
+        raise InputError("constant_gradient needs 2D positions, a gradient other than zero, and positive speeds")
+    angle = np.arccosh(1 + gradient**2 * ((positions - source.position) ** 2).sum(axis=1) / (2 * speeds))
+    spreading = np.sqrt(angle / np.sinh(angle))[:, None]
+    return synthesise(source.wavelet, times, lambda s: spreading * radial(2, s, angle / abs(gradient), 0.0))

@@ -1,0 +1,41 @@
+"""Forces and moment tensors in an unbounded uniform solid."""
+
+from typing import Any
+
+import numpy as np
+
+from wavecore import checks
+from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.problem.grid import axis_names
+from wavecore.problem.sources import Force, MomentTensor
+
+
+def elastic(source: Force | MomentTensor, receivers: Any, times: Any, vp: float, vs: float, rho: float) -> dict[str, Array]:
+    """Every field that `simulate` can record, by name, in 2D (plane strain) or 3D."""
+    if not isinstance(source, Force | MomentTensor):
+        raise InputError(f"source must be a Force or a MomentTensor, not {source!r}")
+    vp, vs, rho = checks.positive(vp, "vp"), checks.positive(vs, "vs"), checks.positive(rho, "rho")
+    x = receiver_positions(source, receivers) - source.position
+    ndim, distance = x.shape[1], np.linalg.norm(x, axis=1)
+    mu = rho * vs**2
+
+    def transfer(s: Array) -> Array:
+        # G_ij = delta_ij g_s / mu + d_i d_j (g_p - g_s) / (rho s^2), and div G_j = d_j g_p / (rho vp^2).
+        p, shear = ([radial(ndim, s / speed, distance, source.spread, n) for n in range(4)] for speed in (vp, vs))
+        near = [(a - b) / (rho * s**2) for a, b in zip(p, shear, strict=True)]
+        place = x.T[..., None]
+        if isinstance(source, Force):
+            along = (x @ source.vector)[:, None]
+            u = source.vector[:, None, None] * (shear[0] / mu + near[1]) + place * along * near[2]
+            dilatation = along * p[1]
+        else:
+            turned, trace = (source.tensor @ x.T)[..., None], np.trace(source.tensor)
+            along = (place * turned).sum(axis=0)
+            u = -turned * (shear[1] / mu + 2 * near[2]) - place * (trace * near[2] + along * near[3])
+            dilatation = -trace * p[1] - along * p[2]
+        return np.concatenate([u, s * u, [-(1 - 4 * vs**2 / (3 * vp**2)) * dilatation]])
+
+    names = [kind + axis for kind in "uv" for axis in axis_names(ndim)] + ["p"]
+    return dict(zip(names, synthesise(source.wavelet, times, transfer), strict=True))

@@ -1,0 +1,1 @@
+"""The parts of the one driver that every method runs under."""

@@ -1,0 +1,158 @@
+"""Everything that is settled before the first step."""
+
+import functools
+import math
+import operator
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wavecore import checks, methods
+from wavecore.checks import format_bytes
+from wavecore.driver.schedule import Schedule
+from wavecore.errors import InputError, WavecoreWarning
+from wavecore.methods.base import Discretisation, Method
+from wavecore.parallel import machine
+from wavecore.parallel.team import Team
+from wavecore.problem.advice import advice
+from wavecore.problem.geometry import Shot
+from wavecore.problem.medium import Medium
+from wavecore.problem.problem import Problem, make_problem
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run would do. `shape` includes the absorbing layers; `memory` is in bytes, on the fullest rank."""
+
+    method: Method
+    scheme: str
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    dt: float
+    dt_limit: float
+    steps: int
+    sample_interval: float
+    samples: int
+    points_per_wavelength: float
+    unknowns: int
+    memory: int
+    decomposition: Any
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        rows = [
+            ("method", self.scheme),
+            ("grid", f"{' x '.join(map(str, self.shape))} at {' x '.join(f'{h:.4g}' for h in self.spacing)} m"),
+            ("unknowns", f"{self.unknowns:,}"),
+            ("resolution", f"{self.points_per_wavelength:.3g} points per shortest wavelength"),
+            ("step", f"{self.dt:.4g} s (limit {self.dt_limit:.4g} s), {self.steps:,} steps"),
+            ("output", f"{self.samples:,} samples at {self.sample_interval:.4g} s"),
+            ("memory", f"{format_bytes(self.memory)} a rank"),
+            ("decomposition", str(self.decomposition)),
+            *(("warning", text) for text in self.warnings),
+        ]
+        return "\n".join(f"{name:<14} {text}" for name, text in rows)
+
+
+@dataclass(frozen=True)
+class Setup:
+    problem: Problem
+    discretisation: Discretisation
+    schedule: Schedule
+    plan: Plan
+    shortfall: str | None  # why the run does not fit this machine, if it does not
+
+    def clear_for_running(self, team: Team) -> None:
+        """Collective. Issues the warnings, and refuses what would run out of memory."""
+        with team.together():
+            for text in self.plan.warnings if team.leads else ():
+                if text != self.shortfall:
+                    warnings.warn(text, WavecoreWarning, stacklevel=3)
+            if self.shortfall:
+                raise InputError(self.shortfall)
+
+
+def prepare(
+    team: Team,
+    model: Any,
+    shots: Callable[[], Sequence[Shot]],
+    duration: Any,
+    *,
+    ranks: int | None = None,
+    to_run: bool = True,
+    streamed: bool = False,
+    method: Any = None,
+    boundaries: Any = None,
+    record: Any = None,
+    dt: Any = None,
+    sample_interval: Any = None,
+    dtype: Any = "float32",
+    correct_dispersion: bool = True,
+    snapshots: Any = None,
+    initial: Any = None,
+) -> Setup:
+    """Collective. `ranks` share each shot, and are the whole team unless given; `streamed` snapshots take no memory."""
+    with team.together():
+        ranks = team.size if ranks is None else checks.whole(ranks, "ranks")
+        checks.instance(model, "model", Medium, "Model(vp=2000, shape=(201, 201), spacing=10)")  # type: ignore[type-abstract]
+        # Reading through a model that is far too large would itself take hours.
+        own_grid = model._grid is not None and getattr(method, "points_per_wavelength", None) is None
+        if to_run and own_grid and (shortfall := _shortfall({"the grid alone": 12 * math.prod(model._grid.shape) // ranks}, team)):
+            raise InputError(shortfall)
+        summary = model._summarise(team.rank, team.size)
+    summary = functools.reduce(operator.or_, team.gather(summary))
+    with team.together():
+        problem = make_problem(model, summary, shots(), duration, boundaries, record, dtype, snapshots, initial)
+        method = methods.choose(method, problem)
+    outline = (repr(method), repr(model), problem.duration, problem.faces, problem.record, problem.dtype, dt, sample_interval)
+    if len(set(map(repr, team.gather((*outline, [len(shot.receivers) for shot in problem.shots]))))) > 1:
+        raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
+    grid = method._discretise(problem, ranks, team)
+    with team.together():
+        schedule = Schedule.of(problem, grid.dt_limit, dt, sample_interval, correct_dispersion)
+        grid.check_step(schedule.dt)
+        needs = {"the wavefield": grid.memory, **_output_bytes(problem, grid, schedule, ranks, streamed)}
+        shortfall = _shortfall(needs, team) if to_run or ranks == team.size else None
+        notes = (*advice(problem, schedule.sample_interval), *grid.warnings, *filter(None, [shortfall]))
+    plan = Plan(
+        method,
+        grid.scheme,
+        grid.shape,
+        grid.spacing,
+        schedule.dt,
+        grid.dt_limit,
+        schedule.steps,
+        schedule.sample_interval,
+        schedule.samples,
+        grid.points_per_wavelength,
+        grid.unknowns,
+        sum(needs.values()),
+        grid.decomposition,
+        notes,
+    )
+    return Setup(problem, grid, schedule, plan, shortfall)
+
+
+def _output_bytes(problem: Problem, grid: Discretisation, schedule: Schedule, ranks: int, streamed: bool) -> dict[str, int]:
+    size = problem.dtype.itemsize
+    traces = max(len(shot.receivers) for shot in problem.shots) * len(problem.record)
+    needs = {"traces": traces * ((schedule.steps + schedule.samples) * size + 300 * problem.ndim) + 600 * schedule.steps}
+    if problem.snapshots:
+        values = math.prod(grid.snapshot_grid.strided(problem.snapshots.stride).shape) * len(problem.snapshot_fields)
+        kept = 0 if streamed or problem.snapshots.path else len(problem.snapshots._times(problem.duration))
+        needs["snapshots"] = values * kept * size + 24 * values // ranks
+    return needs
+
+
+def _shortfall(needs: dict[str, int], team: Team) -> str | None:
+    available = machine.available_memory() // team.ranks_on_node
+    if sum(needs.values()) <= available:
+        return None
+    largest = max(needs, key=needs.__getitem__)
+    cure = {
+        "snapshots": "stream them to disk with Snapshots(..., path=...), or take fewer",
+        "traces": "use fewer receivers or a shorter run, and check the units of speed and time",
+    }.get(largest, "use a coarser grid, or spread it over more machines with MPI")
+    parts = ", ".join(f"{format_bytes(count)} for {name}" for name, count in needs.items())
+    return f"the run needs more memory than the {format_bytes(available)} that is free for each rank: {parts}; {cure}"

@@ -1,0 +1,104 @@
+"""The steps of a run, and the way from wavelets to steps and from steps to traces."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavecore import checks, signals
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.methods.base import Operation, Timing
+from wavecore.problem.outputs import sample_count
+from wavecore.problem.problem import Problem
+from wavecore.problem.wavelets import TimeFunction
+
+_SAFETY = 0.95
+_TRACE_BLOCK = 1 << 17
+
+
+@dataclass(frozen=True)
+class Schedule:
+    dt: float
+    steps: int
+    sample_interval: float
+    samples: int
+    correct_dispersion: bool
+    highest: float  # w dt / 2 at the top of the sources' band
+
+    @classmethod
+    def of(cls, problem: Problem, limit: float, dt: Any, sample_interval: Any, correct_dispersion: bool) -> "Schedule":
+        duration, band = problem.duration, problem.band_limit
+        if dt is None:
+            # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
+            longest = min(_SAFETY * limit, 0.9 / (math.pi * band) if band else math.inf)
+            sample_count(duration, longest, "stable step")
+            dt = duration / math.ceil(duration / longest)
+        elif (dt := checks.positive(dt, "dt")) > limit:
+            raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
+        interval = dt if sample_interval is None else checks.positive(sample_interval, "sample_interval")
+        highest = math.pi * band * dt
+        steps = sample_count(duration, dt, "step") + 2
+        if correct_dispersion:
+            steps += signals.SINC_RADIUS // 2 + signals.warp_margin(steps, highest)
+        else:
+            steps += signals.SINC_RADIUS
+        return cls(dt, steps, interval, sample_count(duration, interval, "sample_interval"), bool(correct_dispersion), highest)
+
+    @cached_property
+    def times(self) -> Array:
+        return np.arange(self.samples) * self.sample_interval
+
+    def signal(self, wavelet: TimeFunction, operation: Operation) -> Array:
+        """What a source term is multiplied by at each step."""
+        values = wavelet._sample(self.dt, self.steps + 1 + signals.SOURCE_MARGIN)
+        if self.correct_dispersion:
+            values = signals.add_dispersion(values[:, None])[:, 0]
+        if operation == "integral":
+            values = np.cumsum(values) * self.dt
+        elif operation == "derivative":
+            values = np.diff(values[1:], prepend=0.0) / self.dt
+        return values[: self.steps]
+
+    def traces(self, raw: Array, timing: Timing, parity: int, scale: Any) -> Array:
+        """From a column a receiver at the steps to a row a receiver at the output times.
+
+        `parity` is that of the traces about t = 0, or 0 if they start from rest.
+        """
+        offset = 0.5 if bool(timing.lag) == (timing.operation == "value") else 0.0
+        resample = signals.resampler(self.times / self.dt, self.steps - 1, parity, offset)
+        scale = np.broadcast_to(scale, raw.shape[1])
+        # Extreme sources can leave the range of float32, though the normalised run does not.
+        peak = float(max(raw.max(initial=0), -raw.min(initial=0))) * np.abs(scale).max(initial=0)
+        traces = np.empty((raw.shape[1], self.samples), raw.dtype if not peak or 1e-30 < peak < 1e30 else np.float64)
+        width = max(1, _TRACE_BLOCK // max(self.steps, self.samples))
+        for first in range(0, raw.shape[1], width):
+            block = slice(first, first + width)
+            values = raw[:, block].astype(np.float64)
+            if timing.operation == "integral":
+                values[0] = 0
+                series = np.cumsum(values[:-1], axis=0) * self.dt
+            elif timing.operation == "derivative":
+                series = np.diff(values, axis=0) / self.dt
+            else:
+                series = values[1:] if timing.lag else values[:-1]
+            # An odd image of a trace that does not start at zero would have a jump.
+            start = 0.0 if parity >= 0 else (values[0] + values[1]) / 2 if offset else series[0]
+            series = series - start
+            if self.correct_dispersion:
+                series = signals.remove_dispersion(series, offset, parity, self.highest)
+            traces[block] = ((resample @ series + start) * scale[block]).T
+        return traces
+
+    def snapshot_steps(self, time: float, timing: Timing) -> list[tuple[int, float]]:
+        """The steps, and their weights, that give a field at `time`."""
+        differenced = timing.operation == "derivative"
+        position = time / self.dt + timing.lag - differenced / 2
+        position = round(position) if abs(position - round(position)) < 1e-6 else position
+        first = max(0, math.floor(position) - 1)
+        weights = signals.lagrange(np.array([position - first], dtype=np.float64), 4)[0]
+        if differenced:
+            weights = -np.diff(weights, prepend=0, append=0) / self.dt
+        return [(first + n, float(weight)) for n, weight in enumerate(weights) if weight]

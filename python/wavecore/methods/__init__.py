@@ -1,0 +1,28 @@
+"""The registry of methods, cheapest first."""
+
+from typing import Any
+
+from wavecore import checks
+from wavecore.errors import InputError
+from wavecore.methods.base import Method
+from wavecore.methods.fd import FD
+from wavecore.problem.problem import Problem
+
+METHODS: dict[str, type[Method]] = {method._name: method for method in (FD,)}
+
+
+def choose(method: Any, problem: Problem) -> Method:
+    """The method asked for if it honours the problem; with none asked for, the first that does."""
+    if method is not None:
+        checks.instance(method, "method", Method, "FD(order=8)")  # type: ignore[type-abstract]
+        if not (refusal := method._refusal(problem)):
+            return method
+    refusals = {kind: kind()._refusal(problem) for kind in METHODS.values()}
+    able = [kind for kind, reason in refusals.items() if not reason]
+    if method is not None:
+        cure = f"use {' or '.join(f'{kind.__name__}()' for kind in able)}" if able else "no other method takes this problem either"
+        raise InputError(f"{type(method).__name__} cannot honour {refusal}; {cure}")
+    if not able:
+        reasons = "; ".join(f"{kind.__name__} cannot honour {reason}" for kind, reason in refusals.items())
+        raise InputError(f"no method takes this problem: {reasons}")
+    return able[0]()

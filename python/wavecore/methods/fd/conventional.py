@@ -1,0 +1,118 @@
+"""Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavecore import _core
+from wavecore.checks import Array
+from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
+from wavecore.methods.fd import stencils
+from wavecore.methods.grid import pml
+from wavecore.methods.grid.interpolation import Line, mirrored_line
+from wavecore.methods.grid.layout import Layout, in_3d, make_block, resolution
+from wavecore.methods.grid.solver import GridSolver
+from wavecore.parallel.team import Team
+from wavecore.problem.grid import Box
+from wavecore.problem.problem import Problem
+from wavecore.problem.sources import Source
+
+# Deep in a strip nothing pulls pressure back to zero, so round-off would make it drift. This
+# frequency shift, per step, and outer corners held at zero stop that.
+_SHIFT = 0.002
+_PRESSURE, _EARLIER = 0, 1
+
+
+@dataclass(kw_only=True)
+class ConventionalGrid(Discretisation):
+    problem: Problem
+    layout: Layout
+    order: int
+    depth: int = 0  # steps in one pass over memory; 0 suits the cache
+
+    def build(self, dt: float, team: Team) -> Solver:
+        return ConventionalSolver(self, dt, team)
+
+
+def symbol(order: int) -> Array:
+    return stencils.conventional_symbol(stencils.second_taps(order), stencils.ANGLES)
+
+
+def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: Team) -> Discretisation:
+    radius = order // 2
+    name = f"order {order}"
+    layout.require(lambda axis: max(radius + 2, 5), name)
+    highest = max(symbol(order).max(), stencils.staggered_symbol(stencils.matched_taps(order), stencils.ANGLES).max())
+    spacing = layout.grid.spacing
+    points, warnings = resolution(problem, max(spacing), stencils.points_needed(symbol(order), 0.01), name)
+    decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
+    return ConventionalGrid(
+        scheme=f"FD, conventional grid, {name}",
+        shape=layout.grid.shape,
+        spacing=spacing,
+        dt_limit=float(2 / (problem.summary.inside.vp_max * highest * np.linalg.norm(np.reciprocal(spacing)))),
+        points_per_wavelength=points,
+        unknowns=layout.points,
+        memory=layout.memory(decomposition, problem.dtype, radius, arrays=3, strip_arrays=2),
+        decomposition=decomposition,
+        snapshot_grid=layout.inner,
+        warnings=warnings,
+        problem=problem,
+        layout=layout,
+        order=order,
+    )
+
+
+class ConventionalSolver(GridSolver):
+    def __init__(self, plan: ConventionalGrid, dt: float, team: Team) -> None:
+        problem, layout, self.order = plan.problem, plan.layout, plan.order
+        super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
+        ratios = [self.unit / step for step in layout.grid.spacing]
+        second = [stencils.exactly_balanced(stencils.second_taps(self.order) * r**2, problem.dtype).tolist() for r in ratios]
+        staggered = [(stencils.matched_taps(self.order) * r).tolist() for r in ratios]
+        profile = pml.Profile(4, pml.default_reflection(layout.width), shift=_SHIFT / dt)
+        axes = pml.make_axes(layout, problem.summary, self.box, profile, dt)
+        block = make_block(plan.decomposition, team)
+        self.stepper = _core.conventional(problem.dtype, block, axes, in_3d(second, []), in_3d(staggered, []), plan.depth)
+        courant = self.squeezed(self.stepper.coefficients()["courant"])
+        for box, place in self.slabs():
+            (slowness,) = problem.model._cell_means(lambda m: 1 / m.vp**2, layout.grid, box, [(0.0,) * self.ndim], problem.dtype)
+            np.divide((dt / self.unit) ** 2, slowness, out=courant[place])
+        # Only the outermost corners: a whole wall of zeros would reflect grazing waves more.
+        absorbing = [axis for axis, kinds in enumerate(layout.faces) if "absorbing" in kinds]
+        ends = [[-side for a, side, _ in self.walls("absorbing") if a == axis] for axis in range(self.ndim)]
+        if absorbing:
+            courant[np.ix_(*(ends[a] if a in absorbing else range(n) for a, n in enumerate(courant.shape)))] = 0
+
+    def line(self, field: int, axis: int) -> Line:
+        low, high = (pml.PARITY[kind] for kind in self.layout.faces[axis])
+        return mirrored_line(self.layout.grid.shape[axis], False, (low, high), max(8, self.order))
+
+    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
+        yield self.scaled_term(_PRESSURE, source, "courant", self.unit**2)
+
+    def probe(self, name: str, points: Array) -> Probe:
+        return Probe(self.stamps([_PRESSURE], points))
+
+    def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
+        return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)
+
+    def initial_peak(self) -> float:
+        return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)
+
+    def start_initial(self, scale: float) -> None:
+        # From rest, the step before t = 0 equals the step after: p + (c dt)^2 lap(p) / 2. A step
+        # from a zero earlier field gives twice that.
+        self._put_initial(scale)
+        self.stepper.advance(np.zeros((1, 0)))
+        earlier = self.stepper.field(_PRESSURE) / 2
+        self.stepper.reset()
+        self.stepper.field(_EARLIER)[...] = earlier
+        self._put_initial(scale)
+
+    def _put_initial(self, scale: float) -> None:
+        pressure = self.squeezed(self.stepper.field(_PRESSURE))
+        for place, values in self.initial_slabs("p", _PRESSURE):
+            pressure[place] = values / scale
+        self.stepper.refresh_halos()

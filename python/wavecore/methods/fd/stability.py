@@ -1,0 +1,56 @@
+"""The speed that sets a staggered grid's stable step.
+
+A wide stencil that reaches from a heavy cell to a light one couples a stiff modulus to a small
+density, so the grid can carry a mode faster than any wave. For any positive w, the largest
+eigenvalue is at most max(modulus |D|^T buoyancy |D| w / w).
+"""
+
+import math
+
+import numpy as np
+
+from wavecore.checks import Array
+from wavecore.methods.grid.velocity_stress import compliance, density
+from wavecore.parallel.team import Team
+from wavecore.problem.grid import Grid, slabs, within
+from wavecore.problem.problem import Problem
+
+_CLOSE_ENOUGH = 1.02
+
+
+def limiting_speed(problem: Problem, grid: Grid, taps: Array, team: Team) -> float:
+    """Collective."""
+    inside = problem.summary.inside
+    shares = np.abs(np.r_[taps[::-1], taps]) / (2 * np.abs(taps).sum())
+    outer = 1 - 2 * shares[len(taps)]
+    enough = _CLOSE_ENOUGH * inside.vp_max**2
+    if (rough := inside.vp_max**2 * (1 + outer * (inside.rho_max / inside.rho_min - 1))) <= enough:
+        return math.sqrt(rough)
+    # Density as w is exact at order 2; the root of the modulus is far better next to air.
+    for by_density in (True, False):
+        bound = inside.vp_max**2
+        with team.together():
+            for box in slabs(grid.box, problem.model._slab_axis, team.rank, team.size):
+                wider = tuple(range(max(part.start - len(shares), 0), min(part.stop + len(shares), size)) for part, size in zip(box, grid.shape, strict=True))
+                rho, soft = (problem.model._cell_means(quantity, grid, wider, [(0.0,) * grid.ndim], np.float32)[0] for quantity in (density, compliance))
+                local = float((1 + outer * (rho.max() / rho.min() - 1)) / (rho * soft).min())
+                if local > max(enough, bound):
+                    w = rho if by_density else soft**-0.5
+                    local = float((_amplified(w, rho, shares, grid) / (soft * w))[within(box, wider)].max())
+                bound = max(bound, local)
+        rough = min(rough, team.largest(bound)[0])
+        if rough < 1.3 * inside.vp_max**2:
+            break
+    return math.sqrt(rough)
+
+
+def _amplified(w: Array, rho: Array, shares: Array, grid: Grid) -> Array:
+    from scipy.ndimage import correlate1d
+
+    total = np.zeros_like(w)
+    weights = np.reciprocal(grid.spacing) ** 2
+    for axis, weight in enumerate(weights / weights.sum()):
+        flux = correlate1d(w, shares, axis, mode="nearest", origin=-1)
+        flux /= correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1)
+        total += correlate1d(flux, weight * shares, axis, mode="nearest")
+    return total

@@ -1,0 +1,123 @@
+"""The grid that a method steps on: the model's, with absorbing layers around it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavecore import _core
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
+from wavecore.parallel.team import Team
+from wavecore.problem.grid import Grid, axis_names
+from wavecore.problem.problem import Problem
+
+# Below this many points a thread, barriers cost more than the thread gains.
+_POINTS_PER_THREAD = 12_000
+_LONGEST_AXIS = 10**7
+
+
+def in_3d(values: Sequence[Any], y: Any) -> list[Any]:
+    """Per-axis values as the C++ side takes them, with `y` filled in for 2D."""
+    return list(values) if len(values) == 3 else [values[0], y, values[1]]
+
+
+def solver_grid(problem: Problem, points_per_wavelength: float | None, default: float) -> Grid:
+    model = problem.model
+    if points_per_wavelength is None and model._grid is not None:
+        return model._grid
+    spacing = problem.spacing_for(points_per_wavelength or default)
+    # However long the waves, each axis keeps room for the widest stencil.
+    return Grid.spanning(model._lower, model._upper, np.minimum(spacing, (model._upper - model._lower) / 24))
+
+
+def resolution(problem: Problem, spacing: float, needed: float, name: str) -> tuple[float, list[str]]:
+    """The points per shortest wavelength, and a warning if they are fewer than `needed`."""
+    if not problem.max_frequency:
+        return math.inf, []
+    points = problem.spacing_for(1.0) / spacing
+    if points >= needed * (1 - 1e-9):
+        return points, []
+    return points, [
+        f"the grid is too coarse: the slowest wave ({problem.summary.inside.slowest:.5g} m/s at "
+        f"{problem.max_frequency:.4g} Hz) has {points:.2g} points per wavelength, and {name} needs {needed:.2g}. Use a "
+        f"spacing of {problem.spacing_for(needed):.3g} m or less, or give the method points_per_wavelength"
+    ]
+
+
+@dataclass(frozen=True)
+class Layout:
+    inner: Grid
+    faces: tuple[tuple[str, str], ...]
+    width: int
+
+    def __post_init__(self) -> None:
+        if max(self.inner.shape) > _LONGEST_AXIS:
+            raise InputError(f"a grid of {self.inner.shape} points fits no memory; check the units of speeds, lengths and frequencies")
+
+    @cached_property
+    def layers(self) -> tuple[tuple[int, int], ...]:
+        return tuple((self.width * (low == "absorbing"), self.width * (high == "absorbing")) for low, high in self.faces)
+
+    @cached_property
+    def grid(self) -> Grid:
+        shape = tuple(count + sum(pair) for count, pair in zip(self.inner.shape, self.layers, strict=True))
+        return Grid(shape, self.inner.spacing, tuple(self.inner.position([-low for low, _ in self.layers]).tolist()))
+
+    @property
+    def ndim(self) -> int:
+        return self.inner.ndim
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.grid.shape)
+
+    def index(self, axis: int, coordinates: Array) -> Array:
+        """Coordinates as fractional indices of the whole grid."""
+        index = (coordinates - self.inner.origin[axis]) / self.inner.spacing[axis]
+        return np.clip(index, 0, self.inner.shape[axis] - 1) + self.layers[axis][0]
+
+    def depth_in_layers(self, axis: int, shift: float = 0.0) -> Iterator[tuple[int, Array]]:
+        """For each absorbing side, how far into its layer each (shifted) node lies, from 0 to 1."""
+        position = np.arange(self.grid.shape[axis]) + shift - self.layers[axis][0]
+        for side, beyond in enumerate((-position, position - (self.inner.shape[axis] - 1))):
+            if self.layers[axis][side]:
+                yield side, np.clip(beyond / self.width, 0, 1)
+
+    def require(self, nodes: Callable[[int], int], name: str) -> None:
+        for axis, count in enumerate(self.inner.shape):
+            if count < nodes(axis):
+                raise InputError(
+                    f"the model has {count} nodes along {axis_names(self.ndim)[axis]}, but {name} needs {nodes(axis)} "
+                    "with these boundaries; use a finer grid or a lower order"
+                )
+
+    def decompose(self, ranks: int, thinnest: int, end: int, layer_cost: float) -> Decomposition:
+        """No block is thinner than `thinnest`, and the outer ones hold their layer and `end` nodes more."""
+        loads = []
+        for size, (low, high) in zip(self.grid.shape, self.layers, strict=True):
+            costs = np.ones(size)
+            costs[:low] = costs[size - high :] = layer_cost
+            loads.append(AxisLoad(costs, max(low + end, thinnest), thinnest, max(high + end, thinnest)))
+        return decompose(loads, ranks)
+
+    def memory(self, decomposition: Decomposition, dtype: Any, halo: int, arrays: float, strip_arrays: float) -> int:
+        """Bytes on the fullest rank, for `arrays` over its block and `strip_arrays` over each of its strips."""
+        block = decomposition.largest_block
+        line = 64 // dtype.itemsize
+        padded = [size + 2 * halo for size in block[:-1]] + [block[-1] + halo + line]
+        values = arrays * math.prod(padded)
+        for axis, (layers, parts) in enumerate(zip(self.layers, decomposition.shape, strict=True)):
+            depths = [layer + (line if axis == self.ndim - 1 else halo) for layer in layers if layer] or [0]
+            values += strip_arrays * math.prod(block) / block[axis] * (sum(depths) if parts == 1 else max(depths))
+        return int(values * dtype.itemsize)
+
+
+def make_block(decomposition: Decomposition, team: Team) -> _core.Block:
+    shape = [len(part) for part in decomposition.box(team.rank)]
+    threads = min(team.threads, max(1, math.prod(shape) // _POINTS_PER_THREAD))
+    return _core.Block(len(shape), in_3d(shape, 1), decomposition.neighbours(team.rank), team.transport, threads)

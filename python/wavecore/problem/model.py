@@ -1,0 +1,117 @@
+"""A medium given on a regular grid."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from wavecore.checks import Array, format_point
+from wavecore.errors import InputError
+from wavecore.problem.averaging import cell_means
+from wavecore.problem.grid import Box, Grid, slabs
+from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
+from wavecore.problem.volume import Volume, as_data, data_shape
+
+
+class Model(Medium):
+    """A gridded medium in SI units, indexed [x, z] or [x, y, z] with z down.
+
+    Each property is a number, an array, a memory map, an HDF5 dataset, the name of a .npy file or a
+    function of the coordinates. Arrays are not copied; the rest are read a slab at a time. `shape`
+    is needed when no property has one. `vs = 0` is fluid, and `rho` is 1000 unless given.
+    """
+
+    def __init__(
+        self,
+        vp: Any,
+        vs: Any = None,
+        rho: Any = None,
+        *,
+        spacing: Any,
+        origin: Any = 0,
+        shape: Sequence[int] | None = None,
+        elevation: Any = None,
+    ) -> None:
+        given = {"vp": vp, "vs": 0.0 if vs is None else vs, "rho": DEFAULT_DENSITY if rho is None else rho}
+        data = {name: as_data(value, name) for name, value in given.items()}
+        if shape is None:
+            shape = next(filter(None, map(data_shape, data.values())), None)
+            if shape is None:
+                raise InputError("no property is an array, so the model needs shape=(nx, nz) or (nx, ny, nz)")
+        if elevation is not None:
+            raise InputError("no method honours elevation yet")
+        self._grid: Grid = Grid.checked(shape, spacing, origin)
+        self._lower, self._upper = np.array(self._grid.origin), self._grid.upper
+        self._volumes = {name: Volume(value, self._grid, name) for name, value in data.items()}
+        self._density_given = rho is not None
+        if all(volume.in_memory for volume in self._volumes.values()):
+            self._summarise()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._grid.shape
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return self._grid.spacing
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        return self._grid.origin
+
+    def __repr__(self) -> str:
+        return f"Model(shape={self.shape}, spacing={self.spacing}, origin={self.origin})"
+
+    @property
+    def _slab_axis(self) -> int:
+        return next((volume.slowest_axis for volume in self._volumes.values() if not volume.in_memory), 0)
+
+    def _material(self, box: Box, dtype: Any) -> Material:
+        return Material(lambda name: self._volumes[name].read(box, dtype))
+
+    def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
+        for volume in self._volumes.values():
+            yield from volume.contents(part, parts)
+
+    def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
+        constant = all(volume.is_constant for volume in self._volumes.values())
+        summary = Summary.everywhere(Extremes(), self.ndim)
+        for box in [self._grid.box] if constant else slabs(self._grid.box, self._slab_axis, part, parts):
+            summary |= self._summarise_box(box)
+        return summary
+
+    def _summarise_box(self, box: Box) -> Summary:
+        def place(index: tuple[int, ...]) -> str:
+            node = [part[offset] for part, offset in zip(box, index, strict=True)]
+            return f"at index {node}, position {format_point(self._grid.position(node))} m"
+
+        def face(axis: int, side: int) -> Extremes:
+            if side * (self.shape[axis] - 1) not in box[axis]:
+                return Extremes()
+            return Extremes.of(Material(lambda name: getattr(material, name).take(-side, axis)))
+
+        material = self._material(box, None)
+        check_material(material, place)
+        return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
+
+    def _at(self, points: Array) -> Material:
+        return Material(lambda name: self._volumes[name].nearest(points))
+
+    def _cell_means(self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: Any) -> list[Array]:
+        return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self._grid, grid, box, shifts)
+
+    def _phase_span(self, points: Array, reach: float) -> tuple[Array, Array]:
+        step = self.spacing[-1]
+        node = np.rint(self._grid.index(points)[:, -1])
+        fluid = self._at(points).vs == 0
+        span = []
+        for direction in (-1, 1):
+            contact = np.full(len(points), direction * np.inf)
+            moved = points.copy()
+            for distance in range(math.ceil(reach / step), 0, -1):
+                moved[:, -1] = self.origin[-1] + (node + direction * distance) * step
+                differs = (self._at(moved).vs == 0) != fluid
+                contact[differs] = moved[differs, -1] - direction * step / 2
+            span.append(contact)
+        return span[0], span[1]

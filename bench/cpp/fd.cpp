@@ -8,6 +8,7 @@ using namespace wavecore;
 namespace {
 
 void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+  if (!harness.wants(name)) return;
   ConventionalSpec spec;
   spec.block = harness.block(shape);
   spec.axes = bench::Harness::axes(spec.block, width);
@@ -17,6 +18,7 @@ void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Ind
 }
 
 void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+  if (!harness.wants(name)) return;
   const Block block = harness.block(shape);
   std::array<StaggeredTaps, 3> taps;
   for (int axis = 0; axis < 3; ++axis) {
@@ -29,8 +31,8 @@ void elastic(const bench::Harness& harness, const char* name, Index3 shape, Inde
 
 }  // namespace
 
-int main() {
-  const bench::Harness harness;
+int main(int argc, char** argv) {
+  const bench::Harness harness(argc, argv);
   acoustic(harness, "acoustic, order 8, 2321 x 771, no layers", {2321, 1, 771}, 0, 256);
   acoustic(harness, "acoustic, order 8, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 256);
   acoustic(harness, "acoustic, order 8, 276^3, no layers", {276, 276, 276}, 0, 12);

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
+#include <string_view>
 #include <thread>
 
 #include "core/axis.hpp"
@@ -19,7 +20,8 @@ namespace wavecore::bench {
 
 class Harness {
  public:
-  Harness() {
+  // Cases run if their name holds the first argument, or if there is none.
+  Harness(int argc, char** argv) : filter_(argc > 1 ? argv[1] : "") {
 #ifdef WAVECORE_WITH_MPI
     int provided = 0;
     MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
@@ -27,10 +29,12 @@ class Harness {
     MPI_Comm_size(MPI_COMM_WORLD, &ranks_);
 #endif
     const char* asked = std::getenv("OMP_NUM_THREADS");
-    threads_ = std::max(1, asked != nullptr ? static_cast<int>(std::strtol(asked, nullptr, 10)) : static_cast<int>(std::thread::hardware_concurrency()) / ranks_);
+    threads_ = std::max(1, asked != nullptr ? static_cast<int>(std::strtol(asked, nullptr, 10))
+                                            : static_cast<int>(std::thread::hardware_concurrency()) / ranks_);
     measure_bandwidth();
     if (rank_ == 0) {
-      std::printf("%s, %d ranks x %d threads, memory bandwidth %.1f GB/s\n", isa_name(selected_isa()).c_str(), ranks_, threads_, bandwidth_ / 1e9);
+      std::printf("%s, %d ranks x %d threads, memory bandwidth %.1f GB/s\n", isa_name(selected_isa()).c_str(), ranks_,
+                  threads_, bandwidth_ / 1e9);
     }
   }
 #ifdef WAVECORE_WITH_MPI
@@ -39,6 +43,7 @@ class Harness {
   Harness(const Harness&) = delete;
   Harness& operator=(const Harness&) = delete;
 
+  [[nodiscard]] bool wants(std::string_view name) const { return name.find(filter_) != std::string_view::npos; }
   [[nodiscard]] int threads() const { return threads_; }
 
   // This rank's slab of a grid that is split along x.
@@ -93,11 +98,13 @@ class Harness {
   // `bytes` is what a point must move to or from memory if nothing stays in the cache between passes.
   void report(const char* name, double points, double bytes, double elapsed) const {
     if (rank_ != 0) return;
-    std::printf("%-44s %6.3f GPts/s   (streaming %3.0f bytes a point allows %.3f)\n", name, points / elapsed / 1e9, bytes, bandwidth_ / bytes / 1e9);
+    std::printf("%-44s %6.3f GPts/s   (streaming %3.0f bytes a point allows %.3f)\n", name, points / elapsed / 1e9,
+                bytes, bandwidth_ / bytes / 1e9);
   }
 
   // Fills the coefficients with `coefficient` and the fields with a pattern, and times `steps` steps.
-  void run(const char* name, Stepper<float>& stepper, Index3 shape, float coefficient, double bytes, Index steps) const {
+  void run(const char* name, Stepper<float>& stepper, Index3 shape, float coefficient, double bytes,
+           Index steps) const {
     for (const auto& [key, view] : stepper.coefficients()) fill(view, [&](Index) { return coefficient; });
     for (const View<float>& view : stepper.fields()) fill(view, [](Index n) { return static_cast<float>(n % 7 - 3); });
     const double elapsed = seconds([&] { stepper.advance(steps, nullptr, nullptr); });
@@ -135,6 +142,7 @@ class Harness {
     bandwidth_ = 16.0 * static_cast<double>(size * ranks_) / elapsed;
   }
 
+  std::string_view filter_;
   int rank_ = 0;
   int ranks_ = 1;
   int threads_ = 1;

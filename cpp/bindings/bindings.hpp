@@ -24,5 +24,6 @@ py::object in_precision(const py::dtype& dtype, Make make) {
 
 void bind_core(py::module_& module);
 void bind_fd(py::module_& module);
+void bind_spline(py::module_& module);
 
 }  // namespace wavecore::bindings

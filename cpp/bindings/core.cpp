@@ -30,7 +30,8 @@ py::array_t<T> wrap(const View<T>& view, Index margin, const py::object& owner) 
 
 template <class T>
 void set_sources(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights, Index channels) {
-  if (places.size() != 5 * weights.size()) throw std::invalid_argument("each weight needs a field, a point and a channel");
+  if (places.size() != 5 * weights.size())
+    throw std::invalid_argument("each weight needs a field, a point and a channel");
   std::vector<SourceEntry> entries;
   const Index* place = places.data();
   for (const double weight : values_of(weights)) {
@@ -45,7 +46,10 @@ void set_receivers(Stepper<T>& stepper, const std::vector<Stamps>& stamps, Index
   std::vector<StampBatch> batches;
   batches.reserve(stamps.size());
   for (const auto& [field, traces, corners, weights] : stamps) {
-    batches.push_back({field, values_of(traces), values_of(corners), {values_of(weights[0]), values_of(weights[1]), values_of(weights[2])}});
+    batches.push_back({field,
+                       values_of(traces),
+                       values_of(corners),
+                       {values_of(weights[0]), values_of(weights[1]), values_of(weights[2])}});
   }
   stepper.set_receivers(batches, rows);
 }
@@ -72,20 +76,26 @@ void bind_stepper(py::module_& module, const char* name) {
   py::class_<S>(module, name)
       .def_property_readonly("threads", &S::threads)
       .def_property_readonly("isa", [](const S& self) { return isa_name(self.isa()); })
-      .def("field",
-           [](const py::object& self, std::size_t index, Index margin) { return wrap(self.cast<const S&>().fields().at(index), margin, self); },
-           py::arg("index"), py::arg("margin") = 0)
-      .def("coefficients",
-           [](const py::object& self, Index margin) {
-             py::dict arrays;
-             for (const auto& [key, view] : self.cast<const S&>().coefficients()) arrays[key.c_str()] = wrap(view, margin, self);
-             return arrays;
-           },
-           py::arg("margin") = 0)
+      .def(
+          "field",
+          [](const py::object& self, std::size_t index, Index margin) {
+            return wrap(self.cast<const S&>().fields().at(index), margin, self);
+          },
+          py::arg("index"), py::arg("margin") = 0)
+      .def(
+          "coefficients",
+          [](const py::object& self, Index margin) {
+            py::dict arrays;
+            for (const auto& [key, view] : self.cast<const S&>().coefficients())
+              arrays[key.c_str()] = wrap(view, margin, self);
+            return arrays;
+          },
+          py::arg("margin") = 0)
       .def("state",
            [](const py::object& self) {
              py::list arrays;
-             for (const std::span<T> values : self.cast<const S&>().state()) arrays.append(py::array_t<T>(std::ssize(values), values.data(), self));
+             for (const std::span<T> values : self.cast<const S&>().state())
+               arrays.append(py::array_t<T>(std::ssize(values), values.data(), self));
              return arrays;
            })
       .def("set_sources", &set_sources<T>)
@@ -93,13 +103,17 @@ void bind_stepper(py::module_& module, const char* name) {
       .def("advance", &advance<T>)
       .def("reset", &S::reset, unlocked)
       .def("refresh_halos", &S::refresh_halos, unlocked)
-      .def("peak", [](const S& self) {
-        const Peak peak = self.peak();
-        return std::tuple(peak.value, peak.field, peak.point);
-      }, unlocked);
+      .def(
+          "peak",
+          [](const S& self) {
+            const Peak peak = self.peak();
+            return std::tuple(peak.value, peak.field, peak.point);
+          },
+          unlocked);
 }
 
-Block make_block(int dimensions, Index3 shape, std::array<int, 27> neighbours, const std::optional<py::capsule>& transport, int threads) {
+Block make_block(int dimensions, Index3 shape, std::array<int, 27> neighbours,
+                 const std::optional<py::capsule>& transport, int threads) {
   if (std::ranges::min(shape) < 1 || (dimensions != 3 && (dimensions != 2 || shape[1] != 1))) {
     throw std::invalid_argument("a block must be 2D or 3D, and not empty");
   }
@@ -121,7 +135,9 @@ void bind_core(py::module_& module) {
   });
   py::class_<Block>(module, "Block").def(py::init(&make_block));
   py::class_<Filter>(module, "Filter").def(py::init<Table, Table, Table, Table>());
-  py::class_<Axis>(module, "Axis").def(py::init<>()).def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter>());
+  py::class_<Axis>(module, "Axis")
+      .def(py::init<>())
+      .def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter>());
   py::class_<VelocityStressSpec>(module, "VelocityStressSpec").def(py::init<std::array<Axis, 3>, bool, bool>());
   bind_stepper<float>(module, "Stepper32");
   bind_stepper<double>(module, "Stepper64");

@@ -4,4 +4,5 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled steppers of wavecore. Private: use wavecore.simulate.";
   wavecore::bindings::bind_core(module);
   wavecore::bindings::bind_fd(module);
+  wavecore::bindings::bind_spline(module);
 }

@@ -4,6 +4,7 @@ find_package(pybind11 CONFIG REQUIRED)
 file(GLOB bindings CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/*.cpp)
 list(FILTER bindings EXCLUDE REGEX "/mpi\\.cpp$")
 pybind11_add_module(_core NO_EXTRAS OPT_SIZE ${bindings})
+set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE wavecore)
 install(TARGETS _core DESTINATION wavecore)
 

@@ -59,9 +59,7 @@ class Field {
   static constexpr Index kSlack = 64;
 
   // Strides of whole kilobytes would put the rows of one stencil into a few cache sets.
-  static Index off_power_of_two(Index stride) {
-    return stride % (16 * kLine<T>) == 0 ? stride + kLine<T> : stride;
-  }
+  static Index off_power_of_two(Index stride) { return stride % (16 * kLine<T>) == 0 ? stride + kLine<T> : stride; }
 
   Buffer<T> buffer_;
   View<T> view_;

@@ -55,12 +55,34 @@ WAVECORE_INLINE Vec<T> splat(T value) {
   return value - Vec<T>{};
 }
 
+// Asks for a line to be brought to a level of the cache. The hardware's own prefetcher gives up
+// on many short streams. The address need not be valid.
+template <int Level = 2, class T>
+WAVECORE_INLINE void prefetch(const T* base, Index offset) {
+  const std::uintptr_t address =
+      reinterpret_cast<std::uintptr_t>(base) + static_cast<std::uintptr_t>(offset) * sizeof(T);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
+                     Level == 1 ? 3 : 2);  // NOLINT(performance-no-int-to-ptr)
+}
+
+template <class T>
+inline constexpr Index kAhead = 4 * kLine<T>;
+
+// A load from an array that is read once, in order.
+template <class T>
+WAVECORE_INLINE Vec<T> streamed(const T* from) {
+  prefetch<1>(from, kAhead<T>);
+  return load(from);
+}
+
+template <int Value>
+inline constexpr std::integral_constant<int, Value> kInt{};
+
 // Calls body(0), ..., body(Count - 1), each index a compile-time constant.
 template <int Count, class Body>
 WAVECORE_INLINE void unrolled(Body body) {
-  [&]<int... I>(std::integer_sequence<int, I...>) WAVECORE_LAMBDA {
-    (body(std::integral_constant<int, I>{}), ...);
-  }(std::make_integer_sequence<int, Count>{});
+  [&]<int... I>(std::integer_sequence<int, I...>)
+      WAVECORE_LAMBDA { (body(kInt<I>), ...); }(std::make_integer_sequence<int, Count>{});
 }
 
 // The vector at centre + Shift. With AVX-512 every such load would straddle two cache lines, so it

@@ -138,4 +138,7 @@ class Stepper {
   std::vector<std::unique_ptr<Field<T>>> owned_;
 };
 
+extern template class Stepper<float>;
+extern template class Stepper<double>;
+
 }  // namespace wavecore

@@ -10,14 +10,11 @@
 
 namespace wavecore::WAVECORE_TARGET {
 
-template <int Value>
-inline constexpr std::integral_constant<int, Value> kAxis{};
-
 template <int Dimensions, class Body>
 WAVECORE_INLINE void for_axes(Body body) {
-  body(kAxis<0>);
-  if constexpr (Dimensions == 3) body(kAxis<1>);
-  body(kAxis<2>);
+  body(kInt<0>);
+  if constexpr (Dimensions == 3) body(kInt<1>);
+  body(kInt<2>);
 }
 
 template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
@@ -27,7 +24,7 @@ WAVECORE_INLINE void accelerate(const VelocityStress<T>& arrays, Index at, Slope
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
       if constexpr (Elastic && a() != b()) force += slope(b, a, arrays.stress[a][b]);
     });
-    renew(arrays.velocity[a], a, kAxis<-1>, load(arrays.buoyancy[a] + at) * force);
+    renew(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + at) * force);
   });
 }
 
@@ -36,20 +33,20 @@ WAVECORE_INLINE void strain(const VelocityStress<T>& arrays, Index at, Slope slo
   Vec<T> stretching[3]{};
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { stretching[a] = slope(a, a, arrays.velocity[a]); });
   const Vec<T> in_plane = stretching[0] + stretching[2];
-  const Vec<T> mean = load(arrays.lambda + at) * (Dimensions == 3 ? in_plane + stretching[1] : in_plane);
+  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? in_plane + stretching[1] : in_plane);
   if constexpr (Elastic) {
-    const Vec<T> twice_mu = T{2} * load(arrays.mu + at);
+    const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
-      renew(arrays.stress[a][a], kAxis<-1>, kAxis<-1>, mean + twice_mu * stretching[a]);
+      renew(arrays.stress[a][a], kInt<-1>, kInt<-1>, mean + twice_mu * stretching[a]);
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
           const Vec<T> shearing = slope(a, b, arrays.velocity[b]) + slope(b, a, arrays.velocity[a]);
-          renew(arrays.stress[a][b], a, b, load(arrays.shear[3 - a - b] + at) * shearing);
+          renew(arrays.stress[a][b], a, b, streamed(arrays.shear[3 - a - b] + at) * shearing);
         }
       });
     });
   } else {
-    renew(arrays.stress[0][0], kAxis<-1>, kAxis<-1>, mean);
+    renew(arrays.stress[0][0], kInt<-1>, kInt<-1>, mean);
   }
 }
 
@@ -75,11 +72,13 @@ class RowLayers {
     if constexpr (Axis == 2) {
       if (!along(k)) return slope;
       T* memory = layers_[2].memory[Stage][Component].data + memory_row_[2] + layers_[2].edges.packed(k);
+      prefetch<1>(memory, 2 * layers_[2].memory[0][2].stride[1]);
       return stretch(slope, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
     } else {
       if (!inside_[Axis]) return slope;
       const Index n = index_[Axis];
       T* memory = layers_[Axis].memory[Stage][Component].data + memory_row_[Axis] + k;
+      prefetch<1>(memory, kAhead<T>);
       return stretch(slope, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
     }
   }

@@ -45,14 +45,19 @@ class VelocityStressStepper : public Stepper<T> {
   }
 
  protected:
-  VelocityStressStepper(const VelocityStressSpec& spec, int dimensions, Index3 shape, Index3 halo, int threads, bool staggered)
-      : Stepper<T>(threads), dimensions_(dimensions), axes_(dimensions == 3 ? std::vector{0, 1, 2} : std::vector{0, 2}) {
+  VelocityStressStepper(const VelocityStressSpec& spec, int dimensions, Index3 shape, Index3 halo, int threads,
+                        bool staggered)
+      : Stepper<T>(threads),
+        dimensions_(dimensions),
+        axes_(dimensions == 3 ? std::vector{0, 1, 2} : std::vector{0, 2}) {
     const auto field = [&] { return this->add_field(shape, halo).data; };
     const auto coefficient = [&](const std::string& name) { return this->add_coefficient(name, shape, halo).data; };
     const auto letter = [](int axis) { return static_cast<char>('x' + axis); };
     for (const int a : axes_) {
       arrays_.velocity[a] = field();
-      arrays_.buoyancy[a] = staggered ? coefficient(std::string("buoyancy_") + letter(a)) : a == 0 ? coefficient("buoyancy") : arrays_.buoyancy[0];
+      arrays_.buoyancy[a] = staggered ? coefficient(std::string("buoyancy_") + letter(a))
+                            : a == 0  ? coefficient("buoyancy")
+                                      : arrays_.buoyancy[0];
     }
     this->watched_ = dimensions;
     arrays_.layout = this->fields_[0];
@@ -100,7 +105,8 @@ class VelocityStressStepper : public Stepper<T> {
       filter.check(shape[axis]);
       std::vector<double> keep(filter.friction.size());
       std::ranges::transform(filter.friction, keep.begin(), [](double share) { return 1 - share; });
-      layers.filter[half] = {this->add_table(filter.gain), this->add_table(filter.decay), this->add_table(filter.feed), this->add_table(keep)};
+      layers.filter[half] = {this->add_table(filter.gain), this->add_table(filter.decay), this->add_table(filter.feed),
+                             this->add_table(keep)};
     }
     // The half node beyond the model's last node is in the layer too.
     const Index far = ends.layer[1] + (ends.layer[1] > 0 ? 1 : 0);

@@ -38,7 +38,8 @@ class Conventional final : public Stepper<T> {
     partial_.resize(2 * depth_ * partials);
     run_workers(this->threads(), [&](Worker worker) {
       for (Index step = 0; step < steps; step += depth_) {
-        const Levels pass{step, std::min(depth_, steps - step), signals, partial_.data() + step / depth_ % 2 * depth_ * partials};
+        const Levels pass{step, std::min(depth_, steps - step), signals,
+                          partial_.data() + step / depth_ % 2 * depth_ * partials};
         if (depth_ > 1) {
           run_wavefront(worker, pass);
         } else {
@@ -94,12 +95,14 @@ class Conventional final : public Stepper<T> {
     for (int side = 0; side < 2; ++side) {
       const bool shared = block_.neighbour(axis, 1 - side) != Block::kNobody;
       if (ends.layer[side] > 0) {
-        if (size < ends.layer[side] + radius_ + 2 + (shared ? radius_ : 0)) throw std::invalid_argument("a block is too thin for its strip");
+        if (size < ends.layer[side] + radius_ + 2 + (shared ? radius_ : 0))
+          throw std::invalid_argument("a block is too thin for its strip");
         const Strip<T>& strip = args_.strips[axis][side] = make_strip(ends, axis, side);
         whole_[axis][side] = side == 0 ? strip.nodes : size - strip.first_node;
       } else if (ends.parity[side] != 0) {
         if (size <= radius_) throw std::invalid_argument("a block is too thin for its mirror");
         whole_[axis][side] = radius_ + 1;
+        args_.has_mirror = true;
       }
     }
   }
@@ -122,8 +125,12 @@ class Conventional final : public Stepper<T> {
       std::copy(values.begin() + kept.begin, values.begin() + kept.end, window.begin() + (kept.begin - first));
       return this->add_table(window);
     };
-    const auto on_nodes = [&](const std::vector<double>& values) { return table(values, nodes, strip.first_node, strip.nodes); };
-    const auto on_halves = [&](const std::vector<double>& values) { return table(values, halves, strip.first_half, strip.halves); };
+    const auto on_nodes = [&](const std::vector<double>& values) {
+      return table(values, nodes, strip.first_node, strip.nodes);
+    };
+    const auto on_halves = [&](const std::vector<double>& values) {
+      return table(values, halves, strip.first_half, strip.halves);
+    };
     strip.node_filter = {on_nodes(ends.nodes.gain), on_nodes(ends.nodes.decay), on_nodes(ends.nodes.feed)};
     strip.half_filter = {on_halves(ends.halves.gain), on_halves(ends.halves.decay), on_halves(ends.halves.feed)};
     strip.inside = on_nodes(std::vector<double>(size, 1.0));
@@ -134,7 +141,8 @@ class Conventional final : public Stepper<T> {
     shape[axis] = strip.halves;
     strip.half_memory = this->add_state(shape);
     const Index reach = std::max(strip.nodes + pairs, strip.first_half - strip.first_node + strip.halves) + pairs;
-    const Index3 scratch = axis == 2 ? Index3{this->threads(), 1, reach + kLine<T>} : Index3{this->threads(), reach, block_.shape[2]};
+    const Index3 scratch = axis == 2 ? Index3{this->threads(), 4 * kMostPlanes, reach + kLine<T>}
+                                     : Index3{this->threads(), reach, block_.shape[2]};
     strip.gradient = this->allocate(scratch, {}).view();
     return strip;
   }
@@ -204,7 +212,8 @@ class Conventional final : public Stepper<T> {
     if (worker.leads()) exchange_.start(&level_field(pass, 0));
     for (Index front = from; front < to; front += kPlanesAtOnce) {
       for (Index level = 0, lag = 0; level < pass.count; ++level, lag += radius_) {
-        update_planes(worker, pass, level, {std::max(front - lag, from + lag), std::min(front + kPlanesAtOnce, to) - lag});
+        update_planes(worker, pass, level,
+                      {std::max(front - lag, from + lag), std::min(front + kPlanesAtOnce, to) - lag});
       }
       if (worker.leads()) exchange_.poll();
     }

@@ -8,6 +8,7 @@
 namespace wavecore {
 
 inline constexpr int kMaxRadius = 8;
+inline constexpr int kMostPlanes = 4;  // updated together
 
 // One absorbing strip. Tables and memories are indexed from the start of their window.
 template <class T>
@@ -34,12 +35,14 @@ struct ConventionalArgs {
   std::array<std::array<T, kMaxRadius + 1>, 3> staggered{};  // G, with G G = L
   std::array<std::array<Strip<T>, 2>, 3> strips{};
   std::array<std::array<int, 2>, 3> parity{};
+  bool has_mirror = false;
 };
 
 // Overwrites `other`, the step before `now`, with the step after it. A box that holds the first
 // node of a strip must hold the strip's whole thickness.
 template <class T>
-using ConventionalKernel = void (*)(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box, int worker);
+using ConventionalKernel = void (*)(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box,
+                                    int worker);
 
 WAVECORE_FOR_EACH_ISA(template <class T> ConventionalKernel<T> conventional_kernel(int dimensions, int radius))
 

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "core/velocity_stress_stepper.hpp"
+#include "fd/coupling.hpp"
 #include "parallel/block.hpp"
 
 namespace wavecore {
@@ -17,6 +18,11 @@ struct StaggeredTaps {
 };
 
 template <class T>
-std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& spec, const std::array<StaggeredTaps, 3>& taps);
+std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& spec,
+                                           const std::array<StaggeredTaps, 3>& taps);
+
+// Corrects the stencil of a stepper from make_staggered, after each pass.
+template <class T>
+void set_coupling(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries);
 
 }  // namespace wavecore

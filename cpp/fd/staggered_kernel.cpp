@@ -27,7 +27,9 @@ template <class T, int Dimensions>
 [[gnu::noinline]] void release_surface(const StaggeredArgs<T>& args, Index3 point) {
   const VelocityStress<T>& arrays = args.arrays;
   const Index at = arrays.layout.offset(point[0], point[1]) + point[2];
-  const auto is_free = [&](int a) { return point[a] == args.axes[a].free_node[0] || point[a] == args.axes[a].free_node[1]; };
+  const auto is_free = [&](int a) {
+    return point[a] == args.axes[a].free_node[0] || point[a] == args.axes[a].free_node[1];
+  };
   T sum = 0;
   T stiffness = 2 * arrays.mu[at];
   for_axes<Dimensions>([&](int a) {
@@ -85,7 +87,8 @@ class Staggered {
     unrolled<Radius>([&](auto n) WAVECORE_LAMBDA {
       constexpr int ahead = n + int{ToHalf};
       constexpr int behind = int{ToHalf} - 1 - n;
-      const V difference = Axis == 2 ? shifted<ahead>(f) - shifted<behind>(f) : load(f + ahead * stride) - load(f + behind * stride);
+      const V difference =
+          Axis == 2 ? shifted<ahead>(f) - shifted<behind>(f) : load(f + ahead * stride) - load(f + behind * stride);
       sum = n == 0 ? args_.axes[Axis].taps[0] * difference : sum + args_.axes[Axis].taps[n] * difference;
     });
     return sum;
@@ -96,7 +99,9 @@ class Staggered {
     const StaggeredAxis<T>& axis = args_.axes[Axis];
     if (!(Axis == 2 ? axis.closure.contain(k) : closed_[Axis % 2])) return plain<Axis, ToHalf>(f);
     const Index stride = args_.arrays.layout.stride[Axis];
-    return banded<T, Axis == 2>(f + (int{ToHalf} - args_.band_radius) * stride, stride, axis.band[ToHalf] + (Axis == 2 ? k : index_[Axis % 2]), axis.pitch, 2 * args_.band_radius);
+    return banded<T, Axis == 2>(f + (int{ToHalf} - args_.band_radius) * stride, stride,
+                                axis.band[ToHalf] + (Axis == 2 ? k : index_[Axis % 2]), axis.pitch,
+                                2 * args_.band_radius);
   }
 
   template <bool Edge>
@@ -105,6 +110,12 @@ class Staggered {
       const Index at = start_ + k;
       const auto slope = [&](auto axis, auto component, const T* field) WAVECORE_LAMBDA {
         constexpr bool to_half = (axis() == component()) == (Stage == kVelocityPass);
+        // Each field is asked for once, where the sweep first meets it.
+        if constexpr (axis() == 0) {
+          prefetch<1>(field + at, (Radius - int{!to_half}) * args_.arrays.layout.stride[0] + kAhead<T>);
+        } else if constexpr (Stage == kVelocityPass && Elastic && component() >= axis()) {
+          prefetch<1>(field + at, (axis() == 1 ? Radius * args_.arrays.layout.stride[1] : 0) + kAhead<T>);
+        }
         if constexpr (Edge) {
           return layers_.template stretched<axis(), component(), to_half>(near_face<axis(), to_half>(field + at, k), k);
         } else {
@@ -113,9 +124,9 @@ class Staggered {
       };
       const auto renew = [&](T* field, auto a, auto b, V change) WAVECORE_LAMBDA {
         if constexpr (Edge) {
-          store(field + at, layers_.template kept<a(), b()>(k) * load(field + at) + change);
+          store(field + at, layers_.template kept<a(), b()>(k) * (streamed(field + at) + change));
         } else {
-          store(field + at, load(field + at) + change);
+          store(field + at, streamed(field + at) + change);
         }
       };
       if constexpr (Stage == kVelocityPass) {
@@ -127,7 +138,9 @@ class Staggered {
   }
 
   void release(Index from, Index to) const {
-    const auto on_face = [&](int a) { return index_[a] == args_.axes[a].free_node[0] || index_[a] == args_.axes[a].free_node[1]; };
+    const auto on_face = [&](int a) {
+      return index_[a] == args_.axes[a].free_node[0] || index_[a] == args_.axes[a].free_node[1];
+    };
     if (on_face(0) || on_face(1)) {
       for (Index k = from; k < to; ++k) release_surface<T, Dimensions>(args_, {index_[0], index_[1], k});
       return;
@@ -150,7 +163,8 @@ std::array<StaggeredKernel<T>, 2> with_radius(int radius) {
   unrolled<3>([&](auto n) {
     constexpr int built = 2 << n;
     if (staggered_kernel_radius(radius) != built) return;
-    kernels = {Staggered<T, Dimensions, Elastic, built, kVelocityPass>::update, Staggered<T, Dimensions, Elastic, built, kStressPass>::update};
+    kernels = {Staggered<T, Dimensions, Elastic, built, kVelocityPass>::update,
+               Staggered<T, Dimensions, Elastic, built, kStressPass>::update};
   });
   return kernels;
 }

@@ -29,6 +29,7 @@ using StaggeredKernel = void (*)(const StaggeredArgs<T>& args, const Box& box);
 // Kernels exist for these radii alone; a narrower stencil has zeros for its outer taps.
 constexpr int staggered_kernel_radius(int radius) { return radius <= 2 ? 2 : radius <= 4 ? 4 : 8; }
 
-WAVECORE_FOR_EACH_ISA(template <class T> std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions, bool elastic, int radius))
+WAVECORE_FOR_EACH_ISA(template <class T> std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions,
+                                                                                             bool elastic, int radius))
 
 }  // namespace wavecore

@@ -3,7 +3,11 @@
 from wavecore import analytic
 from wavecore.driver.planning import Plan
 from wavecore.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
+from wavecore.io.grids import read_grid
+from wavecore.io.models import read_model
 from wavecore.methods.fd import FD
+from wavecore.methods.spline import Spline
+from wavecore.methods.spline.derivative import spline_derivative
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Receivers, Shot, fixed_spread, grid, line, moving_spread
 from wavecore.problem.layered import LayeredModel
@@ -21,5 +25,5 @@ __all__ = [
     "FD", "Boundaries", "Checkpoint", "Force", "Gaussian", "InputError", "InstabilityError", "LayeredModel", "Model",
     "MomentStep", "MomentTensor", "Plan", "PressureSource", "Receivers", "Result", "Ricker", "Shot", "Snapshots",
     "WavecoreError", "WavecoreWarning", "Wavelet", "analytic", "fixed_spread", "grid", "line", "load", "moving_spread",
-    "plan", "simulate", "survey",
+    "plan", "read_grid", "read_model", "simulate", "Spline", "spline_derivative", "survey",
 ]

@@ -1,11 +1,12 @@
 """Turns arguments into clean values, or refuses them by name."""
 
 import difflib
+import inspect
 import math
 import numbers
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -130,3 +131,25 @@ def format_bytes(count: float) -> str:
         if count >= size:
             return f"{count / size:.3g} {unit}"
     return f"{count / 1e3:.3g} kB"
+
+
+def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(function).parameters
+
+
+def call(function: Callable[..., T], options: Mapping[str, Any], what: str, *arguments: Any) -> T:
+    """Calls a function with options from a user, who is told of unknown and missing ones in their own terms."""
+    rest = list(parameters(function).values())[len(arguments) :]
+    named = {p.name: p for p in rest if p.kind is not p.VAR_KEYWORD}
+    if len(named) == len(rest):
+        known_keys(options, named, what)
+    if missing := [name for name, p in named.items() if p.default is p.empty and name not in options]:
+        raise InputError(f"{what} needs {' and '.join(missing)}")
+    return function(*arguments, **options)
+
+
+def known_keys(options: Iterable[str], known: Iterable[str], what: str) -> None:
+    known = list(known)
+    for key in options:
+        if key not in known:
+            raise InputError(f"{what} has no key {key!r}: {suggestion(key, known) if known else 'it takes none'}")

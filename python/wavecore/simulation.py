@@ -70,7 +70,7 @@ def run_shot(shots: Any, *, checkpoint: Any = None, comm: Any = None, progress: 
             if path and path.resolve() == checkpoint.path.resolve():
                 raise InputError(f"the checkpoint and the result cannot both go to {path}")
         if path:
-            check_writable(path)
+            check_writable(path, 0 if checkpoint and checkpoint.path.exists() else setup.snapshot_bytes)
     run = Run(setup, build_solver(setup, team), setup.problem.shots[0], team, path, checkpoint)
     with reporting(progress, team.leads, "steps") as report:
         return Result(**vars(run.complete(report, started, case=case)))

@@ -63,6 +63,11 @@ class Setup:
     plan: Plan
     shortfall: str | None  # why the run does not fit this machine, if it does not
 
+    @property
+    def snapshot_bytes(self) -> int:
+        snapshots = self.problem.snapshots
+        return _frame_values(self.problem, self.discretisation) * len(snapshots._times(self.problem.duration)) * self.problem.dtype.itemsize if snapshots else 0
+
     def clear_for_running(self, team: Team) -> None:
         """Collective. Issues the warnings, and refuses what would run out of memory."""
         with team.together():
@@ -134,12 +139,17 @@ def prepare(
     return Setup(problem, grid, schedule, plan, shortfall)
 
 
+def _frame_values(problem: Problem, grid: Discretisation) -> int:
+    assert problem.snapshots
+    return math.prod(grid.snapshot_grid.strided(problem.snapshots.stride).shape) * len(problem.snapshot_fields)
+
+
 def _output_bytes(problem: Problem, grid: Discretisation, schedule: Schedule, ranks: int, streamed: bool) -> dict[str, int]:
     size = problem.dtype.itemsize
     traces = max(len(shot.receivers) for shot in problem.shots) * len(problem.record)
     needs = {"traces": traces * ((schedule.steps + schedule.samples) * size + 300 * problem.ndim) + 600 * schedule.steps}
     if problem.snapshots:
-        values = math.prod(grid.snapshot_grid.strided(problem.snapshots.stride).shape) * len(problem.snapshot_fields)
+        values = _frame_values(problem, grid)
         kept = 0 if streamed or problem.snapshots.path else len(problem.snapshots._times(problem.duration))
         needs["snapshots"] = values * kept * size + 24 * values // ranks
     return needs

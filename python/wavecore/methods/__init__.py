@@ -6,9 +6,10 @@ from wavecore import checks
 from wavecore.errors import InputError
 from wavecore.methods.base import Method
 from wavecore.methods.fd import FD
+from wavecore.methods.spline import Spline
 from wavecore.problem.problem import Problem
 
-METHODS: dict[str, type[Method]] = {method._name: method for method in (FD,)}
+METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline)}
 
 
 def choose(method: Any, problem: Problem) -> Method:

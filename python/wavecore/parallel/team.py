@@ -35,6 +35,12 @@ def _mpi() -> Any:
         raise WavecoreError(f'MPI is not available ({error}); install it with: pip install ".[mpi]"') from None
 
 
+def launched_rank() -> int:
+    """This process's rank as the launcher numbered it, without loading MPI."""
+    ranks = (os.environ.get(name, "") for name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID"))
+    return next((int(rank) for rank in ranks if rank.isdigit()), 0)
+
+
 def launched_world() -> Any:
     """MPI's world if a launcher started several copies of this process, and else None."""
     sizes = [int(os.environ[name]) for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()]

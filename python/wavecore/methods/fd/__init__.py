@@ -8,11 +8,9 @@ from wavecore import checks
 from wavecore.errors import InputError
 from wavecore.methods.base import Discretisation, Method
 from wavecore.methods.fd import conventional, staggered, stencils
-from wavecore.methods.grid.layout import Layout, solver_grid
+from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, solver_grid
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
-
-_DEFAULT_WIDTH = 20
 
 
 @dataclass(frozen=True)
@@ -43,5 +41,5 @@ class FD(Method):
         scheme = conventional if scalar else staggered
         default = np.clip(stencils.points_needed(scheme.symbol(self.order), 1e-4), 7 if problem.elastic else 0, 30)
         grid = solver_grid(problem, self.points_per_wavelength, float(default))
-        layout = Layout(grid, problem.faces, problem.boundaries.width or _DEFAULT_WIDTH)
+        layout = Layout(grid, problem.faces, problem.boundaries.width or DEFAULT_WIDTH)
         return scheme.discretise(problem, layout, self.order, ranks, team)

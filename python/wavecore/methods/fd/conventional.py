@@ -11,7 +11,7 @@ from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
 from wavecore.methods.fd import stencils
 from wavecore.methods.grid import pml
 from wavecore.methods.grid.interpolation import Line, mirrored_line
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, resolution
+from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.parallel.team import Team
 from wavecore.problem.grid import Box
@@ -37,6 +37,10 @@ class ConventionalGrid(Discretisation):
 
 def symbol(order: int) -> Array:
     return stencils.conventional_symbol(stencils.second_taps(order), stencils.ANGLES)
+
+
+def profile(layout: Layout, dt: float) -> pml.Profile:
+    return pml.Profile(4, pml.default_reflection(layout.width), shift=_SHIFT / dt)
 
 
 def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: Team) -> Discretisation:
@@ -71,13 +75,12 @@ class ConventionalSolver(GridSolver):
         ratios = [self.unit / step for step in layout.grid.spacing]
         second = [stencils.exactly_balanced(stencils.second_taps(self.order) * r**2, problem.dtype).tolist() for r in ratios]
         staggered = [(stencils.matched_taps(self.order) * r).tolist() for r in ratios]
-        profile = pml.Profile(4, pml.default_reflection(layout.width), shift=_SHIFT / dt)
-        axes = pml.make_axes(layout, problem.summary, self.box, profile, dt)
+        axes = pml.make_axes(layout, problem.summary, self.box, profile(layout, dt), dt)
         block = make_block(plan.decomposition, team)
         self.stepper = _core.conventional(problem.dtype, block, axes, in_3d(second, []), in_3d(staggered, []), plan.depth)
         courant = self.squeezed(self.stepper.coefficients()["courant"])
         for box, place in self.slabs():
-            (slowness,) = problem.model._cell_means(lambda m: 1 / m.vp**2, layout.grid, box, [(0.0,) * self.ndim], problem.dtype)
+            slowness = node_values(problem, layout.grid, lambda m: 1 / m.vp**2, box, problem.dtype)
             np.divide((dt / self.unit) ** 2, slowness, out=courant[place])
         # Only the outermost corners: a whole wall of zeros would reflect grazing waves more.
         absorbing = [axis for axis, kinds in enumerate(layout.faces) if "absorbing" in kinds]

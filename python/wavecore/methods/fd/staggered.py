@@ -1,5 +1,8 @@
 """Variable-density acoustics and isotropic elasticity, as velocity and stress on a staggered grid."""
 
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +10,13 @@ import numpy as np
 from wavecore import _core
 from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Solver
-from wavecore.methods.fd import closure, stencils
-from wavecore.methods.fd.stability import limiting_speed
+from wavecore.methods.fd import closure, contacts, stencils
 from wavecore.methods.grid import pml, velocity_stress
 from wavecore.methods.grid.interpolation import NOTHING, Line
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, resolution
+from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
+from wavecore.methods.grid.stability import limiting_speed
 from wavecore.parallel.team import Team
+from wavecore.problem.grid import Box, slabs
 from wavecore.problem.medium import Shift
 from wavecore.problem.problem import Problem
 
@@ -35,7 +39,8 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: T
     radius, ndim, spacing = order // 2, problem.ndim, layout.grid.spacing
     name = f"order {order}"
     layout.require(lambda axis: max(5, layout.layers[axis].count(0) * (radius + 2) + 1), name)
-    speed = limiting_speed(problem, layout.inner, stencils.staggered_taps(order), team)
+    taps = stencils.staggered_taps(order)
+    speed = limiting_speed(problem, layout.inner, np.r_[taps[::-1], taps], functools.partial(node_values, problem, layout.inner), team)
     points, warnings = resolution(problem, max(spacing), stencils.points_needed(symbol(order), 0.01), name)
     decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
     fields = velocity_stress.field_count(problem)
@@ -62,12 +67,16 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         problem, layout, self.order = plan.problem, plan.layout, plan.order
         super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
         self.closures = [[self._closure(axis, side) for side in (0, 1)] for axis in range(self.ndim)]
-        axes = pml.make_axes(layout, problem.summary, self.box, pml.first_order_profile(problem, layout), dt)
+        self.profile = pml.first_order_profile(problem, layout)
+        axes = pml.make_axes(layout, problem.summary, self.box, self.profile, dt)
         taps = in_3d([self._taps(axis) for axis in range(self.ndim)], _core.StaggeredTaps())
         self.stepper = _core.staggered(problem.dtype, make_block(plan.decomposition, team), self.spec(axes), taps)
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
         self._fill(arrays)
         self._close_walls(arrays)
+        if problem.elastic and problem.summary.inside.has_fluid and self.order > 2:
+            terms = [term for field, pair in self.shears.items() for axis in pair for term in self._sea_floor(arrays, field, axis)]
+            _core.set_coupling(self.stepper, *(np.concatenate(part) for part in zip(*terms, strict=True)))
 
     def _is_solid(self, axis: int, side: int) -> bool:
         return self.layout.faces[axis][side] != "absorbing" and self.problem.summary.faces[axis][side].elastic
@@ -91,19 +100,33 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
     def _fill(self, arrays: dict[str, Array]) -> None:
         """Density is averaged over each point's cell, and the moduli harmonically (Moczo et al. 2002)."""
         model, grid, dtype = self.problem.model, self.layout.grid, self.problem.dtype
-        light, stiff = self.dt * self.impedance / self.unit, self.dt / (self.unit * self.impedance)
         shears = {"mu": (), **{f"mu_{self.names[a]}{self.names[b]}": (a, b) for a, b in self.shears.values()}}
         for box, place in self.slabs():
             densities = model._cell_means(velocity_stress.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype)
             for axis, rho in enumerate(densities):
-                np.divide(light, rho, out=arrays[self.buoyancy_name(axis)][place])
-            (soft,) = model._cell_means(velocity_stress.compliance, grid, box, [self._shift()], dtype)
-            np.divide(stiff, soft, out=arrays["lambda"][place])
+                np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
+            soft = node_values(self.problem, grid, velocity_stress.compliance, box, dtype)
+            np.divide(self.modulus_unit, soft, out=arrays["lambda"][place])
             if self.problem.elastic:
-                means = model._cell_means(velocity_stress.shear_compliance, grid, box, [self._shift(*axes) for axes in shears.values()], dtype)
-                for name, mean in zip(shears, means, strict=True):
-                    np.multiply(stiff, velocity_stress.modulus(mean), out=arrays[name][place])
+                for name, mu in zip(shears, self._rigidities(box, list(shears.values())), strict=True):
+                    np.multiply(self.modulus_unit, mu, out=arrays[name][place])
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
+
+    def _rigidities(self, box: Box, pairs: Sequence[tuple[int, ...]]) -> list[Array]:
+        """The shear modulus at the nodes, for an empty pair, or half a cell on along a pair of axes."""
+
+        def means(box: Box, shifts: list[Shift]) -> list[Array]:
+            found = self.problem.model._cell_means(velocity_stress.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype)
+            return [velocity_stress.modulus(mean) for mean in found]
+
+        moduli = means(box, [self._shift(*pair) for pair in pairs])
+        if self.problem.summary.inside.has_fluid:
+            # A partly fluid node that the rock could drag would carry a backward wave, which a PML amplifies.
+            solid = means(tuple(range(part.start, part.stop + 1) for part in box), [self._shift()])[0] > 0
+            for mu, pair in zip(moduli, pairs, strict=True):
+                for corner in itertools.product(*((0, 1) if axis in pair else (0,) for axis in range(self.ndim))):
+                    mu *= solid[tuple(slice(n, n + len(part)) for n, part in zip(corner, box, strict=True))]
+        return moduli
 
     def _close_walls(self, arrays: dict[str, Array]) -> None:
         for axis, side, wall in self.walls("absorbing", "free", "rigid"):
@@ -116,6 +139,37 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 elif kind == "rigid" and self.problem.elastic and name.startswith("buoyancy") and name[-1] != self.names[axis]:
                     values[wall] *= arrays["mu"][wall] == 0
 
+    def _sea_floor(self, arrays: dict[str, Array], shear: int, axis: int) -> Iterator[tuple[Array, Array]]:
+        """The corrections to one shear stress, and to the velocity that it differentiates along `axis`."""
+        pair, grid, part = self.shears[shear], self.layout.grid, self.box[axis]
+        velocity, size, margin = sum(pair) - axis, grid.shape[axis], self.order + 2
+        mu = arrays["mu_" + "".join(self.names[a] for a in pair)]
+
+        def solid(nodes: range) -> Array:
+            pieces = slabs((*self.box[:axis], nodes, *self.box[axis + 1 :]), axis)
+            return np.concatenate([self._rigidities(box, [pair])[0] > 0 for box in pieces], axis)
+
+        stop = min(part.stop, size - 1)
+        own = np.moveaxis(mu, axis, 0)[: stop - part.start] > 0
+        before, after = (np.moveaxis(solid(nodes), axis, 0) for nodes in (range(part.start - margin, part.start), range(stop, stop + margin)))
+        mask = np.concatenate([before if part.start else own[[0] * margin], own, after if stop == part.stop else own[[-1] * margin]])
+        taps = closure.bands(self.order, size, self.closures[axis])[1] * self.unit / grid.spacing[axis]
+        moves = contacts.fold_taps(mask, part.start - margin, taps)
+        node_shares, half_shares = (closure.quadrature(size, self.closures[axis], half) for half in (False, True))
+        back = -moves.weights * half_shares[moves.rows] / node_shares[moves.nodes]
+        for target, source, at, read, weights, coefficient in (
+            (shear, velocity, moves.rows, moves.nodes, moves.weights, mu),
+            (velocity, shear, moves.nodes, moves.rows, back, arrays[self.buoyancy_name(velocity)]),
+        ):
+            kept = (at >= part.start) & (at < part.stop)
+            points = list(np.insert(moves.lines, axis, at - part.start, axis=1)[kept].T)
+            weights = weights[kept] * coefficient[tuple(points)]
+            for a, index in enumerate(points):
+                friction = self.profile.stretch(self.layout, self.problem.summary, a, 0.5 * (a in self.directions(target))).friction
+                weights *= np.exp(-self.dt * friction[index + self.box[a].start])
+            columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, (read - at)[kept])
+            yield np.stack(np.broadcast_arrays(*columns), axis=1), weights
+
     def buoyancy_name(self, axis: int) -> str:
         return f"buoyancy_{self.names[axis]}"
 
@@ -123,6 +177,6 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         size, half = self.layout.grid.shape[axis], axis in self.directions(field)
         low, high = (NOTHING if self._is_solid(axis, side) else self.parity(field, axis, side) for side in (0, 1))
         # Normal motion is continuous across a sea floor, so a point that lies on it serves both sides.
-        clearance = -1e-3 if self.directions(field) == (axis,) else 0.499
+        clearance = -1e-3 if self.directions(field) == (axis,) else 0.999 if half else 0.499
         weights = closure.quadrature(size, self.closures[axis], half)
         return Line(size, half, (low, high), max(8, self.order), weights, clearance=clearance)

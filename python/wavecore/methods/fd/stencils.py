@@ -68,8 +68,10 @@ def points_needed(symbol: Array, error: float) -> float:
 def exactly_balanced(taps: Array, dtype: np.dtype) -> Array:
     """Second-derivative taps that sum to zero in `dtype` too. A positive sum would make a constant field grow."""
     quantum = 8 * float(np.finfo(dtype).eps)
-    rounded = np.rint(taps / quantum) * quantum
-    squares = np.arange(len(taps)) ** 2
-    rounded[1] += np.rint(squares @ (taps - rounded) / quantum) * quantum
+    rounded, owed = taps.copy(), 0.0
+    # Each tap makes up for the last one's rounding, so that long waves keep their speed.
+    for m in range(len(taps) - 1, 0, -1):
+        rounded[m] = np.rint((taps[m] + owed / m**2) / quantum) * quantum
+        owed += (taps[m] - rounded[m]) * m**2
     rounded[0] = -2 * rounded[1:].sum()
     return rounded

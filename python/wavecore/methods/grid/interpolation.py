@@ -12,6 +12,8 @@ from wavecore.signals import lagrange
 # What lies beyond an end of a line, besides its even (+1) or odd (-1) image.
 ZEROS = 0
 NOTHING = 2
+# Even and odd points each go on as a parabola, which continues long waves and grid-scale ones alike.
+SUBLATTICES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,8 @@ class Line:
             beyond = image < nodes if side else image > nodes
             if parity in (ZEROS, NOTHING):
                 values = np.where(beyond, 0.0, values)
+            elif parity == SUBLATTICES:
+                values = _continued(values[:, :: 1 - 2 * side], beyond[:, :: 1 - 2 * side])[:, :: 1 - 2 * side]
             else:
                 values = np.where(beyond, parity * values, np.where((image == nodes) & (parity < 0), 0.0, values))
                 nodes = np.where(beyond, image, nodes)
@@ -84,6 +88,14 @@ class Line:
         weights[near] = 0
         np.add.at(weights, (near[:, None], nodes - start[near, None]), values)
         return start, weights
+
+
+def _continued(weights: Array, beyond: Array) -> Array:
+    """Moves the weights of the leading points, which lie beyond the line, onto the points that predict them."""
+    for column in range(weights.shape[1] - 6):
+        moved = np.where(beyond[:, column], weights[:, column], 0)
+        weights[:, column : column + 7 : 2] += np.outer(moved, [-1, 3, -3, 1])
+    return weights
 
 
 def mirrored_line(size: int, half: bool, ends: tuple[int, int], width: int, **options: Any) -> Line:

@@ -13,9 +13,11 @@ from wavecore.checks import Array
 from wavecore.errors import InputError
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Grid, axis_names
+from wavecore.problem.grid import Box, Grid, axis_names
+from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
 
+DEFAULT_WIDTH = 20
 # Below this many points a thread, barriers cost more than the thread gains.
 _POINTS_PER_THREAD = 12_000
 _LONGEST_AXIS = 10**7
@@ -33,6 +35,10 @@ def solver_grid(problem: Problem, points_per_wavelength: float | None, default: 
     spacing = problem.spacing_for(points_per_wavelength or default)
     # However long the waves, each axis keeps room for the widest stencil.
     return Grid.spanning(model._lower, model._upper, np.minimum(spacing, (model._upper - model._lower) / 24))
+
+
+def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: Any) -> Array:
+    return problem.model._cell_means(quantity, grid, box, [(0.0,) * grid.ndim], dtype)[0]
 
 
 def resolution(problem: Problem, spacing: float, needed: float, name: str) -> tuple[float, list[str]]:

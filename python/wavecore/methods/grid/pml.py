@@ -15,6 +15,7 @@ from wavecore.problem.medium import Summary
 from wavecore.problem.problem import Problem
 
 PARITY = {"absorbing": 0, "free": -1, "rigid": 1}
+_FRICTION = 0.02
 
 
 class Stretch(NamedTuple):
@@ -88,14 +89,12 @@ def make_axes(
 
 def first_order_profile(problem: Problem, layout: Layout) -> Profile:
     """The default for velocity-stress systems."""
-    import os
-    F=float(os.environ.get("F",0.02)); S=float(os.environ.get("S",0.5)); PW=int(os.environ.get("PW",4))
     summary = problem.summary
     friction = []
     for axis, faces in enumerate(summary.faces):
         walls = any(kind != "absorbing" for other, kinds in enumerate(layout.faces) if other != axis for kind in kinds)
         # Guided elastic waves can carry energy against their phase, and a plain PML feeds those.
-        low, high = (F * (face.elastic and (walls or not face.uniform)) for face in faces)
+        low, high = (_FRICTION * (face.elastic and (walls or not face.uniform)) for face in faces)
         friction.append((low, high))
-    shift = S * math.pi * problem.max_frequency / 2.5
-    return Profile(PW, default_reflection(layout.width), fading_shift=shift, friction=tuple(friction))
+    shift = 0.2 * math.pi * problem.max_frequency
+    return Profile(4, default_reflection(layout.width), fading_shift=shift, friction=tuple(friction))

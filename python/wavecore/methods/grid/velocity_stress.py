@@ -59,6 +59,7 @@ class VelocityStressSolver(GridSolver):
         super().__init__(problem, layout, box, dt)
         inside = problem.summary.inside
         self.impedance = math.sqrt(inside.rho_min * inside.rho_max) * inside.vp_max
+        self.buoyancy_unit, self.modulus_unit = dt * self.impedance / self.unit, dt / (self.unit * self.impedance)
         self.names = axis_names(self.ndim)
         axes = range(self.ndim)
         self.normals = [self.ndim + axis for axis in (axes if problem.elastic else [0])]

@@ -1,4 +1,4 @@
-"""The speed that sets a staggered grid's stable step.
+"""The speed that sets a velocity-stress grid's stable step.
 
 A wide stencil that reaches from a heavy cell to a light one couples a stiff modulus to a small
 density, so the grid can carry a mode faster than any wave. For any positive w, the largest
@@ -6,23 +6,26 @@ eigenvalue is at most max(modulus |D|^T buoyancy |D| w / w).
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from wavecore.checks import Array
 from wavecore.methods.grid.velocity_stress import compliance, density
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Grid, slabs, within
+from wavecore.problem.grid import Box, Grid, slabs, within
+from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
 
 _CLOSE_ENOUGH = 1.02
 
 
-def limiting_speed(problem: Problem, grid: Grid, taps: Array, team: Team) -> float:
-    """Collective."""
+def limiting_speed(problem: Problem, grid: Grid, taps: Array, values: Callable[[Quantity, Box, Any], Array], team: Team) -> float:
+    """Collective. An even number of `taps` is a staggered derivative; `values` gives the medium on a box of nodes."""
     inside = problem.summary.inside
-    shares = np.abs(np.r_[taps[::-1], taps]) / (2 * np.abs(taps).sum())
-    outer = 1 - 2 * shares[len(taps)]
+    shares = np.abs(taps) / np.abs(taps).sum()
+    outer = 1 if len(taps) % 2 else 1 - 2 * shares[len(taps) // 2]
     enough = _CLOSE_ENOUGH * inside.vp_max**2
     if (rough := inside.vp_max**2 * (1 + outer * (inside.rho_max / inside.rho_min - 1))) <= enough:
         return math.sqrt(rough)
@@ -32,7 +35,7 @@ def limiting_speed(problem: Problem, grid: Grid, taps: Array, team: Team) -> flo
         with team.together():
             for box in slabs(grid.box, problem.model._slab_axis, team.rank, team.size):
                 wider = tuple(range(max(part.start - len(shares), 0), min(part.stop + len(shares), size)) for part, size in zip(box, grid.shape, strict=True))
-                rho, soft = (problem.model._cell_means(quantity, grid, wider, [(0.0,) * grid.ndim], np.float32)[0] for quantity in (density, compliance))
+                rho, soft = (values(quantity, wider, np.float32) for quantity in (density, compliance))
                 local = float((1 + outer * (rho.max() / rho.min() - 1)) / (rho * soft).min())
                 if local > max(enough, bound):
                     w = rho if by_density else soft**-0.5
@@ -47,10 +50,10 @@ def limiting_speed(problem: Problem, grid: Grid, taps: Array, team: Team) -> flo
 def _amplified(w: Array, rho: Array, shares: Array, grid: Grid) -> Array:
     from scipy.ndimage import correlate1d
 
-    total = np.zeros_like(w)
+    total, staggered = np.zeros_like(w), 1 - len(shares) % 2
     weights = np.reciprocal(grid.spacing) ** 2
     for axis, weight in enumerate(weights / weights.sum()):
-        flux = correlate1d(w, shares, axis, mode="nearest", origin=-1)
-        flux /= correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1)
+        flux = correlate1d(w, shares, axis, mode="nearest", origin=-staggered)
+        flux /= correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1) if staggered else rho
         total += correlate1d(flux, weight * shares, axis, mode="nearest")
     return total

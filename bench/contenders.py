@@ -1,0 +1,151 @@
+"""One shot on wavecore, Devito and Deepwave. Each lives in its own process, and they run in turn."""
+
+import logging
+import multiprocessing
+import os
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import wavecore as wc
+from wavecore import signals
+
+THREADS = 2
+os.environ |= {"OMP_NUM_THREADS": str(THREADS), "DEVITO_LANGUAGE": "openmp", "DEVITO_LOGGING": "ERROR"}
+
+Shoot = Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Case:
+    """Sources and receivers lie on nodes. Acoustic traces come back in wavecore's convention."""
+
+    vp: np.ndarray
+    spacing: float
+    frequency: float
+    sources: np.ndarray
+    receivers: np.ndarray
+    dt: float | None
+    duration: float
+    order: int
+    width: int
+    elastic: bool = False
+    corrected: bool = False  # whether a peer removes time dispersion too
+    options: dict[str, Any] = field(default_factory=dict)  # for wavecore.simulate
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.arange(round(self.duration / self.dt) + 1) * self.dt
+
+    @property
+    def solid(self) -> tuple[np.ndarray, np.ndarray]:
+        """vs and density."""
+        return self.vp / np.float32(1.8), 1000 + self.vp / 3
+
+
+def wavecore(case: Case) -> Shoot:
+    wavelet, ndim = wc.Ricker(case.frequency), case.vp.ndim
+    options = {"method": wc.FD(case.order), "boundaries": wc.Boundaries(width=case.width), "dt": case.dt, **case.options}
+    model = wc.Model(case.vp, *case.solid if case.elastic else (), spacing=case.spacing, elevation=options.pop("elevation", None))
+    sources = [wc.MomentTensor(at, wavelet, np.eye(ndim)) if case.elastic else wc.PressureSource(at, wavelet) for at in case.sources]
+    name = "vz" if case.elastic else "p"
+
+    def shoot() -> tuple[np.ndarray, np.ndarray]:
+        result = wc.simulate(model, sources, case.receivers, case.duration, record=name, progress=False, **options)
+        return result.times, result.traces[name]
+
+    return shoot
+
+
+def devito(case: Case) -> Shoot:
+    """Its stock solvers, in km/s and ms, with block sizes from its aggressive autotuner."""
+    from examples.seismic import AcquisitionGeometry, SeismicModel
+    from examples.seismic.acoustic import AcousticWaveSolver
+    from examples.seismic.elastic import ElasticWaveSolver
+
+    ndim = case.vp.ndim
+    medium = {"vs": case.solid[0] / 1000, "b": 1000 / case.solid[1], "bcs": "mask"} if case.elastic else {"bcs": "damp"}
+    model = SeismicModel((0.0,) * ndim, (case.spacing,) * ndim, case.vp.shape, case.order, case.vp / 1000, nbl=case.width, dt=1000 * case.dt, **medium)
+    geometry = AcquisitionGeometry(model, case.receivers, case.sources, 0.0, 1000 * case.duration, f0=case.frequency / 1000, src_type="Ricker")
+    solver = (ElasticWaveSolver if case.elastic else AcousticWaveSolver)(model, geometry, space_order=case.order)
+    source, times = geometry.src, geometry.time_axis.time_values / 1000
+    samples = wc.Ricker(case.frequency)(times)
+    source.data[:] = (_warped(samples) if case.corrected else samples)[:, None] / case.spacing**ndim
+    solver.forward(src=source, autotune=("aggressive", "preemptive"), time_M=min(60, len(times) - 2))
+    tuned = solver.op_fwd(None)._state.get("autotuning", [{}])[-1].get("tuned", {})
+    blocks = {name: size for name, size in tuned.items() if "blk" in name}
+
+    def shoot() -> tuple[np.ndarray, np.ndarray]:
+        traces = np.array(solver.forward(src=source, **blocks)[0].data)
+        return times, (_unwarped(traces) if case.corrected else traces).T
+
+    return shoot
+
+
+def _warped(samples: np.ndarray) -> np.ndarray:
+    return signals.add_dispersion(np.pad(samples, (0, signals.SOURCE_MARGIN))[:, None])[: len(samples), 0]
+
+
+def _unwarped(traces: np.ndarray) -> np.ndarray:
+    return signals.remove_dispersion(traces, 0.0, 0, 0.0)
+
+
+def deepwave(case: Case) -> Shoot:
+    import deepwave as dw
+    import torch
+
+    torch.set_num_threads(THREADS)
+    vp, ndim = torch.from_numpy(case.vp), case.vp.ndim
+    samples = wc.Ricker(case.frequency)(case.times)
+    samples = _warped(samples) if case.corrected else samples
+    amplitudes = torch.tensor(-samples / case.spacing**ndim, dtype=torch.float32).repeat(1, len(case.sources), 1)
+    sources, receivers = (torch.tensor(np.rint(points / case.spacing), dtype=torch.long)[None] for points in (case.sources, case.receivers))
+    # Its own, cautious Courant number would split each of our steps in two.
+    courant = 1.001 * float(case.vp.max()) * case.dt * ndim**0.5 / case.spacing
+    common = {"accuracy": case.order, "pml_width": case.width, "pml_freq": case.frequency, "courant_number": courant, "check_output_finite": False}
+    moduli = dw.vpvsrho_to_lambmubuoyancy(vp, *map(torch.from_numpy, case.solid)) if case.elastic else ()
+
+    def shoot() -> tuple[np.ndarray, np.ndarray]:
+        with torch.no_grad():
+            if case.elastic:
+                out = dw.elastic(*moduli, case.spacing, case.dt, source_amplitudes_x=amplitudes, source_locations_x=sources, receiver_locations_x=receivers, **common)
+            else:
+                out = dw.scalar(vp, case.spacing, case.dt, source_amplitudes=amplitudes, source_locations=sources, receiver_locations=receivers, **common)
+        traces = out[-1][0].numpy()
+        return case.times, _unwarped(traces.T).T if case.corrected else traces
+
+    return shoot
+
+
+_shoot: Shoot
+
+
+def _prepare(contender: Callable[[Case], Shoot], case: Case) -> None:
+    global _shoot
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    _shoot = contender(case)
+
+
+def _timed() -> tuple[float, np.ndarray, np.ndarray]:
+    start = time.perf_counter()
+    times, traces = _shoot()
+    return time.perf_counter() - start, times, traces
+
+
+def alternate(entries: Mapping[str, tuple[Callable[[Case], Shoot], Case]], rounds: int) -> dict[str, tuple[float, np.ndarray, np.ndarray]]:
+    """The median seconds of each entry, with its times and traces. Compiling and tuning are not counted."""
+    context = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in entries}
+        for name, entry in entries.items():
+            pools[name].submit(_prepare, *entry).result()
+        runs = [{name: pool.submit(_timed).result() for name, pool in pools.items()} for _ in range(rounds)]
+    return {name: (statistics.median(run[name][0] for run in runs), *runs[-1][name][1:]) for name in entries}

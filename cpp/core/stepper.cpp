@@ -1,0 +1,8 @@
+#include "core/stepper.hpp"
+
+namespace wavecore {
+
+template class Stepper<float>;
+template class Stepper<double>;
+
+}  // namespace wavecore

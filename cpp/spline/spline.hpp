@@ -1,0 +1,33 @@
+// The stepper of the local spline method, and its derivative on its own.
+#pragma once
+
+#include <memory>
+
+#include "core/velocity_stress_stepper.hpp"
+#include "parallel/block.hpp"
+
+namespace wavecore {
+
+// The weights of LineEnd at a face of the grid; `extra` is empty or as long as `inflow`.
+struct SplineEnd {
+  std::vector<double> inflow;
+  std::vector<double> extra;
+};
+
+struct SplineSpec {
+  std::array<double, 3> scales{};  // 1 / spacing
+  std::vector<double> junction;    // the weights of a neighbour's nodes, nearest first
+  // By axis, pass, component and side. Ignored where another rank adjoins.
+  std::array<std::array<std::array<std::array<SplineEnd, 2>, 3>, 2>, 3> ends;
+};
+
+template <class T>
+std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStressSpec& physics, const SplineSpec& spec);
+
+// Slopes along the first axis of `values`, which has `length` rows of `width`, at unit spacing.
+// A patch starts at each of `cuts`.
+template <class T>
+void spline_slopes(const T* values, Index length, Index width, const std::vector<Index>& cuts,
+                   const std::vector<double>& junction, const std::vector<double>& end, T* slopes);
+
+}  // namespace wavecore

@@ -1,0 +1,71 @@
+// The data that the spline kernels work on.
+#pragma once
+
+#include "core/isa.hpp"
+#include "core/velocity_stress.hpp"
+
+namespace wavecore {
+
+// What enters a sweep at one end of its lines: the weighted sum of all values beyond that end.
+template <class T>
+struct LineEnd {
+  const T* weights = nullptr;
+  Index count = 0;
+  // The weights apply to the end's own node and inwards at a face, and from the next node outwards
+  // at a junction of patches.
+  bool outwards = false;
+  const T* received = nullptr;  // the sum itself, one for each line, if another rank made it
+  const T* extra = nullptr;     // more inward weights, whose sum is added to the end node's slope
+};
+
+// Lines that run across rows, a line to a lane.
+template <class T>
+struct Lines {
+  const T* values = nullptr;
+  Index stride = 0;
+  Index length = 0;
+  Index width = 0;
+  std::array<LineEnd<T>, 2> ends{};
+  T scale = 0;  // 3 / spacing
+  T* slopes = nullptr;
+  Index slope_stride = 0;
+};
+
+// One thread's work space. Arrays by component hold the slopes of that component's field.
+template <class T>
+struct SplineScratch {
+  std::array<View<T>, 3> along_x;
+  std::array<View<T>, 3> along_y;
+  std::array<View<T>, 3> along_z;
+  std::array<View<T>, 2> turned;
+  T* carry = nullptr;
+};
+
+template <class T>
+struct SplineAxis {
+  T scale = 0;
+  // By pass, component and side: the block's own ends.
+  std::array<std::array<std::array<LineEnd<T>, 2>, 3>, 2> ends{};
+  std::array<Index, 2> received_stride{};  // along the two other axes, in order
+};
+
+template <class T>
+struct SplineArgs {
+  VelocityStress<T> arrays;
+  std::array<SplineAxis<T>, 3> axes;
+  LineEnd<T> junction;
+};
+
+template <class T>
+struct SplineKernels {
+  // One pass over one patch, which spans the block along z.
+  std::array<void (*)(const SplineArgs<T>&, const Box&, const SplineScratch<T>&), 2> update;
+  // `carry` holds one row.
+  void (*sweep)(const Lines<T>& lines, T* carry);
+  // The same for lines that run along the rows, `stride` apart.
+  void (*sweep_along)(const Lines<T>& lines, const SplineScratch<T>& scratch);
+};
+
+WAVECORE_FOR_EACH_ISA(template <class T> SplineKernels<T> spline_kernels(int dimensions, bool elastic))
+
+}  // namespace wavecore

@@ -1,0 +1,3 @@
+from wavecore.cli import main
+
+main()

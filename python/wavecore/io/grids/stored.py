@@ -1,0 +1,60 @@
+"""Values that stay in their file until they are sliced."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wavecore.checks import Array
+from wavecore.problem.volume import release_pages
+
+
+@dataclass(frozen=True, eq=False)
+class StoredGrid:
+    """Slices like an array indexed [x, z] or [x, y, z], in SI units. `spacing` and `origin` are None if unknown."""
+
+    _values: Any
+    spacing: tuple[float, ...] | None = None
+    origin: tuple[float, ...] | None = None
+    _axes: tuple[int, ...] | None = None  # the file's axis for each of ours
+    _flipped: tuple[int, ...] = ()  # our axes that the file holds backwards
+    _units: str | None = None  # as the file states them
+    _scale: float = 1.0
+
+    @property
+    def _order(self) -> tuple[int, ...]:
+        return self._axes or tuple(range(len(self._values.shape)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._values.shape[axis] for axis in self._order)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self._values.dtype, np.float32).newbyteorder("=")
+
+    @property
+    def strides(self) -> tuple[int, ...]:
+        """Only their order means anything: which axis is slowest in the file."""
+        return tuple(len(self._order) - axis for axis in self._order)
+
+    def __getitem__(self, key: Any) -> Array:
+        parts = key if isinstance(key, tuple) else (key,)
+        if len(parts) > len(self.shape) or not all(isinstance(part, slice | int | np.integer) for part in parts):
+            return self[:][key]
+        wanted = [range(size)[part] for size, part in zip(self.shape, (*parts, *[slice(None)] * 3), strict=False)]
+        stored, after = [slice(None)] * len(wanted), []
+        for axis, part in enumerate(wanted):
+            nodes = part if isinstance(part, range) else range(part, part + 1)
+            if axis in self._flipped:
+                nodes = range(self.shape[axis] - 1 - nodes.start, self.shape[axis] - 1 - nodes.stop, -nodes.step)
+            rising = nodes if nodes.step > 0 else nodes[::-1]
+            stored[self._order[axis]] = slice(rising.start, rising.stop, rising.step) if rising else slice(0)
+            after.append(slice(None, None, 1 if nodes.step > 0 else -1) if isinstance(part, range) else 0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = np.multiply(self._values[tuple(stored)], self._scale, dtype=self.dtype, subok=False)
+        release_pages(self._values)
+        return values.transpose(self._order)[tuple(after)]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype=dtype)

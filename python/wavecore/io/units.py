@@ -1,0 +1,48 @@
+"""Units that files are written in, as factors to SI."""
+
+import re
+from typing import Any
+
+from wavecore import checks
+from wavecore.errors import InputError
+
+_FOOT = 0.3048
+FACTORS = {
+    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "ft": _FOOT, "kft": 1e3 * _FOOT},
+    "speed": {"m/s": 1.0, "km/s": 1e3, "ft/s": _FOOT, "kft/s": 1e3 * _FOOT},
+    "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3},
+    "pressure": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6},
+}
+_SPELLINGS = (
+    (r"\.?\b(s|c?m)\^?-(\d)", r"/\1\2"),
+    (r"[\s^*]", ""),
+    (r"/s1$", "/s"),
+    (r"met(er|re)s?", "m"),
+    (r"kilom", "km"),
+    (r"feet|foot", "ft"),
+    (r"sec(ond)?s?", "s"),
+    (r"³", "3"),
+    (r"cc$", "cm3"),
+)
+
+
+def _plain(units: Any) -> str:
+    text = str(units).lower()
+    for pattern, replacement in _SPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def kind_of(units: Any) -> str | None:
+    return next((kind for kind, known in FACTORS.items() if _plain(units) in known), None)
+
+
+def factor(units: Any, kind: str | None, name: str) -> float:
+    """1 for no units. With no `kind`, units of any kind will do."""
+    if units is None:
+        return 1.0
+    known = FACTORS[kind] if kind else {unit: value for table in FACTORS.values() for unit, value in table.items()}
+    if _plain(units) not in known:
+        raise InputError(f"{name} cannot be {units!r}: {checks.suggestion(units, known)}")
+    return known[_plain(units)]

@@ -1,0 +1,39 @@
+"""The method's derivative, for use on its own."""
+
+from typing import Any
+
+import numpy as np
+
+from wavecore import _core, checks
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.methods.spline import ends
+
+
+def default_neighbours(dtype: Any) -> int:
+    """Enough that a junction's error is round-off in float32, and about 1e-12 in float64."""
+    return 12 if dtype == np.float32 else 20
+
+
+def spline_derivative(values: Any, spacing: float = 1.0, axis: int = -1, *, patches: int = 1, neighbours: int | None = None) -> Array:
+    """The slopes at the nodes of the natural cubic spline through evenly spaced `values`.
+
+    With several `patches`, each sees only `neighbours` nodes of the next. The result is float32 for
+    float32 values, and else float64.
+    """
+    array = checks.real_array(values, "values")
+    if not array.ndim:
+        raise InputError("values must be an array, not a single number")
+    dtype = np.float32 if array.dtype.str[1:] == "f4" else np.float64
+    lines = np.moveaxis(array, checks.whole(axis, "axis", -array.ndim, array.ndim - 1), 0)
+    size, spacing = len(lines), checks.positive(spacing, "spacing")
+    patches = checks.whole(patches, "patches")
+    neighbours = default_neighbours(dtype) if neighbours is None else checks.whole(neighbours, "neighbours", 1, 1000)
+    if size < 2 or (patches > 1 and size // patches < neighbours):
+        raise InputError(f"{size} nodes are too few: a spline needs 2, and each of several patches needs neighbours={neighbours}")
+    cuts = [size * n // patches for n in range(1, patches)]
+    inflow, _ = ends.face("natural", "natural", size, ends.EXACT_NODES)
+    flat = np.ascontiguousarray(lines, dtype).reshape(size, lines.size // size)
+    slopes = _core.spline_slopes(flat, cuts, ends.junction(neighbours).tolist(), inflow.tolist())
+    slopes /= spacing
+    return np.moveaxis(slopes.reshape(lines.shape), 0, axis)

@@ -1,0 +1,119 @@
+"""The compiled kernels against plain numpy, on each instruction set and at awkward sizes."""
+
+import numpy as np
+import pytest
+from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
+from support import RICKER, solver_for
+
+import wavecore as wc
+from wavecore.driver.wiring import wire
+from wavecore.parallel.team import Team
+from wavecore.methods.fd import closure, conventional, stencils
+from wavecore.methods.grid import pml
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("boundaries", FACES)
+@pytest.mark.parametrize(("shape", "order"), [*(((67, 21 + order), order) for order in range(2, 17, 2)), ((13, 37, 18), 8), ((11, 12, 33), 2), ((12, 11, 10), 16)])
+def test_conventional(isa, threads, shape, order, boundaries, dtype):
+    threads(3)
+    setup, solver = solver_for(random_model(shape), wc.PressureSource([50] * len(shape), RICKER), method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    layout, dt, stepper, radius = solver.layout, solver.dt, solver.stepper, order // 2
+    assert stepper.isa == isa
+    now, before = np.random.default_rng(2).normal(size=(2, *layout.grid.shape))
+    for _, _, wall in solver.walls("free"):
+        now[wall] = before[wall] = 0
+    solver.squeezed(stepper.field(0))[:], solver.squeezed(stepper.field(1))[:] = now, before
+    stepper.refresh_halos()
+    courant = solver.squeezed(stepper.coefficients()["courant"])
+    profile = conventional.profile(layout, dt)
+
+    def operator(axis):
+        size, ratio = layout.grid.shape[axis], solver.unit / layout.grid.spacing[axis]
+        pad = 2 * radius + 1
+        extend = np.pad(np.eye(size), ((pad, pad), (0, 0)))
+        for side, kind in enumerate(layout.faces[axis]):
+            for m in range(1, radius + 1):
+                extend[pad + size - 1 + m if side else pad - m, -1 - m if side else m] = pml.PARITY[kind]
+        taps, pairs = stencils.second_taps(order) * ratio**2, stencils.matched_taps(order) * ratio
+        second = (toeplitz(np.r_[taps[:0:-1], taps], size + 2 * pad, -radius) @ extend)[pad:-pad]
+        forward = (toeplitz(np.r_[-pairs[::-1], pairs], size + 2 * pad, -radius) @ extend)[pad:-pad]
+        forward[-1] = 0
+        back = toeplitz(np.r_[-pairs[::-1], pairs], size, -radius - 1)
+        low, high = layout.layers[axis]
+        strip = (np.arange(size) < low + bool(low)) | (np.arange(size) >= size - high - bool(high))
+        nodes, halves = (PlainFilter(profile.stretch(layout, setup.problem.summary, axis, shift), dt, axis, len(shape)) for shift in (0, 0.5))
+        strip = strip.reshape(nodes.tables[0].shape)
+        return lambda p: np.where(strip, nodes(along(back, halves(along(forward, p, axis)), axis)), along(second, p, axis))
+
+    operators = [operator(axis) for axis in range(len(shape))]
+    for _ in range(5):
+        now, before = 2 * now - before + courant * sum(apply(now) for apply in operators), now
+    stepper.advance(np.zeros((5, 0)))
+    assert_close(solver.squeezed(stepper.field(0)), now, dtype)
+
+
+@pytest.mark.parametrize("boundaries", FACES)
+@pytest.mark.parametrize("shape", [(211, 40), (150, 12, 14)])
+def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
+    model = random_model(shape)
+    sources = [wc.PressureSource(point, wc.Ricker(40.0)) for point in wc.line(model._lower + 3, model._upper - 3, 9)]
+    runs = []
+    for count, depth in ((1, 1), (1, 5), (2, 4), (3, 3)):
+        threads(count)
+        setup, solver = solver_for(model, sources, depth=depth, boundaries=boundaries)
+        wiring = wire(setup, solver, wc.Shot(sources, wc.line(model._lower, model._upper, 70)), Team())
+        traces = [solver.stepper.advance(wiring.signals[start:stop]) for start, stop in ((0, 7), (7, 60))]
+        runs.append((np.concatenate(traces), solver.stepper.field(0).copy()))
+    assert np.abs(runs[0][0]).max() > 0
+    for traces, field in runs[1:]:
+        np.testing.assert_array_equal(traces, runs[0][0])
+        np.testing.assert_array_equal(field, runs[0][1])
+
+
+def plain_derivatives(solver, axis):
+    """From half nodes to nodes, and back."""
+    size, taps = solver.layout.grid.shape[axis], stencils.staggered_taps(solver.order)
+    q = toeplitz(np.r_[-taps[::-1], taps], size, 1 - len(taps))[:-1]
+    for end, view, sign in zip(solver.closures[axis], (q, q[::-1, ::-1]), (1, -1), strict=True):
+        if end:
+            view[: len(end.corner), : len(end.corner)] = sign * end.corner
+    q = np.pad(q, ((0, 1), (0, 0))) * solver.unit / solver.layout.grid.spacing[axis]
+    nodes, halves = (closure.quadrature(size, solver.closures[axis], half)[:, None] for half in (False, True))
+    return -q.T / nodes, q / halves
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("elastic", [False, True])
+@pytest.mark.parametrize("boundaries", FACES)
+@pytest.mark.parametrize(("shape", "order"), [((31, 45), 2), ((29, 18), 4), ((23, 67), 6), ((25, 33), 8), ((27, 50), 16), ((13, 21, 40), 4), ((14, 13, 15), 8), ((18, 17, 19), 10)])
+def test_staggered(isa, threads, shape, order, boundaries, elastic, dtype):
+    threads(3)
+    ndim = len(shape)
+    source = wc.Force([50] * ndim, RICKER, [1] * ndim)
+    _, solver = solver_for(random_model(shape, elastic, True), source, method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    matrices = [plain_derivatives(solver, axis) for axis in range(ndim)]
+    compare_velocity_stress(solver, solver.profile, lambda field, axis: matrices[axis][axis not in solver.directions(field)], lambda field, axis: [-1] * (axis in solver.directions(field)))
+
+
+def test_matched_taps_are_the_published_series():
+    np.testing.assert_allclose(stencils.matched_taps(4), [643 / 576, -43 / 1152, -1 / 1152], rtol=1e-14)
+    np.testing.assert_allclose(stencils.second_taps(4), [-5 / 2, 4 / 3, -1 / 12], rtol=1e-14)
+    np.testing.assert_allclose(stencils.staggered_taps(4), [9 / 8, -1 / 24], rtol=1e-14)
+
+
+@pytest.mark.parametrize("order", range(4, 17, 2))
+def test_the_closure_differentiates_quadratics(order):
+    size, end = 40, closure.one_sided(order)
+    assert min(end.node_weights.min(), end.half_weights.min()) > 0.3
+    reach = order // 2 + 1
+    to_nodes, to_halves = closure.bands(order, size, [end, end])
+    nodes, taps = np.arange(size), np.arange(2 * reach)[:, None]
+    np.testing.assert_allclose((to_halves * (nodes + taps + 1 - reach) ** 2).sum(0)[:-1], 2 * nodes[:-1] + 1, atol=1e-8)
+    np.testing.assert_allclose((to_nodes * (nodes + taps + 0.5 - reach) ** 2).sum(0)[:-1], 2 * nodes[:-1], atol=1e-8)
+
+
+@pytest.mark.parametrize(("order", "limit"), [(2, 0.7071), (4, 0.6124), (6, 0.5752), (8, 0.5541), (10, 0.5405)])
+def test_stable_limits(order, limit):
+    plan = wc.plan(wc.Model(1000, shape=(30, 30), spacing=1000), wc.PressureSource((0, 0), wc.Ricker(0.01)), [], 10, method=wc.FD(order))
+    assert plan.dt_limit == pytest.approx(limit, abs=6e-5)

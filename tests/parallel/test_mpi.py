@@ -1,0 +1,68 @@
+"""Each test starts a real mpirun."""
+
+from pathlib import Path
+
+import pytest
+from support import SUBJECTS, command, finish, launch
+
+from wavecore.errors import WavecoreError
+from wavecore.parallel import team
+
+SCRIPT = Path(__file__).with_name("on_ranks.py")
+
+
+def on_ranks(ranks, *arguments):
+    return finish(launch(["-m", "mpi4py", SCRIPT, *arguments], ranks, env={"OMP_NUM_THREADS": "1"}))[0]
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
+def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
+    found = [line.split() for line in on_ranks(ranks, "same_as_serial", tmp_path).splitlines()]
+    tolerances = {subject.name: subject.parallel_tolerance for subject in SUBJECTS}
+    assert {name for name, *_ in found} == set(tolerances)
+    assert [row for row in found if not float(row[2]) <= tolerances[row[0]]] == []
+
+
+def test_an_error_on_one_rank_reaches_all(tmp_path):
+    assert on_ranks(3, "failures", tmp_path) == ""
+
+
+def test_no_rank_reads_the_whole_model(tmp_path):
+    assert on_ranks(2, "slabs_only", tmp_path) == ""
+
+
+@pytest.mark.parametrize(("ranks", "ranks_per_shot"), [(3, 1), (4, 2)])
+def test_a_survey_over_groups_of_ranks(ranks, ranks_per_shot, tmp_path):
+    on_ranks(ranks, "survey", tmp_path, ranks_per_shot)
+    assert sorted(path.name for path in tmp_path.iterdir()) == [f"shot_0000{n}.h5" for n in range(5)]
+
+
+def test_too_many_ranks_give_one_message(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        'duration = 0.1\nmodel = { vp = 2000, shape = [9, 9], spacing = 10 }\n'
+        'sources = { position = [20, 20], wavelet = { type = "ricker", frequency = 10 } }'
+    )
+    _, err = command("run", tmp_path / "case.toml", ranks=3, status=None)
+    assert err.count("cannot be split over 3 ranks") == 1 and "Traceback" not in err
+
+
+def test_ranks_share_the_cores():
+    script = "from mpi4py import MPI; from wavecore.parallel import team, machine; print(team.Team(MPI.COMM_WORLD).threads, len(machine.place().cores))"
+    out, _ = finish(launch(["-c", script], 2, env={"OMP_NUM_THREADS": ""}))
+    for threads, cores in (map(int, line.split()) for line in out.splitlines()):
+        assert 1 <= threads <= max(1, cores // 2)
+
+
+def test_a_serial_run_loads_no_mpi():
+    script = "import sys, wavecore as wc; wc.simulate(wc.Model(2000, shape=(21, 21), spacing=10), wc.PressureSource((9, 9), wc.Ricker(9)), [], 0.1); print(*sys.modules)"
+    loaded = set(finish(launch(["-c", script]))[0].split())
+    assert "wavecore._core" in loaded and not loaded & {"mpi4py", "wavecore._mpi", "matplotlib", "typer", "rich", "h5py"}
+
+
+def test_another_mpi_is_refused(monkeypatch):
+    monkeypatch.setattr(team, "built_for", lambda: "MPICH")
+    monkeypatch.setattr(team, "_mpi", lambda: type("MPI", (), {"get_vendor": staticmethod(lambda: ("Open MPI", (4, 1, 4)))}))
+    ranks = team.Team()
+    ranks.comm, ranks.largest = True, lambda *values: [0]
+    with pytest.raises(WavecoreError, match="built for MPICH, but mpi4py uses Open MPI.*WAVECORE_MPI=system"):
+        _ = ranks.transport

@@ -1,0 +1,90 @@
+"""Plain numpy versions of what the grid kernels share."""
+
+import numpy as np
+
+import wavecore as wc
+from wavecore.methods.grid import pml
+
+FACES = [
+    wc.Boundaries(width=5),
+    wc.Boundaries("free", "absorbing", "rigid", "free", "free", "absorbing", width=17),
+    wc.Boundaries("absorbing", "rigid", "absorbing", "rigid", "absorbing", "rigid", width=3),
+]
+
+
+def random_model(shape, elastic=False, dense=False, **options):
+    random = np.random.default_rng(1)
+    vp, rho = random.uniform(2000, 3000, (2, *shape))
+    vs = vp * random.uniform(0.3, 0.6, shape) if elastic else None
+    return wc.Model(vp, vs, rho if dense else None, spacing=(10, 12, 9)[-len(shape) :], **options)
+
+
+def along(matrix, values, axis):
+    return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+
+
+def toeplitz(taps, size, first):
+    """Row i has taps[0] at column i + first."""
+    return sum(tap * np.eye(size, k=first + n) for n, tap in enumerate(taps))
+
+
+def assert_close(found, wanted, dtype):
+    assert np.abs(found - wanted).max() < (2e-5 if dtype == "float32" else 1e-12) * np.abs(wanted).max()
+
+
+class PlainFilter:
+    def __init__(self, stretch, dt, axis, ndim, recursion=pml.centred):
+        self.tables = [table.reshape([-1 if a == axis else 1 for a in range(ndim)]) for table in recursion(stretch, dt)]
+        self.memory = 0.0
+
+    def __call__(self, slope):
+        gain, decay, feed = self.tables
+        stretched, self.memory = gain * slope + self.memory, decay * self.memory + feed * slope
+        return stretched
+
+
+def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centred):
+    """Four steps from random fields, in the stepper and in numpy. `matrix(field, axis)` is a dense derivative.
+
+    `zeros(field, axis)` lists the planes that hold no value.
+    """
+    layout, stepper, ndim, elastic = solver.layout, solver.stepper, solver.ndim, solver.problem.elastic
+    c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
+    staggered = "buoyancy" not in c
+    fields = list(np.random.default_rng(2).normal(size=(solver.sums, *layout.grid.shape)))
+    for n, values in enumerate(fields):
+        for axis in range(ndim):
+            np.moveaxis(values, axis, 0)[zeros(n, axis)] = 0
+        solver.squeezed(stepper.field(n))[:] = values
+    stretch = [[profile.stretch(layout, solver.problem.summary, axis, shift * staggered) for shift in (0, 0.5)] for axis in range(ndim)]
+    filters = {}
+
+    def slope(field, axis):
+        to_half = axis not in solver.directions(field)
+        apply = filters.setdefault((field, axis), PlainFilter(stretch[axis][to_half], solver.dt, axis, ndim, recursion))
+        return apply(along(matrix(field, axis), fields[field], axis))
+
+    def renew(field, change):
+        rates = np.meshgrid(*(stretch[a][a in solver.directions(field)].friction for a in range(ndim)), indexing="ij")
+        fields[field] = np.exp(-solver.dt * sum(rates)) * (fields[field] + change)
+
+    free = np.zeros((ndim, *layout.grid.shape), bool)
+    for axis, _, wall in solver.walls("free"):
+        free[axis][wall] = True
+    for _ in range(4):
+        for a in range(ndim):
+            shear = sum(slope(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
+            renew(a, c[solver.buoyancy_name(a)] * (slope(solver.normals[a * elastic], a) + shear))
+        stretching = [slope(a, a) for a in range(ndim)]
+        for field, own in zip(solver.normals, stretching, strict=False):
+            renew(field, c["lambda"] * sum(stretching) + 2 * c.get("mu", 0) * own)
+        for field, (a, b) in solver.shears.items():
+            renew(field, c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"] * (slope(a, b) + slope(b, a)))
+        if elastic and staggered:
+            excess = sum(free[a] * fields[n] for a, n in enumerate(solver.normals))
+            excess *= c["lambda"] / (free.sum(0) * c["lambda"] + 2 * c["mu"])
+            for a, n in enumerate(solver.normals):
+                fields[n] = np.where(free[a], 0, fields[n] - excess)
+    stepper.advance(np.zeros((4, 0)))
+    found = [solver.squeezed(stepper.field(n)) for n in range(len(fields))]
+    assert_close(np.array(found), np.array(fields), solver.problem.dtype)

@@ -1,0 +1,80 @@
+"""The third-party cases of WAVECORE_DATA/references in wavecore's frame. Each gives the misfit of a method.
+
+Most of the stored traces have z up and the Ricker's peak at t = 0.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+import wavecore as wc
+from wavecore.analytic import misfit
+
+FREE_TOP = wc.Boundaries(top="free")
+
+
+def _stored(data, name):
+    return np.load(data / "references" / name / "traces.npz")
+
+
+def _at(result, times, delay=0.0):
+    return {name: CubicSpline(result.times, traces, axis=1)(times + delay) for name, traces in result.traces.items()}
+
+
+def fullspace_acoustic(data, method, spacing):
+    stored, speed, wavelet = _stored(data, "fullspace_2d_acoustic"), 3297.849, wc.Ricker(18.0)
+    model = wc.LayeredModel(speed, rho=2000, size=(700, 700), origin=-100, spacing=spacing)
+    # Their source term is not divided by c^2.
+    source = wc.PressureSource((0, 0), wc.Ricker(18.0, amplitude=speed**-2))
+    kept = stored["t_specfem"] < 0.5
+    result = wc.simulate(model, source, [(500, 500)], 0.6, method=method)
+    return misfit(_at(result, stored["t_specfem"][kept], wavelet.delay)["p"][0], stored["p_specfem"][kept])
+
+
+def fullspace_force(data, method, spacing):
+    stored, wavelet = _stored(data, "fullspace_2d_elastic_force"), wc.Ricker(18.0)
+    model = wc.LayeredModel(3297.849, 2222.536, 2000, size=(700, 700), origin=(-100, -600), spacing=spacing)
+    result = wc.simulate(model, wc.Force((0, 0), wavelet, (0, -1)), [(500, -500)], 0.7, method=method, record=["ux", "uz"])
+    kept = (stored["t_analytic"] < 0.6) & (stored["t_analytic"] > -wavelet.delay)
+    u = _at(result, stored["t_analytic"][kept], wavelet.delay)
+    return misfit([u["ux"][0], -u["uz"][0]], stored["u_analytic"][:, kept])
+
+
+def lamb(data, method, spacing, slope=0.0):
+    """With a slope in degrees, the ground is tilted as in the original."""
+    stored, wavelet = _stored(data, "lamb_2d_tilted"), wc.Ricker(14.5)
+    along = np.array([np.cos(np.radians(slope)), -np.sin(np.radians(slope))])
+    inward = np.array([-along[1], along[0]])
+    rise = -along[1] / along[0]
+    shape = (round(1300 / spacing) + 1, round((350 + 1300 * rise) / spacing) + 1)
+    ground = {"elevation": lambda x: rise * x} if slope else {}
+    model = wc.Model(3200, 1847.5, 2200, shape=shape, spacing=spacing, origin=(-150, -1150 * rise), **ground)
+    source = wc.Force((0, 0), wavelet, inward)
+    result = wc.simulate(model, source, [990 * along], 0.8 + wavelet.delay, method=method, boundaries=FREE_TOP, record=["ux", "uz"])
+    kept = stored["t_specfem"] < 0.8
+    u = np.concatenate(list(_at(result, stored["t_specfem"][kept], wavelet.delay).values()))
+    return misfit([along @ u, -inward @ u], stored["u_specfem"][:, kept])
+
+
+def fluid_solid(data, method, spacing):
+    """The worst of the eleven near receivers."""
+    stored, frequency = _stored(data, "fluid_solid_2d_flat"), 10.0
+    model = wc.LayeredModel([1500, 3400], [0, 1963], [1020, 2500], interfaces=[-2400], size=(500, 1400), origin=(1300, -3500), spacing=spacing)
+    source = wc.MomentTensor((1575, -2900), wavelet := wc.Ricker(frequency), 1e9 * np.eye(2))
+    result = wc.simulate(model, source, stored["receivers_xz"] * (1, -1), 0.55, method=method, record=["ux", "uz"])
+    u = _at(result, stored["t"], wavelet.delay)
+    return max(misfit([ux, -uz], theirs) for ux, uz, theirs in zip(u["ux"], u["uz"], stored["u"], strict=True))
+
+
+def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
+    """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
+    stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
+    size = (6000 + 2 * margin, 8000 + 2 * margin, 3000 + margin)
+    model = wc.LayeredModel([4000, 6000], [2000, 3464], [2600, 2700], interfaces=[1000], size=size, origin=(-margin, -margin, 0), spacing=spacing)
+    source = wc.MomentTensor((0, 0, 2000), wc.MomentStep(sigma), [[0, 1e18, 0], [1e18, 0, 0], [0, 0, 0]])
+    result = wc.simulate(model, source, [(6000, 8000, 0)], 9.0, method=method, boundaries=wc.Boundaries(top="free", width=width))
+    times = stored["t"][stored["t"] < 9]
+    rate = wc.Gaussian(sigma, amplitude=times[1] / sigma / np.sqrt(2 * np.pi))(times)
+    exact = stored["v_gauss"][:, : len(times)] if cut_off is None else [np.convolve(v, rate)[: len(times)] for v in stored["v_step"]]
+    ours = np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]) @ np.concatenate(list(_at(result, times).values()))
+    theirs = CubicSpline(stored["t_sw4"], stored["v_sw4"], axis=1)(times)
+    return [[misfit(*pair) for pair in zip(traces, exact, strict=True)] for traces in (ours, theirs)]

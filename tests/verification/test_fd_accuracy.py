@@ -1,0 +1,59 @@
+"""Order of convergence and echoes of `FD`."""
+
+import numpy as np
+import pytest
+from support import quietly, stacked
+
+import wavecore as wc
+from wavecore.analytic import misfit
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+@pytest.mark.parametrize(("order", "spacing"), [(2, 4.0), (4, 10.0), (6, 10.0), (8, 10.0)])
+def test_design_order(order, spacing, staggered):
+    source, receivers = wc.PressureSource((200, 300), wc.Ricker(10.0, 0.2)), [(700, 380)]
+    errors = []
+    for step in (spacing, spacing / 2):
+        model = wc.LayeredModel(2000, size=(1100, 900), origin=(-200, -200), spacing=step)
+        result = wc.simulate(model, source, receivers, 0.56, method=wc.FD(order, staggered), dtype="float64")
+        errors.append(misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.45)
+
+
+def echo(order, width, source, receivers, size, duration, margin, vs=None, **options):
+    """The worst receiver's departure, in dB, from a run whose faces are `margin` metres further out."""
+
+    def run(pad, width):
+        model = wc.LayeredModel(2500, vs, 2000, size=np.add(size, 2 * pad), origin=-pad, spacing=10)
+        with quietly():
+            result = wc.simulate(model, source, receivers, duration, method=wc.FD(order, **options), boundaries=wc.Boundaries(width=width), dt=1e-3, correct_dispersion=False)
+        return stacked(result)
+
+    small, large = run(0, width), run(margin, 20)
+    return 20 * np.log10((np.abs(small - large).max(axis=(1, 2)) / np.abs(large).max(axis=(1, 2))).max())
+
+
+WAVELET = wc.Ricker(20.0)
+
+
+@pytest.mark.parametrize("order", [2, 4, 8, 10])
+@pytest.mark.parametrize(("width", "level"), [(10, -90), (20, -105)])
+def test_echoes(order, width, level):
+    receivers = wc.line((0, 500), (2000, 500), 201)
+    assert echo(order, width, wc.PressureSource((1000, 1000), WAVELET), receivers, (2000, 2000), 1.3, 1000) < level
+
+
+def test_echoes_at_grazing_incidence():
+    receivers = wc.line((0, 50), (2000, 50), 201)
+    assert echo(8, None, wc.PressureSource((1000, 50), WAVELET), receivers, (2000, 600), 0.9, 1200) < -100
+
+
+def test_echoes_in_3d():
+    receivers = wc.line((0, 200, 100), (400, 200, 100), 41)
+    assert echo(8, 10, wc.PressureSource((200, 200, 200), WAVELET), receivers, (400,) * 3, 0.33, 240) < -85
+
+
+def test_echoes_on_the_staggered_grid():
+    receivers = wc.line((0, 250), (1000, 250), 51)
+    assert echo(8, 10, wc.PressureSource((500, 500), WAVELET), receivers, (1000, 1000), 0.9, 700, staggered=True) < -80
+    assert echo(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440) < -70

@@ -1,0 +1,38 @@
+"""Against other people's traces."""
+
+import pytest
+import references
+from support import subjects
+
+import wavecore as wc
+
+
+@subjects("2D", elastic=False)
+def test_fullspace_acoustic(data, subject):
+    # The stored trace is itself 0.4% from the exact one.
+    assert references.fullspace_acoustic(data, subject.method, 73 / subject.points) < 0.004 + subject.tolerance
+
+
+@subjects("2D", elastic=True)
+def test_fullspace_force(data, subject):
+    assert references.fullspace_force(data, subject.method, 49 / subject.points) < subject.tolerance
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_lamb_on_flat_ground(data, order):
+    assert references.lamb(data, wc.FD(order), 2.5) < 0.03
+
+
+def test_sea_floor(data):
+    assert references.fluid_solid(data, wc.FD(), 2.0) < 0.03
+
+
+def test_lamb_converges_with_splines(data):
+    coarse, fine = (references.lamb(data, wc.Spline(), spacing) for spacing in (4.0, 2.0))
+    assert fine < min(0.08, coarse / 3)
+
+
+@pytest.mark.slow
+def test_loh1_at_long_periods(data):
+    ours, _ = references.loh1(data, wc.FD(), 125.0, cut_off=0.18)
+    assert max(ours) < 0.06

@@ -74,6 +74,10 @@ SUBJECTS = [
     Subject("fd-elastic", wc.FD(), True, "grid 2D 3D density fluid free rigid initial", 7, 1e-2),
     Subject("spline-acoustic", wc.Spline(), False, "grid 2D 3D density free rigid initial", 10, 1e-2, 1e-8),
     Subject("spline-elastic", wc.Spline(), True, "grid 2D 3D density free rigid initial", 10, 2e-2, 1e-8),
+    Subject("dfdm-acoustic", wc.DFDM(), False, "2D density free rigid", 7, 1e-2, 1e-10),
+    Subject("dfdm-elastic", wc.DFDM(), True, "2D density fluid free rigid", 7, 1e-2, 1e-10),
+    Subject("curvilinear", wc.Curvilinear(), True, "grid 2D 3D density free rigid hills", 20, 3e-2, 1e-10, 14),
+    Subject("sem", wc.SEM(), False, "2D density free rigid", 7, 5e-3),
 ]
 
 

@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "core/table.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "parallel/block.hpp"
 
@@ -117,15 +118,18 @@ Block make_block(int dimensions, Index3 shape, std::array<int, 27> neighbours,
   if (std::ranges::min(shape) < 1 || (dimensions != 3 && (dimensions != 2 || shape[1] != 1))) {
     throw std::invalid_argument("a block must be 2D or 3D, and not empty");
   }
-  Block block{dimensions, shape, neighbours, nullptr, threads};
-  if (transport) block.transport = *transport->get_pointer<std::shared_ptr<Transport>>();
-  return block;
+  return {dimensions, shape, neighbours, transport_of(transport), threads};
+}
+
+Table make_table(const Array<double>& matrix) {
+  if (matrix.ndim() != 2) throw std::invalid_argument("a table must be a matrix");
+  return {matrix.shape(0), matrix.shape(1), {matrix.data(), matrix.data() + matrix.size()}};
 }
 
 }  // namespace
 
 void bind_core(py::module_& module) {
-  using Table = std::vector<double>;
+  using Values = std::vector<double>;
   module.attr("HAS_OPENMP") = kHasOpenMP;
   module.def("selected_isa", [] { return isa_name(selected_isa()); });
   module.def("available_isas", [] {
@@ -134,7 +138,8 @@ void bind_core(py::module_& module) {
     return names;
   });
   py::class_<Block>(module, "Block").def(py::init(&make_block));
-  py::class_<Filter>(module, "Filter").def(py::init<Table, Table, Table, Table>());
+  py::class_<Table>(module, "Table").def(py::init(&make_table));
+  py::class_<Filter>(module, "Filter").def(py::init<Values, Values, Values, Values>());
   py::class_<Axis>(module, "Axis")
       .def(py::init<>())
       .def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter>());

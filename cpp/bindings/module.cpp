@@ -5,4 +5,7 @@ PYBIND11_MODULE(_core, module) {
   wavecore::bindings::bind_core(module);
   wavecore::bindings::bind_fd(module);
   wavecore::bindings::bind_spline(module);
+  wavecore::bindings::bind_dfdm(module);
+  wavecore::bindings::bind_curvilinear(module);
+  wavecore::bindings::bind_sem(module);
 }

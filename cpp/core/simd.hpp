@@ -85,6 +85,14 @@ WAVECORE_INLINE void unrolled(Body body) {
       WAVECORE_LAMBDA { (body(kInt<I>), ...); }(std::make_integer_sequence<int, Count>{});
 }
 
+// Calls body(axis) for x, y and z, or for x and z in 2D.
+template <int Dimensions, class Body>
+WAVECORE_INLINE void for_axes(Body body) {
+  body(kInt<0>);
+  if constexpr (Dimensions == 3) body(kInt<1>);
+  body(kInt<2>);
+}
+
 // The vector at centre + Shift. With AVX-512 every such load would straddle two cache lines, so it
 // is cut from the two aligned ones, which the compiler shares between shifts.
 template <int Shift, class T>

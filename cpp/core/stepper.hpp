@@ -8,7 +8,9 @@
 #include <string>
 #include <vector>
 
+#include "core/axis.hpp"
 #include "core/buffer.hpp"
+#include "core/edges.hpp"
 #include "core/injection.hpp"
 #include "core/isa.hpp"
 #include "core/sampling.hpp"
@@ -89,6 +91,7 @@ class Stepper {
   View<T> add_coefficient(const std::string& name, Index3 shape, Index3 halo) {
     return coefficients_[name] = allocate(shape, halo).view();
   }
+  void name_coefficient(const std::string& name, const View<T>& view) { coefficients_[name] = view; }
   // A copy of `values` with zeros on both sides, so that it can be read a vector at a time.
   const T* add_table(std::span<const double> values) {
     T* table = allocate({1, 1, std::ssize(values)}, {}).data();
@@ -96,15 +99,11 @@ class Stepper {
     return table;
   }
 
-  // For methods that finish one step before they start the next. The workers share the planes,
-  // and the caller waits for them all afterwards.
-  void sample_all(Worker worker, T* partial) const {
-    const Range planes = worker.share(sampling_.planes());
-    for (Index i = planes.begin; i < planes.end; ++i) sampling_.sample(i, fields_.data(), partial);
-  }
-  void inject_all(Worker worker, const double* signals, const View<T>* targets, double sign = 1) const {
-    const Range planes = worker.share(injection_.planes());
-    for (Index i = planes.begin; i < planes.end; ++i) injection_.add(i, signals, targets, sign);
+  FilterTables<T> add_filter(const Filter& filter, Index size) {
+    filter.check(size);
+    std::vector<double> keep(filter.friction.size());
+    std::ranges::transform(filter.friction, keep.begin(), [](double share) { return 1 - share; });
+    return {add_table(filter.gain), add_table(filter.decay), add_table(filter.feed), add_table(keep)};
   }
 
   std::vector<View<T>> fields_;

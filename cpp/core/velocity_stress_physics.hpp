@@ -10,13 +10,6 @@
 
 namespace wavecore::WAVECORE_TARGET {
 
-template <int Dimensions, class Body>
-WAVECORE_INLINE void for_axes(Body body) {
-  body(kInt<0>);
-  if constexpr (Dimensions == 3) body(kInt<1>);
-  body(kInt<2>);
-}
-
 template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
 WAVECORE_INLINE void accelerate(const VelocityStress<T>& arrays, Index at, Slope slope, Renew renew) {
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {

@@ -100,14 +100,7 @@ class VelocityStressStepper : public Stepper<T> {
     const Axis& ends = spec.axes[axis];
     Layers<T>& layers = arrays_.layers[axis];
     Index3 shape = arrays_.layout.shape;
-    for (int half = 0; half < 2; ++half) {
-      const Filter& filter = half == 0 ? ends.nodes : ends.halves;
-      filter.check(shape[axis]);
-      std::vector<double> keep(filter.friction.size());
-      std::ranges::transform(filter.friction, keep.begin(), [](double share) { return 1 - share; });
-      layers.filter[half] = {this->add_table(filter.gain), this->add_table(filter.decay), this->add_table(filter.feed),
-                             this->add_table(keep)};
-    }
+    layers.filter = {this->add_filter(ends.nodes, shape[axis]), this->add_filter(ends.halves, shape[axis])};
     // The half node beyond the model's last node is in the layer too.
     const Index far = ends.layer[1] + (ends.layer[1] > 0 ? 1 : 0);
     layers.edges = Edges::of({ends.layer[0], far}, shape[axis], axis == 2 ? kLine<T> : 1);

@@ -5,9 +5,16 @@ from wavecore.driver.planning import Plan
 from wavecore.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
 from wavecore.io.grids import read_grid
 from wavecore.io.models import read_model
+from wavecore.methods.curvilinear import Curvilinear
+from wavecore.methods.sem import SEM
+from wavecore.problem.elevation import Elevation
+from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
 from wavecore.methods.spline import Spline
 from wavecore.methods.spline.derivative import spline_derivative
+from wavecore.problem.anisotropy import thomsen
+from wavecore.problem.blocks import Block, BlockModel
+from wavecore.problem.radial import RadialModel
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Receivers, Shot, fixed_spread, grid, line, moving_spread
 from wavecore.problem.layered import LayeredModel
@@ -22,7 +29,7 @@ from wavecore.surveys import survey
 
 __version__ = VERSION
 __all__ = [
-    "FD", "Boundaries", "Checkpoint", "Force", "Gaussian", "InputError", "InstabilityError", "LayeredModel", "Model",
+    "FD", "SEM", "Curvilinear", "Elevation", "DFDM", "Block", "BlockModel", "RadialModel", "thomsen", "Boundaries", "Checkpoint", "Force", "Gaussian", "InputError", "InstabilityError", "LayeredModel", "Model",
     "MomentStep", "MomentTensor", "Plan", "PressureSource", "Receivers", "Result", "Ricker", "Shot", "Snapshots",
     "WavecoreError", "WavecoreWarning", "Wavelet", "analytic", "fixed_spread", "grid", "line", "load", "moving_spread",
     "plan", "read_grid", "read_model", "simulate", "Spline", "spline_derivative", "survey",

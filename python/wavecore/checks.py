@@ -78,6 +78,10 @@ def per_axis(value: Any, name: str, ndim: int) -> tuple[float, ...]:
     return tuple(np.broadcast_to(array, ndim).tolist())
 
 
+def counts(value: Any, name: str, ndim: int, highest: int) -> tuple[int, ...]:
+    return tuple(whole(int(count) if count.is_integer() else count, name, 1, highest) for count in per_axis(value, name, ndim))
+
+
 def point(value: Any, name: str) -> tuple[float, ...]:
     array = finite_array(value, name)
     if array.shape not in ((2,), (3,)):

@@ -1,12 +1,13 @@
 """Pictures of models, gathers and snapshots."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from wavecore import checks
@@ -75,6 +76,17 @@ def plot_model(grid: Grid, properties: Mapping[str, Array], path: PathLike | Non
     figure = new_figure(path, 8, len(shown) * (0.8 + 6 * _tallness(grid)))
     for axes, (name, values) in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown.items(), strict=True):
         _colour_bar(axes, _image(axes, grid, values, cmap="viridis"), f"{name} ({'kg/m³' if name == 'rho' else 'm/s'})")
+    return finish(figure, path)
+
+
+def plot_mesh(lines: Iterable[tuple[Array, bool]], title: str, path: PathLike | None) -> Figure:
+    figure = new_figure(path, 9, 7)
+    axes, listed = figure.add_subplot(), list(lines)
+    for bold, style in ((False, {"colors": "steelblue", "linewidths": 0.25}), (True, {"colors": "black", "linewidths": 0.8})):
+        axes.add_collection(LineCollection([line for line, heavy in listed if heavy == bold], **style))  # type: ignore[arg-type]
+    axes.autoscale()
+    axes.invert_yaxis()
+    axes.set(xlabel="x (m)", ylabel="depth (m)", aspect="equal", title=title)
     return finish(figure, path)
 
 

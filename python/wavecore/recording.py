@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.problem.grid import Grid
 
 VERSION = metadata.version("wavecore")
 
@@ -42,6 +44,20 @@ class Stats(Mapping[str, Any]):
         )
 
 
+def section_row(grid: Grid, sources: Array) -> int | None:
+    """In 3D, the index along y of the section through the first source."""
+    if grid.ndim == 2:
+        return None
+    return int(np.clip(np.rint(grid.index(sources[0])[1]), 0, grid.shape[1] - 1)) if len(sources) else grid.shape[1] // 2
+
+
+def warped(grid: Grid, warp: tuple[Array, Array] | None, row: int | None = None) -> Array:
+    """The nodes' positions: all of them, or those of one x-z section."""
+    if row is None:
+        return grid.points() + (warp[0] * warp[1] if warp else 0)
+    return grid.points((grid.box[0], range(row, row + 1), grid.box[2]))[:, 0] + (warp[0][:, row] * warp[1] if warp else 0)
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Recording:
     traces: dict[str, Array]  # field name -> (receivers, samples)
@@ -54,10 +70,24 @@ class Recording:
     snapshot_times: Array = field(default_factory=lambda: np.empty(0))
     snapshot_origin: tuple[float, ...] = ()
     snapshot_spacing: tuple[float, ...] = ()
+    ground_points: Array | None = None  # (x, [y,] coordinate), from methods that follow the ground
+    peak_ground_velocity: Array | None = None  # the largest speed at each of those
     case: str | None = None  # the text of the case file, if one made this
     version: str = VERSION
     _background: Array | None = None  # vp under the snapshots' section; NaN outside the model
+    _warp: tuple[Array, Array] | None = None  # two factors whose product moves the snapshots' nodes off their grid
     _identity: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def _snapshot_grid(self) -> Grid:
+        if not self.snapshots:
+            raise InputError("the result has no snapshots")
+        return Grid(next(iter(self.snapshots.values())).shape[1:], self.snapshot_spacing, self.snapshot_origin)
+
+    @property
+    def snapshot_points(self) -> Array:
+        """Where each value of a snapshot lies, as (x, [y,] z, coordinate). Under topography the grid may be curved."""
+        return warped(self._snapshot_grid, self._warp)
 
     def __repr__(self) -> str:
         return (

@@ -4,26 +4,33 @@ import functools
 import math
 import operator
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from wavecore import checks, methods
-from wavecore.checks import format_bytes
+from wavecore.checks import Array, PathLike, format_bytes
 from wavecore.driver.schedule import Schedule
 from wavecore.errors import InputError, WavecoreWarning
 from wavecore.methods.base import Discretisation, Method
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
 from wavecore.problem.advice import advice
+from wavecore.problem.elevation import Elevation
 from wavecore.problem.geometry import Shot
 from wavecore.problem.medium import Medium
 from wavecore.problem.problem import Problem, make_problem
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True)
 class Plan:
-    """What a run would do. `shape` includes the absorbing layers; `memory` is in bytes, on the fullest rank."""
+    """What a run would do. `shape` includes the absorbing layers; `memory` is in bytes, on the fullest rank.
+
+    On a mesh of blocks, `shape` holds the number of points alone, and `spacing` the least and the greatest.
+    """
 
     method: Method
     scheme: str
@@ -39,11 +46,19 @@ class Plan:
     memory: int
     decomposition: Any
     warnings: tuple[str, ...]
+    _mesh_lines: Callable[[], Iterable[tuple[Array, bool]]] = field(repr=False, compare=False)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draws the mesh, in 3D on an x-z section, and saves the picture if given a path."""
+        from wavecore.plot import plot_mesh
+
+        return plot_mesh(self._mesh_lines(), self.scheme, path)
 
     def __str__(self) -> str:
+        joint = " x " if len(self.shape) > 1 else " to "
         rows = [
             ("method", self.scheme),
-            ("grid", f"{' x '.join(map(str, self.shape))} at {' x '.join(f'{h:.4g}' for h in self.spacing)} m"),
+            ("grid", f"{' x '.join(map(str, self.shape))} points at {joint.join(f'{h:.4g}' for h in self.spacing)} m"),
             ("unknowns", f"{self.unknowns:,}"),
             ("resolution", f"{self.points_per_wavelength:.3g} points per shortest wavelength"),
             ("step", f"{self.dt:.4g} s (limit {self.dt_limit:.4g} s), {self.steps:,} steps"),
@@ -115,14 +130,15 @@ def prepare(
         raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
     grid = method._discretise(problem, ranks, team)
     with team.together():
+        if dt is not None:
+            grid.check_step(checks.positive(dt, "dt"))
         schedule = Schedule.of(problem, grid.dt_limit, dt, sample_interval, correct_dispersion)
-        grid.check_step(schedule.dt)
         needs = {"the wavefield": grid.memory, **_output_bytes(problem, grid, schedule, ranks, streamed)}
         shortfall = _shortfall(needs, team) if to_run or ranks == team.size else None
         notes = (*advice(problem, schedule.sample_interval), *grid.warnings, *filter(None, [shortfall]))
     plan = Plan(
         method,
-        grid.scheme,
+        grid.scheme + _smoothing(model),
         grid.shape,
         grid.spacing,
         schedule.dt,
@@ -135,8 +151,16 @@ def prepare(
         sum(needs.values()),
         grid.decomposition,
         notes,
+        grid.mesh_lines,
     )
     return Setup(problem, grid, schedule, plan, shortfall)
+
+
+def _smoothing(model: Medium) -> str:
+    ground = model._elevation.function if model._elevation else None
+    if not (isinstance(ground, Elevation) and ground.smoothing):
+        return ""
+    return f", ground smoothed over {ground.smoothing:g} m and moved by up to {ground.largest_change:.3g} m"
 
 
 def _frame_values(problem: Problem, grid: Discretisation) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavecore.checks import format_point
+from wavecore.digests import digest
 from wavecore.driver import identity
 from wavecore.driver.monitor import Report, deferred_signals, stop_for
 from wavecore.driver.planning import Setup
@@ -19,7 +20,7 @@ from wavecore.methods.base import Solver
 from wavecore.parallel.team import Team
 from wavecore.problem.geometry import Shot
 from wavecore.problem.outputs import Checkpoint
-from wavecore.recording import Recording, Stats
+from wavecore.recording import Recording, Stats, section_row, warped
 
 _CHUNK_SECONDS = 0.2
 _GUARD_STEPS = 64
@@ -30,6 +31,7 @@ _GROWTH_LIMIT = 1e7
 def build_solver(setup: Setup, team: Team) -> Solver:
     """Collective."""
     _ = team.transport
+    setup.discretisation.prepare(team)
     with team.together():
         try:
             solver = setup.discretisation.build(setup.schedule.dt, team)
@@ -54,7 +56,7 @@ class Run:
             self.snapshots = SnapshotRecorder(setup, solver, team, self.wiring.amplitude, snapshot_path)
         if checkpoint:
             self.identity = identity.shot_identity(identity.setup_identity(setup, team), shot)
-            self.identity["snapshot file"] = identity.digest(snapshot_path is not None)
+            self.identity["snapshot file"] = digest(snapshot_path is not None)
             self._resume(checkpoint.path)
 
     def complete(self, report: Report, started: float, **labels: Any) -> Recording:
@@ -152,6 +154,10 @@ class Run:
                 traces[name] = schedule.traces(self.raw[:, index * count : (index + 1) * count], timing, parity, scale)
             sources = np.array([source.position for source in self.shot.sources]).reshape(-1, problem.ndim)
             background = self._background(sources) if problem.snapshots else None
+        ground = self.setup.discretisation.ground_points()
+        shaking = None if ground is None else self.solver.peak_ground_velocity() * self.wiring.amplitude
+        if shaking is not None:
+            self.team.add_up(shaking)
         stepper = self.solver.stepper
         stats = Stats(plan.scheme, plan.dt, plan.steps, plan.unknowns, time.perf_counter() - started, stepper.isa, stepper.threads, self.team.size)
         return Recording(
@@ -165,11 +171,17 @@ class Run:
             snapshot_times=self.snapshots.times,
             snapshot_origin=self.snapshots.grid.origin,
             snapshot_spacing=self.snapshots.grid.spacing,
+            ground_points=ground,
+            peak_ground_velocity=shaking,
             _background=background,
+            _warp=self.snapshots.warp,
             **labels,
         )
 
     def _background(self, sources: Any) -> Any:
         model = self.setup.problem.model
-        _, points = model._section(sources[0, 1] if len(sources) else None, pixels=400, grid=self.snapshots.grid)
+        grid, warp = self.snapshots.grid, self.snapshots.warp
+        _, points = model._section(sources[0, 1] if len(sources) else None, pixels=400, grid=grid)
+        if warp:
+            points = warped(grid, warp, section_row(grid, sources))
         return np.where(model._contains(points), model._at(points).vp, np.nan).astype(np.float32)

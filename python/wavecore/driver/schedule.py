@@ -58,6 +58,8 @@ class Schedule:
             values = signals.add_dispersion(values[:, None])[:, 0]
         if operation == "integral":
             values = np.cumsum(values) * self.dt
+        elif operation == "double integral":
+            values = np.r_[0, np.cumsum(np.cumsum(values))] * self.dt**2
         elif operation == "derivative":
             values = np.diff(values[1:], prepend=0.0) / self.dt
         return values[: self.steps]

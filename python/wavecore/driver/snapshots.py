@@ -21,6 +21,7 @@ class SnapshotRecorder:
         self._stride = problem.snapshots.stride if problem.snapshots else 1
         self.times = problem.snapshots._times(problem.duration) if problem.snapshots else np.empty(0)
         self.grid = setup.discretisation.snapshot_grid.strided(self._stride)
+        self.warp = setup.discretisation.snapshot_warp(self._stride) if problem.snapshots else None
         self._due: dict[int, list[tuple[str, int, float, bool]]] = defaultdict(list)
         for name in problem.snapshot_fields:
             for index, time in enumerate(self.times):
@@ -41,7 +42,7 @@ class SnapshotRecorder:
         """Collective."""
         if step not in self._due:
             return
-        self._solver.stepper.refresh_halos()
+        self._solver.prepare_snapshots()
         current = None
         for name, index, weight, last in self._due[step]:
             key = f"{name}{index}"

@@ -19,6 +19,7 @@ from wavecore.recording import Recording, Stats
 
 _FORMAT = ("result", 1)
 _MAP_ABOVE = 1 << 26
+_OPTIONAL = {"background": ("_background", "m/s"), "ground_points": ("ground_points", "m"), "peak_ground_velocity": ("peak_ground_velocity", "m/s")}
 
 
 def merge_into(target: Any, place: tuple[Any, ...], values: Array) -> None:
@@ -62,8 +63,11 @@ def _write_all_but_snapshots(file: Any, recording: Recording) -> None:
     put("snapshot_times", recording.snapshot_times, "s")
     put("receivers", recording.receivers, "m")
     put("sources", recording.sources, "m")
-    if recording._background is not None:
-        put("background", recording._background, "m/s")
+    for name, (attribute, units) in _OPTIONAL.items():
+        if (values := getattr(recording, attribute)) is not None:
+            put(name, values, units)
+    if recording._warp:
+        file["snapshot_warp/columns"], file["snapshot_warp/levels"] = recording._warp
     if recording.receiver_names is not None:
         file["receiver_names"] = np.array([name.encode() for name in recording.receiver_names], dtype=bytes)
     if recording.case is not None:
@@ -116,8 +120,9 @@ def read(path: Path) -> Recording:
             snapshot_spacing=tuple(file.attrs["snapshot_spacing"].tolist()),
             case=file["case"][()].decode() if "case" in file else None,
             version=file.attrs["wavecore_version"],
-            _background=file["background"][...] if "background" in file else None,
+            _warp=(warp["columns"][...], warp["levels"][...]) if (warp := file.get("snapshot_warp")) else None,
             _identity=json.loads(file.attrs["identity"]),
+            **{attribute: file[name][...] for name, (attribute, _) in _OPTIONAL.items() if name in file},
         )
 
 

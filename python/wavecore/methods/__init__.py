@@ -5,11 +5,14 @@ from typing import Any
 from wavecore import checks
 from wavecore.errors import InputError
 from wavecore.methods.base import Method
+from wavecore.methods.curvilinear import Curvilinear
+from wavecore.methods.sem import SEM
+from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
 from wavecore.methods.spline import Spline
 from wavecore.problem.problem import Problem
 
-METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline)}
+METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline, DFDM, Curvilinear, SEM)}
 
 
 def choose(method: Any, problem: Problem) -> Method:

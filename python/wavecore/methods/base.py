@@ -1,7 +1,7 @@
 """The contract between a method and the driver: method -> discretisation -> solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -15,7 +15,7 @@ from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
 
 # What is done to a series of steps: nothing, or the leapfrog's own integral or derivative.
-Operation = Literal["value", "integral", "derivative"]
+Operation = Literal["value", "integral", "double integral", "derivative"]
 
 
 @dataclass(frozen=True)
@@ -36,24 +36,23 @@ class Stamps:
             weights.insert(1, np.ones((len(rows), 1)))
         return cls(field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2]))
 
-    def entries(self, shape: Sequence[int]) -> Iterator[tuple[Array, Array]]:
-        """Each stamp's points within a field of this shape, and their weights: sampling, transposed."""
-        for n, corner in enumerate(self.corners):
-            indices, weights = [], []
-            for start, row, size in zip(corner, (weights[n] for weights in self.weights), shape, strict=True):
-                index = start + np.arange(len(row))
-                kept = (index >= 0) & (index < size) & (row != 0)
-                indices.append(index[kept])
-                weights.append(row[kept])
-            points = np.stack(np.meshgrid(*indices, indexing="ij"), axis=-1).reshape(-1, 3)
-            yield points, np.einsum("i,j,k->ijk", *weights).ravel()
+    def total(self, shape: Sequence[int]) -> tuple[Array, Array]:
+        """The points that the stamps touch in a field of this shape, and their summed weights: sampling, transposed."""
+        first = self.corners.min(axis=0)
+        widths = [weights.shape[1] for weights in self.weights]
+        summed = np.zeros(self.corners.max(axis=0) - first + widths)
+        for corner, *weights in zip(self.corners - first, *self.weights, strict=True):
+            summed[tuple(slice(n, n + width) for n, width in zip(corner, widths, strict=True))] += np.einsum("i,j,k->ijk", *weights)
+        points = np.argwhere(summed) + first
+        inside = ((points >= 0) & (points < shape)).all(axis=1)
+        return points[inside], summed[summed != 0][inside]
 
 
 @dataclass(frozen=True)
 class SourceTerm:
     """Step n adds `weights` times the wavelet to `points` of a field.
 
-    The wavelet is taken at step n; its integral or derivative half a step later.
+    The wavelet and its double integral are taken at step n; its integral or derivative half a step later.
     """
 
     field: int
@@ -92,11 +91,19 @@ class Solver(ABC):
 
     @abstractmethod
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
-        """This rank's box of the strided snapshot grid, and its share of the values. Halos are fresh."""
+        """This rank's box of the strided snapshot grid, and the values there; NaN marks those of other ranks."""
 
     @abstractmethod
     def locate(self, field: int, point: Sequence[int]) -> Array:
         """Where a point of one of the stepper's fields lies."""
+
+    def prepare_snapshots(self) -> None:
+        """Collective; comes before the snapshots of a step."""
+        self.stepper.refresh_halos()
+
+    def peak_ground_velocity(self) -> Array:
+        """At the discretisation's ground points; zero at those of other ranks."""
+        raise NotImplementedError("a method that has ground points overrides this")
 
     def snapshot_timing(self, name: str) -> Timing:
         return Timing()
@@ -125,6 +132,24 @@ class Discretisation(ABC):
     snapshot_grid: Grid
     warnings: list[str] = field(default_factory=list)
 
+    def mesh_lines(self) -> Iterable[tuple[Array, bool]]:
+        """The mesh on an x-z section as rows of points, each with whether it is drawn bold."""
+        grid = self.snapshot_grid
+        corners = np.array([grid.origin, grid.upper])[:, [0, -1]]
+        for axis in (0, -1):
+            for n, coordinate in enumerate(grid.coordinates(axis)):
+                yield np.where(np.arange(2) == axis % 2, coordinate, corners), n in (0, grid.shape[axis] - 1)
+
+    def snapshot_warp(self, stride: int) -> tuple[Array, Array] | None:
+        """Two factors whose product moves each node of the strided snapshot grid to where it lies."""
+        return None
+
+    def ground_points(self) -> Array | None:
+        return None
+
+    def prepare(self, team: Team) -> None:  # noqa: B027
+        """Collective; comes before `build`."""
+
     def check_step(self, dt: float) -> None:  # noqa: B027
         """Refuses a step that is stable but that the method cannot use."""
 
@@ -138,14 +163,15 @@ class Method(ABC):
     points_per_wavelength: float | None = field(default=None, kw_only=True)
 
     _name: ClassVar[str]
+    _honours: ClassVar[frozenset[str]]  # among Problem.demands
 
     def __post_init__(self) -> None:
         if self.points_per_wavelength is not None:
             checks.store(self, points_per_wavelength=checks.positive(self.points_per_wavelength, "points_per_wavelength"))
 
-    @abstractmethod
     def _refusal(self, problem: Problem) -> str | None:
         """What in the problem this method cannot honour, if anything."""
+        return next((demand for demand in problem.demands if demand not in self._honours), None)
 
     @abstractmethod
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:

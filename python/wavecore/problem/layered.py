@@ -8,6 +8,7 @@ import numpy as np
 from wavecore import checks
 from wavecore.checks import Array, format_point
 from wavecore.errors import InputError
+from wavecore.problem import anisotropy
 from wavecore.problem.grid import Box, Grid, box_shape
 from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
 from wavecore.problem.surface import Surface
@@ -17,7 +18,8 @@ class LayeredModel(Medium):
     """Uniform layers, listed from the top, in a box of `size` metres from `origin`.
 
     `interfaces` holds one depth fewer than there are layers. Each is a number, a function of x (and
-    y), or an array of depths spread evenly from side to side. Grid methods use `spacing` if given,
+    y), or an array of depths spread evenly from side to side; so is `elevation`, the
+    height of a free ground above z = 0. Grid methods use `spacing` if given,
     and else size their grid from the wavelet.
     """
 
@@ -31,6 +33,7 @@ class LayeredModel(Medium):
         size: Sequence[float],
         spacing: Any = None,
         origin: Any = 0,
+        elevation: Any = None,
     ) -> None:
         extent = np.array([checks.positive(length, "size") for length in checks.point(size, "size")])
         self._lower = np.array(checks.per_axis(origin, "origin", len(extent)))
@@ -52,13 +55,30 @@ class LayeredModel(Medium):
             self._values[name] = np.broadcast_to(values, count)
         self._density_given = rho is not None
         check_material(self._layers(slice(None)), lambda index: f"in layer {index[0]}")
+        self._set_elevation(elevation)
         self._summarise()
+
+    @classmethod
+    def anisotropic(cls, stiffness: Any, rho: Any, **geometry: Any) -> "LayeredModel":
+        """A 2D model from a Voigt matrix for each layer, as in `Model.anisotropic`."""
+        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"in layer {index[0] if index else 0}").reshape(-1, 3, 3)
+        density = checks.finite_array(rho, "rho")
+        if density.shape not in ((), (len(matrices),)):
+            raise InputError(f"there are {len(matrices)} stiffness matrices, but rho has shape {density.shape}")
+        model = cls(*anisotropy.speed_range(matrices, np.where(density > 0, density, 1)), density, **geometry)
+        if model.ndim != 2:
+            raise InputError("an anisotropic model must be 2D")
+        model._values["stiffness"], model._features = matrices, model._features | {"anisotropy"}
+        return model
 
     def __repr__(self) -> str:
         return f"LayeredModel({len(self._interfaces) + 1} layers, size={format_point(self._upper - self._lower)})"
 
     def _layers(self, which: Any) -> Material:
-        return Material(lambda name: self._values[name][which])
+        return Material(lambda name: self._values[name][which], "stiffness" in self._values)
+
+    def _in_layer(self, layer: int, points: Array) -> Material:
+        return self._layers(np.full(points.shape[:-1], layer))
 
     def _depths(self, horizontal: Array) -> Array:
         """The layers' limits along a first axis, from minus to plus infinity."""
@@ -67,8 +87,8 @@ class LayeredModel(Medium):
 
     def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
         if part == 0:
-            depths = self._depths(Surface.survey_points(self._lower[:-1], self._upper[:-1]))
-            yield self._lower, self._upper, self._grid, self._values, depths
+            horizontal = Surface.survey_points(self._lower[:-1], self._upper[:-1])
+            yield self._lower, self._upper, self._grid, self._values, self._depths(horizontal), self._ground(horizontal)
 
     def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
         horizontal = Surface.survey_points(self._lower[:-1], self._upper[:-1])
@@ -83,7 +103,7 @@ class LayeredModel(Medium):
         def extremes(present: Array) -> Extremes:
             return Extremes.of(self._layers(present.reshape(len(present), -1).any(axis=1)))
 
-        top, bottom = self._lower[-1], self._upper[-1]
+        top, bottom = self._ground(horizontal), self._upper[-1]
         present = (depths[1:] > top) & (depths[:-1] <= bottom)
         faces = [(extremes(present.take(0, 1 + axis)), extremes(present.take(-1, 1 + axis))) for axis in range(self.ndim - 1)]
         faces.append((extremes(present & (depths[:-1] <= top)), extremes(present & (depths[1:] >= bottom))))

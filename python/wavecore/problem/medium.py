@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wavecore import checks
 from wavecore.checks import Array, PathLike, format_point
 from wavecore.errors import InputError
+from wavecore.problem.anisotropy import isotropic
 from wavecore.problem.grid import Box, Grid, axis_names
+from wavecore.problem.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,10 +23,17 @@ Shift = tuple[float, ...]
 
 
 class Material:
-    """vp, vs and rho at some places. Each is fetched when it is first used."""
+    """vp, vs and rho at some places. Each is fetched when it is first used.
 
-    def __init__(self, fetch: Callable[[str], Array]) -> None:
-        self._fetch = fetch
+    Where it is anisotropic, vp is the fastest speed in any direction and vs the slowest.
+    """
+
+    def __init__(self, fetch: Callable[[str], Array], is_anisotropic: bool = False) -> None:
+        self._fetch, self.is_anisotropic = fetch, is_anisotropic
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return self._fetch("stiffness") if self.is_anisotropic else isotropic(self.vp, self.vs, self.rho)
 
     @cached_property
     def vp(self) -> Array:
@@ -125,6 +135,8 @@ class Medium(ABC):
     _upper: Array
     _grid: Grid | None = None
     _density_given = True
+    _elevation: Surface | None = None
+    _features: frozenset[str] = frozenset()  # what only some methods honour
 
     @property
     def ndim(self) -> int:
@@ -147,13 +159,45 @@ class Medium(ABC):
     def _at(self, points: Array) -> Material:
         """The medium at points, whose coordinates lie along the last axis."""
 
-    @abstractmethod
+    def _smooth_at(self, points: Array) -> Material:
+        """The same, but interpolated if the medium is gridded."""
+        return self._at(points)
+
     def _cell_means(self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: Any) -> list[Array]:
         """For each shift, in cells, the quantity's mean over the cells centred on the shifted nodes of a box."""
+        raise NotImplementedError("no grid method honours this medium")
 
-    @abstractmethod
     def _phase_span(self, points: Array, reach: float) -> tuple[Array, Array]:
         """The depths of the fluid-solid contacts above and below each point; any beyond `reach` may be infinite."""
+        raise NotImplementedError("no grid method honours this medium")
+
+    def _set_elevation(self, elevation: Any) -> None:
+        """The ground takes the place of the top."""
+        if elevation is None:
+            return
+        self._elevation = elevation if isinstance(elevation, Surface) else Surface(elevation, self._lower[:-1], self._upper[:-1], "elevation")
+        self._features |= {"elevation"}
+        ground = self._ground(Surface.survey_points(self._lower[:-1], self._upper[:-1]))
+        if ground.max() >= self._upper[-1]:
+            raise InputError(f"the ground dips to z = {ground.max():.6g} m, but the model ends at z = {self._upper[-1]:.6g} m; elevation is height above z = 0")
+        self._lower = np.r_[self._lower[:-1], ground.min()]
+
+    def _ground(self, horizontal: Array) -> Array:
+        """The depth of the top."""
+        return -self._elevation(horizontal) if self._elevation else np.full(horizontal.shape[:-1], self._lower[-1])
+
+    def below_ground(self, horizontal: Any, depth: Any = 0.0) -> Array:
+        """The points `depth` metres under the ground, at x in 2D or at (x, y) in 3D. Arrays give a row each."""
+        places = checks.finite_array(horizontal, "the horizontal positions")
+        places = places[..., None] if self.ndim == 2 else places
+        depths = checks.finite_array(depth, "depth")
+        if places.shape[-1:] != (self.ndim - 1,) or depths.shape not in ((), places.shape[:-1]):
+            raise InputError(f"horizontal positions of shape {places.shape} and depths of shape {depths.shape} do not fit a {self.ndim}D model")
+        return np.concatenate([places, (self._ground(places) + depths)[..., None]], axis=-1)
+
+    def _direction(self, component: str, points: Array) -> Array:
+        """The unit vector that a field's last letter stands for."""
+        return np.broadcast_to(np.eye(self.ndim)[axis_names(self.ndim).index(component)], points.shape)
 
     @abstractmethod
     def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
@@ -171,7 +215,9 @@ class Medium(ABC):
 
     def _limits(self, points: Array) -> tuple[Array, Array]:
         """The lowest and highest coordinates that each point may have."""
-        return np.broadcast_to(self._lower, points.shape), np.broadcast_to(self._upper, points.shape)
+        lower = np.array(np.broadcast_to(self._lower, points.shape))
+        lower[..., -1] = self._ground(points[..., :-1])
+        return lower, np.broadcast_to(self._upper, points.shape)
 
     def _contains(self, points: Array) -> Array:
         lower, upper = self._limits(points)

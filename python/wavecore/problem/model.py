@@ -1,16 +1,19 @@
 """A medium given on a regular grid."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from wavecore import checks
 from wavecore.checks import Array, format_point
 from wavecore.errors import InputError
+from wavecore.problem import anisotropy
 from wavecore.problem.averaging import cell_means
 from wavecore.problem.grid import Box, Grid, slabs
 from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
+from wavecore.problem.surface import Surface
 from wavecore.problem.volume import Volume, as_data, data_shape
 
 
@@ -20,6 +23,9 @@ class Model(Medium):
     Each property is a number, an array, a memory map, an HDF5 dataset, the name of a .npy file or a
     function of the coordinates. Arrays are not copied; the rest are read a slab at a time. `shape`
     is needed when no property has one. `vs = 0` is fluid, and `rho` is 1000 unless given.
+
+    `elevation` is the height of a free ground above z = 0: an array of the horizontal shape, or a
+    function. Ground above the grid takes the values of its top row.
     """
 
     def __init__(
@@ -39,14 +45,31 @@ class Model(Medium):
             shape = next(filter(None, map(data_shape, data.values())), None)
             if shape is None:
                 raise InputError("no property is an array, so the model needs shape=(nx, nz) or (nx, ny, nz)")
-        if elevation is not None:
-            raise InputError("no method honours elevation yet")
         self._grid: Grid = Grid.checked(shape, spacing, origin)
         self._lower, self._upper = np.array(self._grid.origin), self._grid.upper
         self._volumes = {name: Volume(value, self._grid, name) for name, value in data.items()}
         self._density_given = rho is not None
+        self._stiffness: Array | None = None
+        if elevation is not None and not callable(elevation) and (given_shape := np.shape(checks.real_array(elevation, "elevation"))) not in ((), self.shape[:-1]):
+            raise InputError(f"elevation has shape {given_shape}, but the model's horizontal shape is {self.shape[:-1]}")
+        self._set_elevation(elevation)
         if all(volume.in_memory for volume in self._volumes.values()):
             self._summarise()
+
+    @classmethod
+    def anisotropic(cls, stiffness: Any, rho: Any, *, spacing: Any, origin: Any = 0, shape: Sequence[int] | None = None, elevation: Any = None) -> "Model":
+        """A 2D model from Voigt stiffness in Pa: one matrix, or (nx, nz, ...) of them.
+
+        Matrices are 3 x 3 in the order xx, zz, xz, or 6 x 6. `thomsen` makes them from Thomsen's parameters.
+        """
+        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"at index {list(index)}" if index else "anywhere")
+        density = checks.real_array(as_data(rho, "rho"), "rho").astype(np.float64)
+        if matrices.ndim not in (2, 4) or len(shape or density.shape or (0, 0)) != 2 or (matrices.ndim == 4 and density.shape not in ((), matrices.shape[:2])):
+            raise InputError(f"an anisotropic model is 2D, with one stiffness matrix and one density a node; these have shapes {matrices.shape} and {density.shape}")
+        vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
+        model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
+        model._stiffness, model._features = matrices, model._features | {"anisotropy"}
+        return model
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,6 +96,8 @@ class Model(Medium):
     def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
         for volume in self._volumes.values():
             yield from volume.contents(part, parts)
+        if part == 0 and self._features:
+            yield self._stiffness, self._ground(Surface.survey_points(self._lower[:-1], self._upper[:-1]))
 
     def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
         constant = all(volume.is_constant for volume in self._volumes.values())
@@ -96,7 +121,19 @@ class Model(Medium):
         return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
 
     def _at(self, points: Array) -> Material:
-        return Material(lambda name: self._volumes[name].nearest(points))
+        return self._sampled(lambda volume: volume.nearest(points))
+
+    def _smooth_at(self, points: Array) -> Material:
+        return self._sampled(lambda volume: volume.interpolate(points))
+
+    def _sampled(self, sample: Callable[[Volume], Array]) -> Material:
+        def fetch(name: str) -> Array:
+            if name != "stiffness" or self._stiffness is None:
+                return sample(self._volumes[name])
+            entries = [sample(Volume(self._stiffness[..., i, j], self._grid, name)) for i, j in np.ndindex(3, 3)]
+            return np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
+
+        return Material(fetch, self._stiffness is not None)
 
     def _cell_means(self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: Any) -> list[Array]:
         return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self._grid, grid, box, shifts)

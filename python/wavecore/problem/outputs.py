@@ -9,14 +9,18 @@ import numpy as np
 from wavecore import checks
 from wavecore.checks import Array
 from wavecore.errors import InputError
+from wavecore.problem.grid import axis_names
+from wavecore.problem.medium import Medium
 
 UNITS = {"p": "Pa", "ux": "m", "uy": "m", "uz": "m", "vx": "m/s", "vy": "m/s", "vz": "m/s"}
+UNITS |= {"ur": "m", "ut": "m", "vr": "m/s", "vt": "m/s"}
 MAX_SAMPLES = 10**8
 
 
-def field_names(value: Any, name: str, ndim: int) -> tuple[str, ...]:
+def field_names(value: Any, name: str, model: Medium) -> tuple[str, ...]:
     names = (value,) if isinstance(value, str) else checks.items(value, name)
-    known = [field for field in UNITS if ndim == 3 or not field.endswith("y")]
+    ndim = model.ndim
+    known = [field for field in UNITS if field[-1] in "p" + axis_names(ndim) + "rt" * ("a disc" in model._features)]
     if not names:
         raise InputError(f"{name} names no field. Known: {', '.join(known)}")
     return tuple(dict.fromkeys(checks.choice(field, f"{name} in {ndim}D", known) for field in names))

@@ -70,6 +70,18 @@ class Problem:
         """Whether the scalar wave equation is enough."""
         return not self.elastic and self.fields == {"p"} and all(isinstance(s, PressureSource) for s in self.sources)
 
+    @property
+    def demands(self) -> list[str]:
+        """What only some methods honour."""
+        present = {
+            "a 3D model": self.ndim == 3,
+            "elastic waves": self.elastic,
+            "fluid and solid in one model": self.elastic and self.summary.inside.has_fluid,
+            "vector fields": not self.pressure_only,
+            "initial fields": bool(self.initial),
+        }
+        return [*sorted(self.model._features), *(name for name, needed in present.items() if needed)]
+
     def spacing_for(self, points_per_wavelength: float, speed: float | None = None) -> float:
         if not self.max_frequency:
             raise InputError("without a source's wavelet nothing sizes the grid; give the model a spacing, and the method no points_per_wavelength")
@@ -90,11 +102,15 @@ def make_problem(
     duration = checks.positive(duration, "duration")
     boundaries = Boundaries() if boundaries is None else boundaries
     checks.instance(boundaries, "boundaries", Boundaries, 'Boundaries(top="free")')._check(model.ndim)
+    if model._elevation:
+        if boundaries.top == "rigid":
+            raise InputError('the ground of a model with elevation is free; leave out top="rigid"')
+        boundaries = replace(boundaries, top="free")
     if record is None:
-        record = [f"v{axis}" for axis in axis_names(model.ndim)] if summary.inside.elastic else "p"
-    record = field_names(record, "record", model.ndim)
+        record = [f"v{axis}" for axis in ("tr" if "a disc" in model._features else axis_names(model.ndim))] if summary.inside.elastic else "p"
+    record = field_names(record, "record", model)
     initial = _initial_fields(initial, model.ndim)
-    snapshots = _snapshots(snapshots, record, duration, model.ndim)
+    snapshots = _snapshots(snapshots, record, duration, model)
     checked = []
     for index, shot in enumerate(shots):
         if not shot.sources and not initial:
@@ -119,14 +135,14 @@ def _initial_fields(initial: Any, ndim: int) -> dict[str, Any]:
     return {checks.choice(name, "an initial field", known): as_data(data, f"initial {name}") for name, data in initial.items()}
 
 
-def _snapshots(value: Any, record: tuple[str, ...], duration: float, ndim: int) -> Snapshots | None:
+def _snapshots(value: Any, record: tuple[str, ...], duration: float, model: Medium) -> Snapshots | None:
     if value is None:
         return None
     if not isinstance(value, Snapshots):
         listed = checks.real_array(value, "snapshots (an interval, a list of times or Snapshots)").ndim > 0
         value = Snapshots(times=value) if listed else Snapshots(interval=value)
     value._times(duration)
-    return replace(value, fields=record if value.fields is None else field_names(value.fields, "a snapshot's field", ndim))
+    return replace(value, fields=record if value.fields is None else field_names(value.fields, "a snapshot's field", model))
 
 
 def _checked_shot(shot: Shot, model: Medium, label: str) -> Shot:

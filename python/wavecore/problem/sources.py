@@ -9,6 +9,7 @@ import numpy as np
 from wavecore import checks
 from wavecore.checks import Array
 from wavecore.errors import InputError
+from wavecore.problem.medium import Medium
 from wavecore.problem.wavelets import TimeFunction
 
 
@@ -36,6 +37,15 @@ class Source:
         squared = ((nodes - centre) / self.spread) ** 2
         weights = np.exp(-0.5 * (squared - squared.min()))
         return nodes, weights / weights.sum()
+
+    def _cloud(self, model: Medium, resolution: float) -> tuple[Array, Array]:
+        """Points inside the model, and their shares, that stand for the source."""
+        axes = [self._quadrature(axis, -math.inf, math.inf, resolution) for axis in range(model.ndim)]
+        points, shares = (np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, model.ndim) for parts in zip(*axes, strict=True))
+        shares = shares.prod(axis=1)
+        if not self.spread or not (kept := model._contains(points) & (shares > 1e-8 * shares.max())).any():
+            return np.array([self.position]), np.ones(1)
+        return points[kept], shares[kept] / shares[kept].sum()
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ class Surface:
         self._lower, self._upper, self._name = lower, upper, name
         self.samples = None if callable(value) else checks.finite_array(value, name)
         self.is_flat = self.samples is not None and self.samples.size > 0 and bool(np.ptp(self.samples) == 0)
-        self._function: Callable[..., Any] = value if self.samples is None else self._through(self.samples)
+        self.function: Callable[..., Any] = value if self.samples is None else self._through(self.samples)
 
     @staticmethod
     def survey_points(lower: Array, upper: Array) -> Array:
@@ -30,7 +30,7 @@ class Surface:
 
     def __call__(self, horizontal: Array) -> Array:
         inside = np.clip(horizontal, self._lower, self._upper)
-        values = checks.finite_array(self._function(*np.moveaxis(inside, -1, 0)), self._name)
+        values = checks.finite_array(self.function(*np.moveaxis(inside, -1, 0)), self._name)
         if values.shape not in ((), inside.shape[:-1]):
             raise InputError(f"{self._name} got coordinates of shape {inside.shape[:-1]} and returned {values.shape}")
         return np.broadcast_to(values, inside.shape[:-1])

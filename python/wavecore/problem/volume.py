@@ -1,6 +1,6 @@
 """One quantity on a grid, read a box at a time from wherever the user keeps it."""
 
-import itertools
+import math
 import mmap
 import os
 from collections.abc import Iterator
@@ -101,14 +101,14 @@ class Volume:
         """Multilinear, and constant along the normal outside the grid."""
         if self.is_constant:
             return self.at_nodes(np.zeros(points.shape, dtype=np.int64))
-        last = np.subtract(self.grid.shape, 1)
-        index = np.clip(self.grid.index(points), 0, last)
-        low = np.minimum(index.astype(np.int64), last - 1)
-        beyond = index - low
-        total = np.zeros(points.shape[:-1])
-        for corner in itertools.product((0, 1), repeat=self.grid.ndim):
-            total += np.where(corner, beyond, 1 - beyond).prod(axis=-1) * self.at_nodes(low + corner)
-        return total
+        from scipy.ndimage import map_coordinates
+
+        index = np.clip(self.grid.index(points), 0, np.subtract(self.grid.shape, 1)).reshape(-1, self.grid.ndim).T
+        if not index.size:
+            return np.empty(points.shape[:-1])
+        low = index.min(axis=1).astype(np.int64)
+        values = self.read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), None)
+        return map_coordinates(values, index - low[:, None], np.float64, order=1, mode="nearest").reshape(points.shape[:-1])
 
     def at_nodes(self, index: Array) -> Array:
         if self.in_memory:

@@ -25,15 +25,13 @@ class FD(Method):
     staggered: bool = False
 
     _name = "fd"
+    _honours = frozenset({"a 3D model", "elastic waves", "fluid and solid in one model", "vector fields", "initial fields"})
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if checks.whole(self.order, "order", 2, 16) % 2:
             raise InputError(f"order must be even, from 2 to 16, not {self.order}")
         checks.store(self, order=int(self.order))
-
-    def _refusal(self, problem: Problem) -> str | None:
-        return None
 
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
         inside = problem.summary.inside

@@ -33,8 +33,11 @@ class Line:
     def count(self) -> int:
         return self.size - self.half
 
-    def weights(self, index: Array, span: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
-        """The first point and the weights for each fractional node index, using only points strictly within `span`."""
+    def weights(self, index: Array, span: tuple[Array, Array] | None = None, slope: bool = False) -> tuple[Array, Array]:
+        """The first point and the weights, of the value or the slope, for each fractional node index.
+
+        Only points within `span` are used.
+        """
         position = index - self.half / 2
         position = np.where(np.abs(position - np.rint(position)) < 1e-9, np.rint(position), position)
         below = np.floor(position)
@@ -51,6 +54,8 @@ class Line:
         used = np.minimum(np.clip(2 * room, least, self.width), highest - lowest + 1).astype(np.int64)
         start = np.clip(below - (used - 1) // 2, lowest, highest - used + 1).astype(np.int64)
         weights = lagrange(position - start, self.width, 0, used - 1)
+        if slope:
+            weights = lagrange(position - start + 1e-20j, self.width, 0, used - 1).imag * 1e20
         return self._fold(*self._smooth(start, weights))
 
     def matrix(self, index: Array) -> Any:

@@ -37,6 +37,15 @@ def solver_grid(problem: Problem, points_per_wavelength: float | None, default: 
     return Grid.spanning(model._lower, model._upper, np.minimum(spacing, (model._upper - model._lower) / 24))
 
 
+def snapshot_grid(problem: Problem, spacing: float) -> Grid:
+    """For a method with no regular grid of its own: the model's, raised to the highest ground, or one of this spacing."""
+    model = problem.model
+    if (grid := model._grid) is None:
+        return Grid.spanning(model._lower, model._upper, spacing)
+    more = max(math.ceil((grid.origin[-1] - model._lower[-1]) / grid.spacing[-1] - 1e-6), 0)
+    return Grid((*grid.shape[:-1], grid.shape[-1] + more), grid.spacing, (*grid.origin[:-1], grid.origin[-1] - more * grid.spacing[-1]))
+
+
 def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: Any) -> Array:
     return problem.model._cell_means(quantity, grid, box, [(0.0,) * grid.ndim], dtype)[0]
 

@@ -69,17 +69,17 @@ def centred(stretch: Stretch, dt: float) -> tuple[Array, Array, Array]:
     return (1 + b) / total / stretch.kappa, (1 - a - b) / total, -2 * a / total**2 / stretch.kappa
 
 
+def make_filter(stretch: Stretch, dt: float, recursion: Recursion = centred, part: slice = slice(None)) -> _core.Filter:
+    return _core.Filter(*(table[part].tolist() for table in (*recursion(stretch, dt), -np.expm1(-stretch.friction * dt))))
+
+
 def make_axes(
     layout: Layout, summary: Summary, box: Box, profile: Profile, dt: float, recursion: Recursion = centred
 ) -> list[_core.Axis]:
     """The ends of the block `box`, with their filters."""
     axes = []
     for axis, part in enumerate(box):
-        filters = []
-        for offset in (0.0, 0.5):
-            stretch = profile.stretch(layout, summary, axis, offset)
-            tables = (*recursion(stretch, dt), -np.expm1(-stretch.friction * dt))
-            filters.append(_core.Filter(*(table[part.start : part.stop].tolist() for table in tables)))
+        filters = [make_filter(profile.stretch(layout, summary, axis, offset), dt, recursion, slice(part.start, part.stop)) for offset in (0.0, 0.5)]
         outer = (part.start == 0, part.stop == layout.grid.shape[axis])
         layers = [layer * here for layer, here in zip(layout.layers[axis], outer, strict=True)]
         parities = [PARITY[kind] * here for kind, here in zip(layout.faces[axis], outer, strict=True)]

@@ -84,7 +84,7 @@ class GridSolver(Solver):
             total /= line.quadrature.take(first + np.arange(len(total)), mode="clip")
             axes.append((np.array([first - part.start]), total[None]))
         stamps = Stamps.of(field, np.zeros(1), axes, 1 / self.cell)
-        return next(stamps.entries(self.stepper.field(field).shape))
+        return stamps.total(self.stepper.field(field).shape)
 
     def scaled_term(self, field: int, source: Source, coefficient: str, factor: float, **options: Any) -> SourceTerm:
         points, density = self.delta(field, source)

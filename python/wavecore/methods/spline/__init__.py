@@ -45,6 +45,7 @@ class Spline(Method):
     smoothing: bool = True
 
     _name = "spline"
+    _honours = frozenset({"a 3D model", "elastic waves", "vector fields", "initial fields"})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,11 +59,6 @@ class Spline(Method):
             raise InputError(f"kappa must be 1 or more, not {self.kappa:g}")
         if self.alpha is not None:
             checks.non_negative(self.alpha, "alpha")
-
-    def _refusal(self, problem: Problem) -> str | None:
-        if problem.elastic and problem.summary.inside.has_fluid:
-            return "fluid and solid in one model"
-        return None
 
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
         layout = Layout(solver_grid(problem, self.points_per_wavelength, 10.0), problem.faces, problem.boundaries.width or DEFAULT_WIDTH)

@@ -49,11 +49,10 @@ def smoothed_values(problem: Problem, grid: Grid, smoothing: bool, quantity: Qua
     """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the parasite."""
     if not smoothing or problem.summary.inside.uniform:
         return node_values(problem, grid, quantity, box, dtype)
-    wider = tuple(range(part.start - 1, part.stop) for part in box)
-    values = problem.model._cell_means(quantity, grid, wider, [(0.5,) * grid.ndim], dtype)[0]
+    values = node_values(problem, grid, quantity, tuple(range(part.start - 1, part.stop + 1) for part in box), dtype)
     for axis in range(grid.ndim):
         before = (slice(None),) * axis
-        values = 0.5 * (values[*before, 1:] + values[*before, :-1])
+        values = 0.25 * (values[*before, 2:] + values[*before, :-2]) + 0.5 * values[*before, 1:-1]
     return values
 
 

@@ -1,0 +1,58 @@
+// The leapfrog on a second-order equation, which overwrites the step before with the step after.
+#pragma once
+
+#include "core/stepper.hpp"
+
+namespace wavecore {
+
+// fields() are those of the present step. state() starts with the arrays of the present step, and
+// goes on with as many of the step before.
+template <class T>
+class TwoLevelStepper : public Stepper<T> {
+ public:
+  using Stepper<T>::Stepper;
+
+  void advance(Index steps, const double* signals, T* traces) override {
+    partial_.resize(this->sampling_.partials());
+    run_workers(this->threads(), [&](Worker worker) {
+      begin(worker, this->fields_);
+      for (Index step = 0; step < steps; ++step) {
+        const std::vector<View<T>>& now = step % 2 == 0 ? this->fields_ : earlier_;
+        const std::vector<View<T>>& other = step % 2 == 0 ? earlier_ : this->fields_;
+        const Range sampled = worker.share(this->sampling_.planes());
+        for (Index i = sampled.begin; i < sampled.end; ++i) this->sampling_.sample(i, now.data(), partial_.data());
+        // Sources go into the older field with their sign turned.
+        const Range injected = worker.share(this->injection_.planes());
+        for (Index i = injected.begin; i < injected.end; ++i)
+          this->injection_.add(i, signals + step * this->channels(), other.data(), -1);
+        worker.wait_for_all();
+        if (worker.id == worker.count - 1) this->sampling_.reduce(partial_.data(), traces + step * this->rows());
+        update(worker, now, other);
+      }
+    });
+    if (steps % 2 == 1) {
+      std::swap(this->fields_, earlier_);
+      std::swap_ranges(this->state_.begin(), this->state_.begin() + arrays_, this->state_.begin() + arrays_);
+    }
+  }
+
+ protected:
+  // Every worker calls these two. update() returns when all have finished.
+  virtual void begin(Worker /*worker*/, const std::vector<View<T>>& /*now*/) {}
+  virtual void update(Worker worker, const std::vector<View<T>>& now, const std::vector<View<T>>& other) = 0;
+
+  // Call this before any other state is added.
+  void add_levels(Index arrays, Index3 shape, Index3 halo) {
+    arrays_ = arrays;
+    for (Index n = 0; n < arrays; ++n) this->add_field(shape, halo);
+    for (Index n = 0; n < arrays; ++n) earlier_.push_back(this->add_state(shape, halo));
+  }
+
+  std::vector<View<T>> earlier_;
+
+ private:
+  Index arrays_ = 0;
+  std::vector<T> partial_;
+};
+
+}  // namespace wavecore

@@ -1,0 +1,105 @@
+#include "curvilinear/curvilinear.hpp"
+
+#include "core/two_level_stepper.hpp"
+#include "curvilinear/curvilinear_kernel.hpp"
+#include "parallel/sweep.hpp"
+
+namespace wavecore {
+
+namespace {
+
+template <class T>
+class Curvilinear final : public TwoLevelStepper<T> {
+ public:
+  explicit Curvilinear(const CurvilinearSpec& spec)
+      : TwoLevelStepper<T>(spec.block.threads),
+        dimensions_(spec.block.dimensions),
+        tracked_steps_(spec.tracked_steps),
+        kernels_(WAVECORE_DISPATCH(this->isa(), curvilinear_kernels<T>(dimensions_))),
+        exchange_(spec.block.transport) {
+    const Block& block = spec.block;
+    const auto [nx, ny, nz] = block.shape;
+    const Index3 halo = block.halo(2);
+    this->add_levels(dimensions_, block.shape, halo);
+    this->watched_ = dimensions_;
+    args_.peak = this->earlier_.emplace_back(this->add_field({nx, 1, ny}, {}));
+    steps_taken_ = this->add_state({1, 1, 1}).data;
+    for (Index field = 0; field < dimensions_; ++field) block.add_halo(exchange_, field, halo, true);
+
+    args_.mobility = this->add_coefficient("mobility", block.shape, halo);
+    args_.mu = this->add_coefficient("mu", block.shape, halo).data;
+    for (int cell = 0; cell < 2; ++cell) {
+      const std::string place = cell == 0 ? "node " : "cell ";
+      args_.lambda[cell] = this->add_coefficient(place + "lambda", block.shape, halo).data;
+      args_.surface[cell] = this->add_coefficient(place + "surface", {nx, ny, kSurfaceEntries}, {1, halo[1] / 2, 0});
+      args_.profiles[cell] = this->add_coefficient(place + "profiles", {1, kProfileRows, nz}, {0, 0, 1});
+      args_.z_neighbour[cell] = block.neighbour(2, cell) != Block::kNobody;
+    }
+    args_.curved_levels = spec.curved_levels < 0 ? -kLine<T> : round_up(spec.curved_levels, kLine<T>);
+    for (int axis = 0; axis < 3; ++axis) {
+      if (block.has_axis(axis)) set_up_axis(axis, spec.layers[axis], block.shape);
+    }
+    // A tile keeps about thirty rows in the cache for each of its own.
+    const Index rows =
+        std::max<Index>(private_cache_bytes() * 3 / 4 / (30 * args_.mobility.stride[1] * Index{sizeof(T)}), 12);
+    sweep_ = Sweep(block, this->threads(), 2, {}, kLine<T>, rows);
+    for (int thread = 0; thread < this->threads(); ++thread) {
+      const Index3 spare{0, 0, 2 * kLine<T>};
+      scratch_.push_back({this->allocate({12, std::min(rows, ny) + 2 * halo[1], nz}, spare).view(),
+                          this->allocate({1, kCurvilinearRows, nz}, spare).view()});
+    }
+  }
+
+  void refresh_halos() override { exchange_.run(this->fields_.data()); }
+
+ private:
+  void set_up_axis(int axis, std::array<Index, 2> layers, Index3 shape) {
+    args_.axes[axis] = this->add_coefficient("axis " + std::to_string(axis), {1, kAxisRows, shape[axis]}, {0, 0, 1});
+    // The damping is zero from a layer's inner edge on, and is felt one node further.
+    for (Index& count : layers) count += count > 0 ? 1 : 0;
+    args_.layers[axis] = Edges::of(layers, shape[axis], axis == 2 ? kLine<T> : 1);
+    shape[axis] = args_.layers[axis].count(shape[axis]);
+    Index3 halo{};
+    halo[axis] = 1;
+    for (int component = 0; component < 3 && shape[axis] > 0; component += dimensions_ == 2 ? 2 : 1) {
+      args_.bending[axis][component] = this->allocate(shape, halo).view();
+    }
+  }
+
+  void update(Worker worker, const std::vector<View<T>>& now, const std::vector<View<T>>& other) override {
+    CurvilinearStep<T> step;
+    for (int field = 0; field < dimensions_; ++field) {
+      const int component = dimensions_ == 2 ? 2 * field : field;
+      step.now[component] = now[field].data;
+      step.other[component] = other[field].data;
+    }
+    step.tracks_peak = *steps_taken_ < static_cast<T>(tracked_steps_);
+    const Range planes = worker.share(args_.mobility.shape[0]);
+    for (Index i = planes.begin; i < planes.end; ++i) kernels_.bend(args_, step, i);
+    worker.wait_for_all();
+    if (worker.leads()) *steps_taken_ += 1;
+    sweep_.run(worker, exchange_, now.data(),
+               [&](const Box& box) { kernels_.update(args_, step, box, scratch_[worker.id]); });
+  }
+
+  int dimensions_;
+  Index tracked_steps_;
+  T* steps_taken_ = nullptr;
+  CurvilinearKernels<T> kernels_;
+  CurvilinearArgs<T> args_;
+  Exchange<T> exchange_;
+  Sweep sweep_;
+  std::vector<CurvilinearScratch<T>> scratch_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec) {
+  return std::make_unique<Curvilinear<T>>(spec);
+}
+
+template std::unique_ptr<Stepper<float>> make_curvilinear(const CurvilinearSpec&);
+template std::unique_ptr<Stepper<double>> make_curvilinear(const CurvilinearSpec&);
+
+}  // namespace wavecore

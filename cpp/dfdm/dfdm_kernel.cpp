@@ -1,0 +1,305 @@
+// Distributional finite differences on one element:
+//   mass u'' = sum_a d_a flux_a,   flux = stiffness * (d_0 u, d_1 u)
+// Each derivative takes its end values from the faces:
+//   u* = alpha u + (1 - alpha) T u_neighbour,   t* = (1 - alpha) t - alpha T t_neighbour - penalty
+// Lanes past the end of a row hold finite rubbish, which zero coefficients keep out of the fields.
+#include "dfdm/dfdm_kernel.hpp"
+
+#include "core/multiply.hpp"
+#include "core/transpose.hpp"
+
+namespace wavecore::WAVECORE_TARGET {
+
+namespace {
+
+// A triangular solve and a band product, fused, with the last few rows held in registers.
+template <class T, int Degree>
+void sweep_band(const T* taps, Index size, int basis, const T* in, Index pitch, Index width, T* out) {
+  constexpr int row = 2 * Degree + 2;
+  for (Index k = 0; k < width; k += kLanes<T>) {
+    Vec<T> solved[Degree + 1]{};
+    Vec<T> read[Degree + 1]{};
+    const auto push = [](Vec<T>* window) WAVECORE_LAMBDA {
+      unrolled<Degree>([&](auto n) WAVECORE_LAMBDA { window[Degree - n] = window[Degree - n - 1]; });
+    };
+    const auto add_products = [](Vec<T> sum, const T* weights, const Vec<T>* window) WAVECORE_LAMBDA {
+      unrolled<Degree>([&](auto n) WAVECORE_LAMBDA { sum += weights[Degree - n] * window[Degree - n]; });
+      return sum;
+    };
+    if (basis == 1) {
+      for (Index i = size - 1; i >= 0; --i) {
+        const T* solve = taps + i * row;
+        const T* band = solve + Degree + 1;
+        push(solved);
+        solved[0] = add_products(solve[0] * load(in + i * pitch + k), solve, solved);
+        store(out + i * pitch + k, add_products(band[0] * solved[0], band, solved));
+      }
+    } else {
+      for (Index i = 0; i < size; ++i) {
+        const T* solve = taps + i * row;
+        const T* band = solve + Degree + 1;
+        push(read);
+        push(solved);
+        read[0] = i + 1 < size ? load(in + i * pitch + k) : Vec<T>{};
+        solved[0] = add_products(add_products(band[0] * read[0], band, read), solve, solved);
+        store(out + i * pitch + k, solved[0]);
+      }
+    }
+  }
+}
+
+template <class T>
+[[gnu::noinline]] void sweep_band(const Derivative<T>& op, int basis, const T* in, Index pitch, Index width, T* out) {
+  unrolled<5>([&](auto n) {
+    if (op.degree == n + 2) sweep_band<T, n + 2>(op.band[basis], op.size, basis, in, pitch, width, out);
+  });
+}
+
+template <class T>
+void derive(const Derivative<T>& op, int basis, int axis, const T* in, Index lines, Index pitch, T* out,
+            const DfdmScratch<T>& scratch) {
+  const Index from = op.size - 1 + basis;
+  const Index to = op.size - basis;
+  if (op.band[basis] == nullptr) {
+    const Matrix<T>& matrix = (axis == 0 ? op.dense : op.dense_transposed)[basis];
+    multiply(axis == 0 ? Product<T>{matrix.data, matrix.pitch, 1, in, pitch, out, pitch, to, from, lines, false}
+                       : Product<T>{in, pitch, 1, matrix.data, matrix.pitch, out, pitch, lines, from, to, false});
+  } else if (axis == 0) {
+    sweep_band(op, basis, in, pitch, lines, out);
+  } else {
+    const Index turned = round_up(lines, kLanes<T>);
+    transpose(in, pitch, lines, from, scratch.spare[1], turned);
+    sweep_band(op, basis, scratch.spare[1], turned, lines, scratch.spare[2]);
+    transpose<T>(scratch.spare[2], turned, to, lines, out, pitch);
+  }
+}
+
+template <class T, int Components>
+class OnElement {
+ public:
+  static void trace(const DfdmArgs<T>& args, const Element<T>& element, const T* now, const DfdmScratch<T>& scratch) {
+    const OnElement self{args, element, scratch};
+    for_terms([&](int grid, int axis, int c) {
+      self.take_ends(now + self.field(grid, axis, c), 1 - grid, grid, axis, c, args.values, 1);
+    });
+  }
+
+  static void strain(const DfdmArgs<T>& args, const Element<T>& element, const T* now, const DfdmScratch<T>& scratch) {
+    const OnElement self{args, element, scratch};
+    for (int grid = 0; grid < 2; ++grid) {
+      for (int term = 0; term < kTerms; ++term) self.gradient(now, grid, term / Components, term % Components);
+      self.apply_stiffness(grid);
+      for (int term = 0; term < kTerms; ++term) self.divergence(grid, term / Components, term % Components);
+    }
+  }
+
+  static void move(const DfdmArgs<T>& args, const Element<T>& element, const T* now, T* other,
+                   const DfdmScratch<T>& scratch) {
+    const OnElement self{args, element, scratch};
+    for_terms([&](int grid, int axis, int c) { self.add_face_forces(grid, axis, c); });
+    for (int n = 0; n < kTerms; ++n) self.leap(now, other, n / Components, element.offset + n * element.area);
+    trace(args, element, other, scratch);
+  }
+
+  const DfdmArgs<T>& args;
+  const Element<T>& element;
+  const DfdmScratch<T>& scratch;
+
+ private:
+  using V = Vec<T>;
+  static constexpr int kTerms = 2 * Components;
+
+  static void for_terms(auto body) {
+    for (int n = 0; n < 2 * kTerms; ++n) body(n / kTerms, n / Components % 2, n % Components);
+  }
+
+  [[nodiscard]] Index size(int axis, int basis) const { return element.axes[axis]->size - basis; }
+  // The field that `grid` differentiates along `axis`, and feeds in return.
+  [[nodiscard]] Index field(int grid, int axis, int c) const {
+    return element.offset + ((axis + grid) % 2 * Components + c) * element.area;
+  }
+  [[nodiscard]] T* memory(int stage, int grid, int axis, int c) const {
+    return element.memory[axis] + ((2 * stage + grid) * Components + c) * element.area;
+  }
+
+  // Calls body(offset, pick) on an array in `basis` along `axis` and `along` the other; pick(table)
+  // reads a table of `axis` at those points.
+  WAVECORE_INLINE void for_points(int axis, int basis, int along, auto body) const {
+    const Index rows = size(0, axis == 0 ? basis : along);
+    const Index columns = size(1, axis == 1 ? basis : along);
+    for (Index i = 0; i < rows; ++i) {
+      for (Index k = 0; k < columns; k += kLanes<T>) {
+        body(i * element.pitch + k, [&](const T* table, bool other = false) WAVECORE_LAMBDA {
+          return (axis == 0) != other ? splat(table[i]) : load(table + k);
+        });
+      }
+    }
+  }
+
+  [[gnu::noinline]] void take_ends(const T* in, int basis, int grid, int axis, int c, const View<T>& traces,
+                                   T low_sign) const {
+    const Derivative<T>& op = *element.axes[axis];
+    const Index length = size(1 - axis, grid);
+    T* low = traces.row(element.slot + 2 * axis, grid * Components + c);
+    T* high = low + traces.stride[0];
+    if (axis == 0) {
+      multiply<T>({op.ends[basis].data, op.ends[basis].pitch, 1, in, element.pitch, low, traces.stride[0], 2,
+                   size(0, basis), length, false});
+      for (Index k = 0; k < length; k += kLanes<T>) store(low + k, low_sign * load(low + k));
+      return;
+    }
+    T* pairs = scratch.spare[1];
+    multiply<T>({in, element.pitch, 1, op.ends_transposed[basis].data, op.ends_transposed[basis].pitch, pairs,
+                 kLanes<T>, length, size(1, basis), 2, false});
+    for (Index i = 0; i < length; ++i) {
+      low[i] = low_sign * pairs[i * kLanes<T>];
+      high[i] = pairs[i * kLanes<T> + 1];
+    }
+  }
+
+  // Spreads the first two rows of scratch.ends into the element.
+  [[gnu::noinline]] void lift(int basis, int grid, int axis, T* out, bool add) const {
+    const Matrix<T>& ends = element.axes[axis]->ends[basis];
+    const Index pitch = scratch.ends.stride[1];
+    multiply(axis == 0 ? Product<T>{ends.data, 1, ends.pitch, scratch.ends.data, pitch, out, element.pitch,
+                                    size(0, basis), 2, size(1, grid), add}
+                       : Product<T>{scratch.ends.data, 1, pitch, ends.data, ends.pitch, out, element.pitch,
+                                    size(0, grid), 2, size(1, basis), add});
+  }
+
+  const T* times(const T* trace, Index inner, const Matrix<T>& matrix, Index length, int row) const {
+    if (matrix.data == nullptr) return trace;
+    multiply<T>({trace, 0, 1, matrix.data, matrix.pitch, scratch.ends.row(0, row), 0, 1, inner, length, false});
+    return scratch.ends.row(0, row);
+  }
+
+  // The neighbour's trace in this element's basis; at a wall, the element's own.
+  [[gnu::noinline]] const T* across(const View<T>& traces, int face, int grid, int c) const {
+    const ElementFace<T>& link = element.faces[face];
+    if (link.neighbour < 0) return traces.row(element.slot + face, grid * Components + c);
+    return times(traces.row(link.neighbour, grid * Components + c), link.neighbour_size[grid], link.transfer[grid],
+                 size(1 - face / 2, grid), 2);
+  }
+
+  void gradient(const T* now, int grid, int axis, int c) const {
+    const Index length = size(1 - axis, grid);
+    T* out = scratch.gradient[axis * Components + c];
+    derive(*element.axes[axis], grid, axis, now + field(grid, axis, c), length, element.pitch, out, scratch);
+    for (int side = 0; side < 2; ++side) {
+      const int face = 2 * axis + side;
+      const ElementFace<T>& link = element.faces[face];
+      const T* own = args.values.row(element.slot + face, grid * Components + c);
+      const T* theirs = across(args.values, face, grid, c);
+      const T sign = side == 0 ? -1 : 1;
+      const T present = link.neighbour < 0 ? 0 : 1;
+      const T own_share = sign * (link.alpha - static_cast<T>(grid));
+      const T their_share = sign * (1 - link.alpha) * present;
+      for (Index k = 0; k < length; k += kLanes<T>)
+        store(scratch.ends.row(0, side) + k, own_share * load(own + k) + their_share * load(theirs + k));
+      if (grid == 0 || link.penalty == 0) continue;
+      const T* returned = times(own, length, link.round_trip, length, 3);
+      for (Index k = 0; k < length; k += kLanes<T>) {
+        const V jump = link.penalty * (T{0.5} * (load(own + k) + load(returned + k)) - present * load(theirs + k));
+        T* earlier = args.jumps.row(element.slot + face, c) + k;
+        store(args.penalties.row(element.slot + face, c) + k, jump + link.viscosity * (jump - load(earlier)));
+        store(earlier, jump);
+      }
+    }
+    lift(grid, grid, axis, out, true);
+    absorb(out, memory(0, grid, axis, c), axis, grid, grid);
+  }
+
+  [[gnu::noinline]] void absorb(T* slopes, T* held, int axis, int basis, int along) const {
+    if (element.memory[axis] == nullptr) return;
+    const FilterTables<T>& filter = element.filters[axis][basis];
+    for_points(axis, basis, along, [&](Index at, auto pick) WAVECORE_LAMBDA {
+      store(slopes + at,
+            stretch(load(slopes + at), held + at, pick(filter.gain), pick(filter.decay), pick(filter.feed)));
+    });
+  }
+
+  void apply_stiffness(int grid) const {
+    for_points(0, grid, grid, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
+      V slopes[kTerms];
+      V fluxes[kTerms]{};
+      unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { slopes[n] = load(scratch.gradient[n] + at); });
+      const T* entry = element.stiffness[grid] + at;
+      unrolled<kTerms * kTerms>([&](auto n) WAVECORE_LAMBDA {
+        constexpr int row = n / kTerms;
+        constexpr int column = n % kTerms;
+        if constexpr (column >= row) {
+          const V value = streamed(entry);
+          entry += element.area;
+          fluxes[row] += value * slopes[column];
+          if constexpr (column > row) fluxes[column] += value * slopes[row];
+        }
+      });
+      unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { store(scratch.gradient[n] + at, fluxes[n]); });
+    });
+  }
+
+  void divergence(int grid, int axis, int c) const {
+    const T* flux = scratch.gradient[axis * Components + c];
+    T* slopes = scratch.spare[0];
+    T* force = args.force + field(grid, axis, c);
+    take_ends(flux, grid, grid, axis, c, args.fluxes, -1);
+    derive(*element.axes[axis], 1 - grid, axis, flux, size(1 - axis, grid), element.pitch, slopes, scratch);
+    absorb(slopes, memory(1, grid, axis, c), axis, 1 - grid, grid);
+    for_points(axis, 1 - grid, grid, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
+      store(force + at, grid == 0 ? load(slopes + at) : load(force + at) + load(slopes + at));
+    });
+  }
+
+  void add_face_forces(int grid, int axis, int c) const {
+    for (int side = 0; side < 2; ++side) {
+      const int face = 2 * axis + side;
+      const ElementFace<T>& link = element.faces[face];
+      const T* own = args.fluxes.row(element.slot + face, grid * Components + c);
+      const T* theirs = across(args.fluxes, face, grid, c);
+      const T* penalty = args.penalties.row(element.slot + face, c);
+      const T own_share = static_cast<T>(grid) - link.alpha;
+      const T their_share = link.neighbour < 0 ? 0 : link.alpha;
+      for (Index k = 0; k < size(1 - axis, grid); k += kLanes<T>) {
+        store(scratch.ends.row(0, side) + k,
+              own_share * load(own + k) - their_share * load(theirs + k) - static_cast<T>(grid) * load(penalty + k));
+      }
+    }
+    T* force = args.force + field(grid, axis, c);
+    if (element.memory[axis] == nullptr) {
+      lift(1 - grid, grid, axis, force, true);
+      return;
+    }
+    // The PML's filter is linear, so the faces' share can follow the volume's.
+    T* held = memory(1, grid, axis, c);
+    const FilterTables<T>& filter = element.filters[axis][1 - grid];
+    lift(1 - grid, grid, axis, scratch.spare[0], false);
+    for_points(axis, 1 - grid, grid, [&](Index at, auto pick) WAVECORE_LAMBDA {
+      const V lifted = load(scratch.spare[0] + at);
+      store(force + at, load(force + at) + pick(filter.gain) * lifted);
+      store(held + at, load(held + at) + pick(filter.feed) * lifted);
+    });
+  }
+
+  void leap(const T* now, T* other, int copy, Index start) const {
+    for_points(copy, 1, 0, [&](Index at, auto pick) WAVECORE_LAMBDA {
+      const V keep = pick(element.filters[copy][1].keep) * pick(element.filters[1 - copy][0].keep, true);
+      const V here = load(now + start + at);
+      const V change =
+          (here - keep * load(other + start + at)) + load(element.mobility[copy] + at) * load(args.force + start + at);
+      store(other + start + at, keep * (here + change));
+    });
+  }
+};
+
+}  // namespace
+
+template <class T>
+DfdmKernels<T> dfdm_kernels(int components) {
+  if (components == 1) return {OnElement<T, 1>::trace, OnElement<T, 1>::strain, OnElement<T, 1>::move, derive<T>};
+  return {OnElement<T, 2>::trace, OnElement<T, 2>::strain, OnElement<T, 2>::move, derive<T>};
+}
+
+template DfdmKernels<float> dfdm_kernels(int);
+template DfdmKernels<double> dfdm_kernels(int);
+
+}  // namespace wavecore::WAVECORE_TARGET

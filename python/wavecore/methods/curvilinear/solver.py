@@ -1,0 +1,177 @@
+"""Coefficients, sources and receivers on the boundary-fitted mesh."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wavecore import _core
+from wavecore.checks import Array, format_point
+from wavecore.errors import InputError
+from wavecore.methods.base import Probe, SourceTerm, Stamps, Timing
+from wavecore.methods.curvilinear.mesh import Mesh
+from wavecore.methods.grid.interpolation import NOTHING, Line, mirrored_line
+from wavecore.methods.grid.layout import in_3d, make_block
+from wavecore.methods.grid.solver import GridSolver
+from wavecore.parallel.decomposition import Decomposition
+from wavecore.parallel.team import Team
+from wavecore.problem.grid import Box, along, as_slices, box_shape, slabs, within
+from wavecore.problem.problem import Problem
+from wavecore.problem.sources import Force, MomentTensor, Source
+
+_DAMPING = 0.02
+_LEAST_STRETCH = 1e-4
+
+
+def pair_means(values: Array, axes: Sequence[int]) -> Array:
+    for axis in axes:
+        before = (slice(None),) * axis
+        values = 0.5 * (values[*before, 1:] + values[*before, :-1])
+    return values
+
+
+def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
+    """Density, lambda and mu at a box of nodes; beyond the model's, those of the nearest."""
+    model, layout = problem.model, mesh.layout
+    nodes = [np.clip(part, low, low + size - 1) for part, (low, _), size in zip(box, layout.layers, layout.inner.shape, strict=True)]
+    if problem.summary.inside.uniform:
+        material, nodes = model._at(mesh.points(tuple(range(n[0], n[0] + 1) for n in nodes))), [0 * n for n in nodes]
+    else:
+        material = model._smooth_at(mesh.points(tuple(range(n[0], n[-1] + 1) for n in nodes)))
+    mu = material.rho * material.vs**2
+    repeats = [(np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes]
+    rho, lam, mu = (np.pad(values, repeats, mode="edge") for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu))
+    return rho, lam, mu
+
+
+class CurvilinearSolver(GridSolver):
+    """The stepper's moduli are in units of `stiffness`, and its lengths in units of the least spacing."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, decomposition: Decomposition, dt: float, team: Team) -> None:
+        super().__init__(problem, mesh.layout, decomposition.box(team.rank), dt)
+        self.mesh = mesh
+        self.stiffness = problem.summary.inside.rho_max * problem.summary.inside.vp_max**2
+        layers = [
+            [width * (side * (size - 1) in part) for side, width in enumerate(widths)]
+            for widths, part, size in zip(self.layout.layers, self.box, self.layout.grid.shape, strict=True)
+        ]
+        curved = mesh.curved_levels - self.box[-1].start if mesh.height else -1
+        tracked = math.ceil(problem.duration / dt - 1e-6)
+        self.stepper = _core.curvilinear(problem.dtype, make_block(decomposition, team), in_3d(layers, [0, 0]), curved, tracked)
+        self._wide = tuple(range(part.start - 1, part.stop + 1) for part in self.box)
+        arrays = self.stepper.coefficients(margin=1)
+        self._axes = [self._axis_tables(axis) for axis in range(self.ndim)]
+        for axis, (tables, _) in zip((0, 2) if self.ndim == 2 else range(3), self._axes, strict=True):
+            arrays[f"axis {axis}"][0] = tables
+        for place, shift in (("node", 0.0), ("cell", 0.5)):
+            surface, profiles = mesh.columns(self._wide, shift)
+            lengths = self.unit ** np.array([-1.0, 0, 0, 1, 1, 1])
+            arrays[f"{place} surface"][:] = (surface * lengths).reshape(arrays[f"{place} surface"].shape)
+            arrays[f"{place} profiles"][0] = profiles * self.unit ** np.array([[-1.0], [0], [0], [1]])
+        self._fill({name: self.squeezed(arrays[name]) for name in ("mu", "node lambda", "cell lambda", "mobility")})
+
+    def _axis_tables(self, axis: int) -> tuple[Array, Array]:
+        """The kernel's tables on the block and one node beyond; and the lengths that nodes and cells stand for."""
+        size, step = self.layout.grid.shape[axis], self.layout.grid.spacing[axis] / self.unit
+        node, cell = (sum((depth for _, depth in self.layout.depth_in_layers(axis, shift)), np.zeros(size)) for shift in (0, 0.5))
+        node, cell = (t**6 * np.polyval([-252, 1386, -3080, 3465, -1980, 462], t) for t in (node, cell))
+        node_scale, cell_scale = ((1 - (1 - _LEAST_STRETCH) * ramp) / step for ramp in (node, cell))
+        forward = np.r_[1, np.full(size - 2, 0.5), 0]
+        tables = [node_scale, cell_scale / 2 ** (self.ndim - 1), forward, 1 - forward, _DAMPING * node * (forward == 0.5)]
+        lengths = [np.where(forward == 0.5, 1, 0.5) / node_scale, np.r_[1 / cell_scale[:-1], 0]]
+        part = slice(self.box[axis].start, self.box[axis].stop + 2)
+        return np.pad(tables, ((0, 0), (1, 1)))[:, part], np.pad(lengths, ((0, 0), (1, 1)))[:, part]
+
+    def _fill(self, arrays: dict[str, Array]) -> None:
+        for box in slabs(self._wide, self.problem.model._slab_axis):
+            place = within(box, self._wide)
+            rho, lam, mu = node_medium(self.problem, self.mesh, tuple(range(part.start, part.stop + 1) for part in box))
+            own = as_slices(tuple(range(len(part)) for part in box))
+            sizes = []
+            for cell in (0, 1):
+                extent = functools.reduce(np.multiply, (along(lengths[cell, part], a, self.ndim) for a, ((_, lengths), part) in enumerate(zip(self._axes, place, strict=True))))
+                volume = np.ones(box_shape(box))
+                if curved := box[-1][: max(self.mesh.curved_levels - box[-1].start, 0)]:
+                    volume[..., : len(curved)] = self.mesh.metric(*self.mesh.columns((*box[:-1], curved), cell / 2))[1]
+                if (folded := (volume <= 0) & (extent > 0)).any():
+                    raise InputError(f'the mesh folds near {format_point(self.mesh.points(box)[folded][0])} m; use mesh="vertical", or smooth the Elevation')
+                sizes.append((extent, np.where(volume > 0, volume, 1)))
+            scale, cell_scale = (extent / (volume * self.stiffness) for extent, volume in sizes)
+            arrays["mu"][place] = mu[own] * scale
+            # Only a positive lambda keeps the energy positive by itself, so a negative one stays with mu.
+            arrays["node lambda"][place] = np.minimum(lam[own], 0) * scale
+            arrays["cell lambda"][place] = pair_means(np.maximum(lam, 0), range(self.ndim)) * cell_scale
+            mass = rho[own] * sizes[0][0] * sizes[0][1]
+            arrays["mobility"][place] = (self.dt / self.unit) ** 2 * self.stiffness / np.where(mass > 0, mass, np.inf)
+        for axis in range(self.ndim):
+            np.moveaxis(arrays["mobility"], axis, 0)[[0, -1]] = 0
+        for _, _, wall in self.walls("absorbing", "rigid"):
+            self.squeezed(self.stepper.coefficients()["mobility"])[wall] = 0
+
+    def line(self, field: int, axis: int) -> Line:
+        return mirrored_line(self.layout.grid.shape[axis], False, (NOTHING, NOTHING), 6, one_sided=4)
+
+    def locate(self, field: int, point: Sequence[int]) -> Array:
+        local = point if self.ndim == 3 else point[::2]
+        return self.mesh.points(tuple(part[n : n + 1] for part, n in zip(self.box, local, strict=True))).ravel()
+
+    def _functional(self, points: Array, vectors: Array | None = None, tensors: Array | None = None) -> Iterator[Stamps]:
+        """The stamps of vectors . u, or of tensors : grad u."""
+        index, gradients = self.mesh.invert(points)
+        rows = np.arange(len(points))
+        for sloped in [None] if tensors is None else range(self.ndim):
+            axes = []
+            for axis, part in enumerate(self.box):
+                start, weights = self.line(0, axis).weights(index[:, axis], slope=axis == sloped)
+                axes.append((start - part.start, weights))
+            factors = vectors if tensors is None else (tensors @ gradients[:, sloped, :, None])[..., 0]
+            assert factors is not None
+            yield from (Stamps.of(field, rows, axes, factors[:, field]) for field in range(self.ndim) if factors[:, field].any())
+
+    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
+        points, shares = source._cloud(self.problem.model, 2 * self.unit)
+        if isinstance(source, MomentTensor):
+            stamps = self._functional(points, tensors=shares[:, None, None] * source.tensor)
+        else:
+            assert isinstance(source, Force)
+            stamps = self._functional(points, np.outer(shares, source.vector))
+        mobility = self.stepper.coefficients()["mobility"]
+        for part in stamps:
+            nodes, weights = part.total(mobility.shape)
+            yield SourceTerm(part.field, nodes, weights * mobility[tuple(nodes.T)] / (self.stiffness * self.unit ** (self.ndim - 2)))
+
+    def snapshot_timing(self, name: str) -> Timing:
+        return Timing(operation="derivative" if name[0] == "v" else "value")
+
+    def probe(self, name: str, points: Array) -> Probe:
+        if name != "p":
+            return Probe(list(self._functional(points, self.problem.model._direction(name[1], points))), 1.0, self.snapshot_timing(name))
+        material = self.problem.model._at(points)
+        stamps = self._functional(points, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim)))
+        return Probe(list(stamps), -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) / self.unit)
+
+    def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
+        box, nodes = self.snapshot_box(stride)
+        if name != "p":
+            return box, self.on_nodes(("xz" if self.ndim == 2 else "xyz").index(name[1]), stride)
+        if not all(nodes):
+            return box, np.zeros(box_shape(nodes))
+        normals, volume = self.mesh.metric(*self.mesh.columns(nodes))
+        picks = [np.array(part) - wide.start for part, wide in zip(nodes, self._wide, strict=True)]
+        divergence = np.zeros(box_shape(nodes))
+        for field, axis in np.ndindex(self.ndim, self.ndim):
+            u = self.squeezed(self.stepper.field(field, 1))
+            before, here, after = (u[np.ix_(*(pick + step * (a == axis) for a, pick in enumerate(picks)))] for step in (-1, 0, 1))
+            forward = along(self._axes[axis][0][2, picks[axis]], axis, self.ndim)
+            divergence += normals[axis][field] / volume * (forward * (after - here) + (1 - forward) * (here - before)) / self.layout.grid.spacing[axis]
+        material = self.problem.model._smooth_at(self.mesh.points(nodes))
+        return box, -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) * divergence
+
+    def peak_ground_velocity(self) -> Array:
+        box, nodes = self.snapshot_box(1)
+        whole = np.zeros(self.layout.inner.shape[:-1])
+        if all(nodes) and box[-1].start == 0:
+            squared = self.stepper.field(self.ndim)[:, 0].reshape(box_shape(self.box[:-1]))
+            whole[as_slices(box[:-1])] = np.sqrt(squared[within(nodes[:-1], self.box[:-1])], dtype=np.float64) / self.dt
+        return whole

@@ -1,0 +1,110 @@
+"""A staggered pair of orthonormal B-spline bases on [0, 1], and the derivative between them.
+
+Basis 0 has degree p, and basis 1 has degree p - 1 and one function fewer. They are made orthonormal
+by the Cholesky factor of the mass matrix, which keeps the derivative banded, or by the
+eigenvectors of position, which make a product with a smooth material far more accurate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from wavecore import _core
+from wavecore.checks import Array
+
+
+def _gauss(breaks: Array, count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    lengths = np.diff(breaks)[:, None]
+    return (breaks[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()
+
+
+@dataclass(frozen=True)
+class Basis:
+    degree: int
+    spans: int
+    banded: bool
+
+    @property
+    def size(self) -> int:
+        return self.spans + self.degree
+
+    def knots(self, kind: int) -> Array:
+        return np.pad(np.linspace(0, 1, self.spans + 1), self.degree - kind, mode="edge")
+
+    def splines(self, kind: int, x: Array) -> Any:
+        from scipy.interpolate import BSpline
+
+        return BSpline.design_matrix(x, self.knots(kind), self.degree - kind)
+
+    @cached_property
+    def _factors(self) -> list[tuple[Array, Array, Array]]:
+        """By kind: the mass matrix, the matrix from coefficients to B-spline coefficients, and the virtual points."""
+        x, weights = _gauss(np.linspace(0, 1, self.spans + 1), self.degree + 1)
+        factors = []
+        for kind in (0, 1):
+            splines = self.splines(kind, x)
+            mass, moment = ((splines.T @ (sparse.diags_array(w) @ splines)).toarray() for w in (weights, weights * x))
+            if self.banded:
+                vectors = linalg.solve_triangular(linalg.cholesky(mass), np.eye(len(mass)))
+                points = (moment.sum(axis=0) @ vectors) / (mass.sum(axis=0) @ vectors)
+            else:
+                points, vectors = linalg.eigh(moment, mass)
+                vectors *= np.sign(mass.sum(axis=0) @ vectors)
+            factors.append((mass, np.where(np.abs(vectors) < 1e-25, 0, vectors), np.clip(points, 0, 1)))
+        return factors
+
+    def to_splines(self, kind: int) -> Array:
+        return self._factors[kind][1]
+
+    def points(self, kind: int) -> Array:
+        return self._factors[kind][2]
+
+    def values(self, kind: int, x: Array) -> Array:
+        return self.splines(kind, x) @ self.to_splines(kind)
+
+    def ends(self, kind: int) -> Array:
+        return self.to_splines(kind)[[0, -1]]
+
+    @cached_property
+    def _band(self) -> Array:
+        """From B-spline coefficients of basis 0 to the derivative in basis 1."""
+        knots = self.knots(0)
+        scale = self.degree / (knots[self.degree + 1 : -1] - knots[1 : self.size])
+        return self.to_splines(1).T @ self._factors[1][0] @ (scale[:, None] * np.diff(np.eye(self.size), axis=0))
+
+    @cached_property
+    def _down(self) -> Array:
+        return self._band @ self.to_splines(0)
+
+    def derivative(self, kind: int) -> Array:
+        """Into basis `kind`: into 1 with the element's own end values, and into 0 with none."""
+        return self._down if kind else -self._down.T
+
+    def _taps(self, kind: int) -> Array:
+        """For each function, the taps of the triangular solve and then those of the band product."""
+        p, upper = self.degree, linalg.cholesky(self._factors[0][0])
+        row, reach = np.arange(self.size)[:, None], np.arange(p + 1)
+        index = (row + p, row + reach + p) if kind else (row - reach + p, row + p)
+        pivot = np.diag(upper)[:, None]
+        solve, band = -np.pad(upper, p)[index] / pivot, np.pad(self._band, ((p, p + 1), (p, p)))[index]
+        solve[:, :1] = 1 / pivot
+        return np.hstack([solve, band if kind else -band / pivot])
+
+    def spec(self) -> _core.BasisSpec:
+        operators = [_core.Table(self._taps(kind) if self.banded else self.derivative(kind)) for kind in (0, 1)]
+        return _core.BasisSpec(self.degree, self.banded, operators, [_core.Table(self.ends(kind)) for kind in (0, 1)])
+
+
+basis_of = lru_cache(maxsize=256)(Basis)
+
+
+@lru_cache(maxsize=256)
+def transfer(own: Basis, other: Basis, kind: int, reversed: bool) -> Array:
+    """Projects a trace in a neighbour's basis onto ours."""
+    x, weights = _gauss(np.union1d(own.knots(0), other.knots(0)), own.degree + 1)
+    overlap = own.splines(kind, x).T @ (sparse.diags_array(weights) @ other.splines(kind, 1 - x if reversed else x))
+    return own.to_splines(kind).T @ (overlap @ other.to_splines(kind))

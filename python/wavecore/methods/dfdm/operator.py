@@ -1,0 +1,199 @@
+"""The discrete operator on a mesh: bases, face rules and coefficients, and the stepper that applies them."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wavecore import _core
+from wavecore.checks import Array
+from wavecore.methods.dfdm.basis import Basis, transfer
+from wavecore.methods.dfdm.mesh import Element, Layer, on_face
+from wavecore.methods.grid import pml
+from wavecore.methods.lanczos import apply_operator, stable_step
+from wavecore.parallel.team import Team
+from wavecore.problem.anisotropy import VOIGT
+
+_POINTS_PER_THREAD = 2000
+# Waves of jump run along faces, some of them backwards, and a PML would amplify those.
+_VISCOSITY = 0.5
+
+
+def copy_of(grid: int, axis: int) -> int:
+    """The copy of the wavefield that a flux grid differentiates along an axis."""
+    return (grid + axis) % 2
+
+
+def kinds_of(copy: int) -> tuple[int, int]:
+    return 1 - copy, copy
+
+
+@dataclass(frozen=True)
+class Absorption:
+    reflection: float
+    shift: float
+    friction: float
+
+    def filter(self, layer: Layer | None, depth: Array, dt: float) -> _core.Filter:
+        damping = 2 * math.log(1 / self.reflection) * layer.side.vp_max / layer.thickness * depth**3 if layer else 0 * depth
+        # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
+        friction = (self.friction + 0.5 * depth**16) * damping
+        return pml.make_filter(pml.Stretch(damping, (self.shift * (1.03 - depth) + friction) * bool(layer), 1 + 0 * depth, friction), dt)
+
+
+@dataclass(eq=False)
+class Operator:
+    """On pressure if `scalar`, and else on displacement."""
+
+    elements: Sequence[Element]
+    bases: Sequence[tuple[Basis, Basis]]
+    scalar: bool
+    penalty: float
+
+    def __post_init__(self) -> None:
+        self.coefficients = functools.cache(self._coefficients)
+        self._face_stiffness = functools.cache(self._least_stiffness)
+
+    @property
+    def components(self) -> int:
+        return 1 if self.scalar else 2
+
+    def cost(self, index: int) -> float:
+        rows, columns = (basis.size for basis in self.bases[index])
+        depth = 16 + sum(20 if basis.banded else basis.size / 2 for basis in self.bases[index]) + 6 * sum(map(bool, self.elements[index].layers))
+        return rows * 16 * math.ceil(columns / 16) * depth + 4000
+
+    def alpha(self, index: int, face: int) -> float:
+        """The element's own share of the value on a face."""
+        element = self.elements[index]
+        if link := element.links[face]:
+            solid, other = element.extremes.elastic, self.elements[link.element].extremes.elastic
+            return 0.5 if solid == other else float(solid)
+        return float(element.walls[face] == ("rigid" if self.scalar else "free"))
+
+    def transfer(self, index: int, face: int, kind: int) -> Array:
+        link = self.elements[index].links[face]
+        assert link
+        return transfer(self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2], kind, link.reversed)
+
+    def _points(self, index: int, kinds: tuple[int, int]) -> Array:
+        return np.stack(np.meshgrid(*(basis.points(kind) for basis, kind in zip(self.bases[index], kinds, strict=True)), indexing="ij"), axis=-1)
+
+    def _geometry(self, index: int, reference: Array) -> tuple[Any, Array, Array]:
+        """The material, the area's scale, and the reference coordinates' gradients as [..., axis, coordinate]."""
+        patch = self.elements[index].patch
+        (a, b), (c, d) = np.moveaxis(patch._jacobian(reference), (-2, -1), (0, 1))
+        turning = a * d - b * c
+        gradients = np.stack([d, -b, -c, a], axis=-1).reshape(*turning.shape, 2, 2) / turning[..., None, None]
+        return patch._material(patch._map(reference)), np.abs(turning), gradients
+
+    def _coefficients(self, index: int) -> tuple[list[Array], list[Array]]:
+        """The stiffness on each grid, as its upper triangle, and the mass of each copy."""
+        stiffness, mass = [], []
+        for n in (0, 1):
+            material, area, gradients = self._geometry(index, self._points(index, (n, n)))
+            if self.scalar:
+                strains, moduli = np.swapaxes(gradients, -1, -2), np.eye(2) / material.rho[..., None, None]
+            else:
+                strains, moduli = np.zeros((*area.shape, 3, 4)), material.stiffness
+                for axis, i, j in np.ndindex(2, 2, 2):
+                    strains[..., VOIGT[i, j], 2 * axis + i] = gradients[..., axis, j]
+            full = area[..., None, None] * (np.swapaxes(strains, -1, -2) @ moduli @ strains)
+            stiffness.append(np.moveaxis(full[..., *np.triu_indices(full.shape[-1])], -1, 0))
+            material, area, _ = self._geometry(index, self._points(index, kinds_of(n)))
+            mass.append(area / (material.rho * material.vp**2) if self.scalar else area * material.rho)
+        return stiffness, mass
+
+    def _least_stiffness(self, index: int, face: int) -> float:
+        material, area, gradients = self._geometry(index, on_face(face, np.linspace(0, 1, 9)))
+        modulus = 1 / material.rho if self.scalar else material.rho * material.vp**2
+        return float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min()) * self.bases[index][face // 2].spans
+
+    def _penalty(self, index: int, face: int) -> float:
+        """Ties down the jump that a face lets through unstrained. A fluid may slip, so it gets none."""
+        element = self.elements[index]
+        link = element.links[face]
+        if self.alpha(index, face) != (0.5 if link else 0.0) or not (self.scalar or element.extremes.elastic):
+            return 0.0
+        return self.penalty * min(self._face_stiffness(index, face), self._face_stiffness(*link[:2]) if link else math.inf)
+
+    def stepper(self, owners: Array, team: Team, dtype: Any, dt: float, absorption: Absorption | None) -> Any:
+        """For the elements whose owner is this rank, in order."""
+        mine = np.flatnonzero(owners == team.rank).tolist()
+        local = {index: n for n, index in enumerate(mine)}
+        bases = list(dict.fromkeys(basis for index in mine for basis in self.bases[index]))
+        # Both ranks list a shared face under the lesser of its two names.
+        shared = sorted(
+            (min((index, face), link[:2]), index, face, int(owners[link.element]))
+            for index in mine
+            for face, link in enumerate(self.elements[index].links)
+            if link and link.element not in local
+        )
+        ghosts = {(index, face): 4 * len(mine) + n for n, (_, index, face, _) in enumerate(shared)}
+        matrices: list[_core.Table] = []
+        known: dict[Any, list[int]] = {}
+
+        def face_spec(index: int, face: int) -> _core.FaceSpec:
+            link = self.elements[index].links[face]
+            viscosity = _VISCOSITY * any(self.elements[index].layers + (self.elements[link.element].layers if link else ()))
+            # Without absorption this is the operator that sets the step, which feels viscosity as a stiffer penalty.
+            tie = (self._penalty(index, face), viscosity) if absorption else (self._penalty(index, face) * (1 + 2 * viscosity), 0.0)
+            if not link:
+                return _core.FaceSpec(self.alpha(index, face), *tie, -1, 0, [-1] * 3)
+            own, other = self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2]
+            if (key := (own, other, link.reversed)) not in known:
+                there = [self.transfer(index, face, kind) for kind in (0, 1)]
+                needed = [*there, there[1] @ there[1].T][: 0 if key == (own, own, False) else 2 if own.spans == other.spans else 3]
+                known[key] = [len(matrices) + n if n < len(needed) else -1 for n in range(3)]
+                matrices.extend(map(_core.Table, needed))
+            slot = ghosts[index, face] if (index, face) in ghosts else 4 * local[link.element] + link.face
+            return _core.FaceSpec(self.alpha(index, face), *tie, slot, other.size, known[key])
+
+        def element_spec(index: int) -> _core.ElementSpec:
+            layers = self.elements[index].layers if absorption else (None, None)
+            damping = absorption or Absorption(1, 0, 0)
+            filters = [[damping.filter(layer, basis.points(kind), dt) for kind in (0, 1)] for layer, basis in zip(layers, self.bases[index], strict=True)]
+            faces = [face_spec(index, face) for face in range(4)]
+            return _core.ElementSpec([bases.index(basis) for basis in self.bases[index]], faces, [layer is not None for layer in layers], filters, self.cost(index))
+
+        specs = [element_spec(index) for index in mine]
+        points = sum(a.size * b.size for a, b in (self.bases[index] for index in mine))
+        threads = max(1, min(team.threads, len(mine), points // _POINTS_PER_THREAD))
+        remote = [_core.RemoteFace(peer, 4 * local[index] + face) for _, index, face, peer in shared]
+        stepper = _core.dfdm(np.dtype(dtype), self.components, threads, team.transport, [basis.spec() for basis in bases], matrices, specs, remote)
+        arrays = stepper.coefficients()
+        for n, index in enumerate(mine):
+            for kind, (stiffness, mass) in enumerate(zip(*self.coefficients(index), strict=True)):
+                arrays[f"{n} stiffness {kind}"][:] = stiffness
+                arrays[f"{n} mobility {kind}"][:, 0] = dt**2 / mass
+        return stepper
+
+    def flattened(self, stepper: Any, values: Sequence[Array]) -> Array:
+        """An array for each field of a stepper, laid out like its state."""
+        for field, array in enumerate(values):
+            stepper.field(field)[:, 0] = array
+        return stepper.state()[0].copy()
+
+    def masses(self, mine: Sequence[int]) -> list[Array]:
+        return [mass for index in mine for mass in self.coefficients(index)[1] for _ in range(self.components)]
+
+    def stable_step(self, owners: Array, team: Team) -> float:
+        """Collective."""
+        guess = 0.1 * min(min(element.lengths) / max(element.spans) / element.extremes.vp_max for element in self.elements)
+        mine = np.flatnonzero(owners == team.rank).tolist()
+        _ = team.transport
+        with team.together():
+            stepper = self.stepper(owners, team, np.float64, guess, None)
+            mass = self.flattened(stepper, self.masses(mine))
+            # Seeded by element, so that every number of ranks finds the same step.
+            noise = [
+                random.normal(size=mass.shape) / np.sqrt(mass)
+                for index in mine
+                for random in [np.random.default_rng(index)]
+                for mass in self.masses([index])
+            ]
+            start = self.flattened(stepper, noise)
+        return guess * stable_step(functools.partial(apply_operator, stepper), lambda x: mass * x, start, team)

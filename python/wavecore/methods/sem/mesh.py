@@ -1,0 +1,165 @@
+"""A rectangular mesh as the product of two rows of elements, and the medium on it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wavecore.checks import Array
+from wavecore.errors import InputError
+from wavecore.methods.sem.element import Element
+from wavecore.problem.layered import LayeredModel
+from wavecore.problem.problem import Problem
+
+_MOST_NODES = 10**6
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The elements along one axis, of which `layers` at each end absorb."""
+
+    element: Element
+    edges: Array
+    layers: tuple[int, int]
+    kinds: tuple[str, str]
+
+    @property
+    def count(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def size(self) -> int:
+        return self.count * self.element.degree + 1
+
+    @cached_property
+    def indices(self) -> Array:
+        """Each element's nodes."""
+        return self.element.degree * np.arange(self.count)[:, None] + np.arange(self.element.degree + 1)
+
+    @cached_property
+    def halves(self) -> Array:
+        return np.diff(self.edges)[:, None] / 2
+
+    @cached_property
+    def local_positions(self) -> Array:
+        return self.edges[:-1, None] + self.halves * (self.element.nodes + 1)
+
+    @cached_property
+    def positions(self) -> Array:
+        return np.r_[self.local_positions[:, :-1].ravel(), self.edges[-1]]
+
+    @cached_property
+    def local_weights(self) -> Array:
+        return self.halves * self.element.weights
+
+    @cached_property
+    def live(self) -> Array:
+        """False where pressure is held at zero: on a free face, and behind a layer."""
+        return np.r_[self.kinds[0] == "rigid", np.ones(self.size - 2, bool), self.kinds[1] == "rigid"]
+
+    def assemble(self, local: Array) -> Array:
+        """Adds up values given by [..., element, node] on the shared nodes."""
+        total = np.zeros((*local.shape[:-2], local.shape[-2] * self.element.degree + 1))
+        total[..., :-1] = local[..., :-1].reshape(*local.shape[:-2], -1)
+        total[..., self.element.degree :: self.element.degree] += local[..., -1]
+        return total
+
+    def find(self, coordinates: Array) -> tuple[Array, Array]:
+        """The model's element that holds each coordinate, and that element's basis there."""
+        which = np.clip(np.searchsorted(self.edges, coordinates, side="right") - 1, self.layers[0], self.count - 1 - self.layers[1])
+        return which, self.element.values(np.clip((coordinates - self.edges[which]) / self.halves[which, 0] - 1, -1, 1))
+
+    def reader(self, coordinates: Array) -> Any:
+        which, values = self.find(coordinates)
+        starts = np.arange(len(which) + 1) * values.shape[1]
+        return sparse.csr_array((values.ravel(), self.indices[which].ravel(), starts), shape=(len(which), self.size))
+
+    @cached_property
+    def edge_modes(self) -> Array:
+        """[element, its low or high edge, node]: each edge's spurious mode, of unit length over both its elements."""
+        mode, weights = self.element.edge_mode[0], self.assemble(self.local_weights)
+        modes = np.stack([mode, mode[::-1]]) * np.sqrt(weights)[self.indices][:, None]
+        squares = np.r_[(modes[:, 0] ** 2).sum(axis=1), modes[-1, 1, -1] ** 2] + np.r_[0, (modes[:, 1, :-1] ** 2).sum(axis=1)]
+        scale = self.live[:: self.element.degree] / np.sqrt(squares)
+        return modes * np.stack([scale[:-1], scale[1:]], axis=1)[..., None]
+
+    @cached_property
+    def edge_vectors(self) -> Any:
+        """The same as a sparse matrix with a column an edge."""
+        modes = self.edge_modes.copy()
+        modes[:-1, :, -1] = 0
+        edges = np.arange(self.count)[:, None, None] + np.arange(2)[:, None]
+        rows, columns = (index.ravel() for index in np.broadcast_arrays(self.indices[:, None], edges))
+        return sparse.csr_array((modes.ravel(), (rows, columns)), shape=(self.size, self.count + 1))
+
+    @cached_property
+    def scaling(self) -> Any:
+        return sparse.eye_array(self.size, format="csr") - self.element.edge_mode[1] * (self.edge_vectors @ self.edge_vectors.T)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    problem: Problem
+    x: Row
+    z: Row
+
+    def coefficients(self, strips: range) -> tuple[Array, Array, Array]:
+        """For some strips: the mass as [strip, node, k], not yet shared along x, and the stiffness along x and z.
+
+        The stiffness along z is [strip, node, element, node].
+        """
+        x, z, part = self.x, self.z, slice(strips.start, strips.stop)
+        # Just inside each element, so that an edge on an interface takes each side's own medium.
+        inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
+        across, down = next(inset)[part, :, None, None], next(inset)
+        points = np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model._lower, self.problem.model._upper)
+        material = self.problem.model._smooth_at(points)
+        weighted = x.local_weights[part, :, None, None] * z.local_weights / material.rho
+        return z.assemble(weighted / material.vp**2), z.assemble(weighted) / x.halves[part, None] ** 2, weighted / z.halves**2
+
+    def mass(self, strips: range) -> Array:
+        """On all nodes of some strips, with the neighbours' shares."""
+        wider = range(max(strips.start - 1, 0), min(strips.stop + 1, self.x.count))
+        degree = self.x.element.degree
+        total = self.x.assemble(np.moveaxis(self.coefficients(wider)[0], -1, 0)).T
+        return total[(strips.start - wider.start) * degree :][: len(strips) * degree + 1]
+
+    def nodes(self, strips: range) -> slice:
+        return slice(strips.start * self.x.element.degree, strips.stop * self.x.element.degree + 1)
+
+    def live(self, strips: range) -> Array:
+        return np.outer(self.x.live[self.nodes(strips)], self.z.live)
+
+
+def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, counts: Sequence[int] | None) -> Mesh:
+    model = problem.model
+    (left, top), (right, bottom) = model._lower, model._upper
+    flat = [float(i(model._lower[:1])) for i in model._interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
+    levels = np.unique([top, *(depth for depth in flat if top < depth < bottom), bottom])
+
+    def number(length: float, speed: float) -> int:
+        needed = length / problem.spacing_for(points_per_wavelength, speed)
+        if needed > _MOST_NODES:
+            raise InputError(f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, lengths and frequencies")
+        return math.ceil(needed / element.degree - 1e-6)
+
+    depths = [np.array([top])]
+    for upper, lower in itertools.pairwise(levels):
+        slowest = problem.summary.inside.slowest
+        if flat and len(flat) == len(model._interfaces):  # type: ignore[attr-defined]
+            slowest = float(model._at(np.array([[left, (upper + lower) / 2]])).vp[0])
+        count = max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)
+        depths.append(np.linspace(upper, lower, count + 1)[1:])
+    across = np.linspace(left, right, (counts[0] if counts else number(right - left, problem.summary.inside.slowest)) + 1)
+    rows = []
+    thickness = math.ceil((problem.boundaries.width or 15) / element.degree)
+    for edges, kinds in zip((across, np.concatenate(depths)), problem.faces, strict=True):
+        low, high = (thickness * (kind == "absorbing") for kind in kinds)
+        before, after = (max(size, np.diff(edges).mean()) for size in (edges[1] - edges[0], edges[-1] - edges[-2]))
+        rows.append(Row(element, np.r_[edges[0] - before * np.arange(low, 0, -1), edges, edges[-1] + after * np.arange(1, high + 1)], (low, high), kinds))
+    return Mesh(problem, *rows)

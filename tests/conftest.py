@@ -33,5 +33,6 @@ def isa(request, monkeypatch):
 @pytest.fixture
 def threads(monkeypatch):
     """Sets the number of threads, and lets even a tiny grid use them."""
-    monkeypatch.setattr("wavecore.methods.grid.layout._POINTS_PER_THREAD", 1)
+    for module in ("grid.layout", "dfdm.operator", "sem.solver"):
+        monkeypatch.setattr(f"wavecore.methods.{module}._POINTS_PER_THREAD", 1)
     return lambda count: monkeypatch.setenv("OMP_NUM_THREADS", str(count))

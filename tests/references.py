@@ -65,6 +65,16 @@ def fluid_solid(data, method, spacing):
     return max(misfit([ux, -uz], theirs) for ux, uz, theirs in zip(u["ux"], u["uz"], stored["u"], strict=True))
 
 
+def zinc_layer(data, method):
+    stored, wavelet = _stored(data, "anisotropic_layer_2d"), wc.Ricker(8.0)
+    rock, zinc = wc.thomsen(3000, 1732.05, 2700), 1e9 * np.array([[165, 50, 0], [50, 62, 0], [0, 0, 39.6]])
+    model = wc.LayeredModel.anisotropic([rock, zinc, rock], [2700, 7100, 2700], interfaces=[800, 1000], size=(2000, 1500))
+    result = wc.simulate(model, wc.Force((1000, 400), wavelet, (0, -1e10)), [(1400, 800)], 0.7, method=method, record=["ux", "uz"])
+    kept = stored["t"] < 0.5
+    u = _at(result, stored["t"][kept], wavelet.delay)
+    return misfit([u["ux"][0], -u["uz"][0]], stored["u"][:, kept])
+
+
 def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06

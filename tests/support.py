@@ -26,7 +26,7 @@ class Subject:
     name: str
     method: object
     elastic: bool
-    supports: str  # among: grid 2D 3D density fluid free rigid initial
+    supports: str  # among: grid 2D 3D density fluid free rigid initial hills
     points: float  # per shortest wavelength, at which it is within `tolerance` of exact
     tolerance: float
     parallel_tolerance: float = 1e-12
@@ -48,11 +48,15 @@ class Subject:
 
     def parallel_cells(self, ndim):
         """A model that eight ranks can share."""
+        if "grid" not in self.supports:
+            return (180, 50)
         return (130, 50) if ndim == 2 else (56, 34, 38) if isinstance(self.method, wc.Spline) else (32, 24, 26)
 
     def terrain(self, size):
         """The arguments that give a model hills, if the method takes them."""
-        return {}
+        if "hills" not in self.supports:
+            return {}
+        return {"elevation": lambda *x: 0.06 * size[-1] * np.sin(4 * sum(x) / size[0])}
 
     def source(self, position, wavelet=RICKER):
         if self.elastic:
@@ -74,17 +78,17 @@ SUBJECTS = [
     Subject("fd-elastic", wc.FD(), True, "grid 2D 3D density fluid free rigid initial", 7, 1e-2),
     Subject("spline-acoustic", wc.Spline(), False, "grid 2D 3D density free rigid initial", 10, 1e-2, 1e-8),
     Subject("spline-elastic", wc.Spline(), True, "grid 2D 3D density free rigid initial", 10, 2e-2, 1e-8),
-    Subject("dfdm-acoustic", wc.DFDM(), False, "2D density free rigid", 7, 1e-2, 1e-10),
-    Subject("dfdm-elastic", wc.DFDM(), True, "2D density fluid free rigid", 7, 1e-2, 1e-10),
-    Subject("curvilinear", wc.Curvilinear(), True, "grid 2D 3D density free rigid hills", 20, 3e-2, 1e-10, 14),
+    Subject("dfdm-acoustic", wc.DFDM(), False, "2D hills density free rigid", 7, 1e-2, 1e-10),
+    Subject("dfdm-elastic", wc.DFDM(), True, "2D hills density fluid free rigid", 7, 1e-2, 1e-10),
+    Subject("curvilinear", wc.Curvilinear(), True, "grid 2D 3D density free rigid hills", 25, 3e-2, 1e-10, 36),
     Subject("sem", wc.SEM(), False, "2D density free rigid", 7, 5e-3),
 ]
 
 
-def subjects(*needs, elastic=None):
-    """Runs a test on every subject that supports all of `needs`."""
+def subjects(*needs, elastic=None, slow=""):
+    """Runs a test on every subject that supports all of `needs`. It is slow for those whose names start as in `slow`."""
     chosen = [s for s in SUBJECTS if set(needs) <= set(s.supports.split()) and elastic in (None, s.elastic)]
-    return pytest.mark.parametrize("subject", chosen, ids=[s.name for s in chosen])
+    return pytest.mark.parametrize("subject", [pytest.param(s, id=s.name, marks=[pytest.mark.slow] * s.name.startswith(tuple(slow.split()))) for s in chosen])
 
 
 def stacked(traces, fields=None):

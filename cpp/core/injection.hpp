@@ -27,6 +27,7 @@ class Injection {
     for (const SourceEntry& entry : entries) {
       check(entry, fields, channels);
       const auto [i, j, k] = entry.point;
+      box_ = enclosing(box_, {{i, j, k}, {i + 1, j + 1, k + 1}});
       first_.resize(static_cast<std::size_t>(i) + 1, terms_.size());
       terms_.push_back({entry.field, fields[entry.field].offset(i, j) + k, entry.channel, entry.weight});
     }
@@ -35,6 +36,8 @@ class Injection {
 
   // One more than the last x plane with an entry.
   [[nodiscard]] Index planes() const { return static_cast<Index>(first_.size()) - 1; }
+
+  [[nodiscard]] const Box& box() const { return box_; }
 
   // Adds the entries on x plane `plane` to those fields whose view is not null.
   void add(Index plane, const double* signals, const View<T>* fields, double sign = 1) const {
@@ -63,6 +66,7 @@ class Injection {
     if (!valid) throw std::invalid_argument("a source entry lies outside its field");
   }
 
+  Box box_;
   std::vector<Term> terms_;
   std::vector<std::size_t> first_;
 };

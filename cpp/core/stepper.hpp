@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -11,6 +12,7 @@
 #include "core/axis.hpp"
 #include "core/buffer.hpp"
 #include "core/edges.hpp"
+#include "core/frontier.hpp"
 #include "core/injection.hpp"
 #include "core/isa.hpp"
 #include "core/sampling.hpp"
@@ -63,7 +65,15 @@ class Stepper {
 
   // Collective. Step n adds the samples of the present state to traces[n, :], then moves on with
   // the sources at signals[n, :].
-  virtual void advance(Index steps, const double* signals, T* traces) = 0;
+  void advance(Index steps, const double* signals, T* traces) {
+    for (Index done = 0, count = steps; done < steps; done += count) {
+      if (frontier_) {
+        count = frontier_->plan(steps - done, fields_, watched_, injection_.box());
+        if (const Box box = frontier_->box(); box != confined_) confine(confined_ = box);
+      }
+      run(count, signals + done * channels_, traces + done * rows_);
+    }
+  }
   // Collective. Brings the halos of fields() up to date.
   virtual void refresh_halos() = 0;
 
@@ -78,6 +88,13 @@ class Stepper {
   }
 
  protected:
+  virtual void run(Index steps, const double* signals, T* traces) = 0;
+  // A stepper that has called follow_frontier() updates only this box from now on.
+  virtual void confine(const Box& /*box*/) {}
+  void follow_frontier(Index radius, const Margins& whole) {
+    frontier_.emplace(add_state({1, 1, Frontier<T>::kStateSize}).data, fields_[0].shape, radius, whole);
+  }
+
   // Adds a zeroed array that lives as long as the stepper.
   Field<T>& allocate(Index3 shape, Index3 halo) {
     return *owned_.emplace_back(std::make_unique<Field<T>>(shape, halo, threads_));
@@ -129,6 +146,8 @@ class Stepper {
     }
   }
 
+  std::optional<Frontier<T>> frontier_;
+  Box confined_;
   int threads_;
   Isa isa_;
   Index channels_ = 0;

@@ -12,7 +12,8 @@ class TwoLevelStepper : public Stepper<T> {
  public:
   using Stepper<T>::Stepper;
 
-  void advance(Index steps, const double* signals, T* traces) override {
+ protected:
+  void run(Index steps, const double* signals, T* traces) override {
     partial_.resize(this->sampling_.partials());
     run_workers(this->threads(), [&](Worker worker) {
       begin(worker, this->fields_);
@@ -36,7 +37,6 @@ class TwoLevelStepper : public Stepper<T> {
     }
   }
 
- protected:
   // Every worker calls these two. update() returns when all have finished.
   virtual void begin(Worker /*worker*/, const std::vector<View<T>>& /*now*/) {}
   virtual void update(Worker worker, const std::vector<View<T>>& now, const std::vector<View<T>>& other) = 0;

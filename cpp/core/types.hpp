@@ -1,6 +1,7 @@
 // Index, box and array-view types. Plain data only: kernels built for any instruction set share them.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 
@@ -26,6 +27,7 @@ struct Box {
   [[nodiscard]] Index extent(int axis) const { return hi[axis] - lo[axis]; }
   [[nodiscard]] bool empty() const { return extent(0) <= 0 || extent(1) <= 0 || extent(2) <= 0; }
   [[nodiscard]] Index size() const { return empty() ? 0 : extent(0) * extent(1) * extent(2); }
+  bool operator==(const Box&) const = default;
   [[nodiscard]] Box with(int axis, Index from, Index to) const {
     Box part = *this;
     part.lo[axis] = from;
@@ -33,6 +35,14 @@ struct Box {
     return part;
   }
 };
+
+inline Box enclosing(const Box& a, const Box& b) {
+  if (a.empty() || b.empty()) return a.empty() ? b : a;
+  Box both = a;
+  for (int axis = 0; axis < 3; ++axis)
+    both = both.with(axis, std::min(a.lo[axis], b.lo[axis]), std::max(a.hi[axis], b.hi[axis]));
+  return both;
+}
 
 // `data` points at (0, 0, 0). Indices within `halo` of the shape may be used too.
 template <class T>

@@ -21,8 +21,8 @@ struct VelocityStressSpec {
 // Coefficients: "lambda", "mu", "buoyancy"; where they are staggered, "buoyancy_x", ..., "mu_xz", ...
 template <class T>
 class VelocityStressStepper : public Stepper<T> {
- public:
-  void advance(Index steps, const double* signals, T* traces) override {
+ protected:
+  void run(Index steps, const double* signals, T* traces) override {
     partial_.resize(this->sampling_.partials());
     std::array<std::vector<View<T>>, 2> targets{this->fields_, this->fields_};
     for (Index field = 0; field < std::ssize(this->fields_); ++field) targets[field < dimensions_ ? 1 : 0][field] = {};
@@ -44,7 +44,6 @@ class VelocityStressStepper : public Stepper<T> {
     });
   }
 
- protected:
   VelocityStressStepper(const VelocityStressSpec& spec, int dimensions, Index3 shape, Index3 halo, int threads,
                         bool staggered)
       : Stepper<T>(threads),

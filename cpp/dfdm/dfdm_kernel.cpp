@@ -196,12 +196,13 @@ class OnElement {
       const T their_share = sign * (1 - link.alpha) * present;
       for (Index k = 0; k < length; k += kLanes<T>)
         store(scratch.ends.row(0, side) + k, own_share * load(own + k) + their_share * load(theirs + k));
-      if (grid == 0 || link.penalty == 0) continue;
+      if (grid == 0 || link.penalty + link.viscosity == 0) continue;
       const T* returned = times(own, length, link.round_trip, length, 3);
       for (Index k = 0; k < length; k += kLanes<T>) {
-        const V jump = link.penalty * (T{0.5} * (load(own + k) + load(returned + k)) - present * load(theirs + k));
+        const V jump = T{0.5} * (load(own + k) + load(returned + k)) - present * load(theirs + k);
         T* earlier = args.jumps.row(element.slot + face, c) + k;
-        store(args.penalties.row(element.slot + face, c) + k, jump + link.viscosity * (jump - load(earlier)));
+        store(args.penalties.row(element.slot + face, c) + k,
+              link.penalty * jump + link.viscosity * (jump - load(earlier)));
         store(earlier, jump);
       }
     }

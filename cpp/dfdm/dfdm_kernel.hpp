@@ -31,7 +31,7 @@ template <class T>
 struct ElementFace {
   T alpha = 1;  // the element's own share of the displacement on this face
   T penalty = 0;
-  T viscosity = 0;                    // the penalty acts on the jump plus this share of its change over a step
+  T viscosity = 0;                    // the penalty on the jump's change over a step
   Index neighbour = -1;               // its slot in the traces
   std::array<Matrix<T>, 2> transfer;  // transposed, from the neighbour's basis to ours
   std::array<Index, 2> neighbour_size{};
@@ -58,7 +58,7 @@ struct DfdmArgs {
   View<T> values;
   View<T> fluxes;      // outward
   View<T> penalties;   // [slot, component, function]
-  View<T> jumps;       // of the step before, times the penalty
+  View<T> jumps;       // of the step before
   T* force = nullptr;  // laid out like the wavefield
 };
 

@@ -29,32 +29,10 @@ class Conventional final : public Stepper<T> {
     const Index row_bytes = args_.courant.stride[1] * Index{sizeof(T)};
     const Index rows = private_cache_bytes() / 2 / ((2 * radius_ + 3) * row_bytes);
     sweep_ = Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows, 8));
-    choose_depth(spec.depth);
-  }
-
-  void advance(Index steps, const double* signals, T* traces) override {
-    const Index partials = this->sampling_.partials();
-    // Two sets, so that one pass can be summed while the next is under way.
-    partial_.resize(2 * depth_ * partials);
-    run_workers(this->threads(), [&](Worker worker) {
-      for (Index step = 0; step < steps; step += depth_) {
-        const Levels pass{step, std::min(depth_, steps - step), signals,
-                          partial_.data() + step / depth_ % 2 * depth_ * partials};
-        if (depth_ > 1) {
-          run_wavefront(worker, pass);
-        } else {
-          run_tiles(worker, pass);
-        }
-        const Range levels = worker.share(pass.count);
-        for (Index level = levels.begin; level < levels.end; ++level) {
-          this->sampling_.reduce(pass.partial + level * partials, traces + (step + level) * this->rows());
-        }
-      }
-    });
-    if (steps % 2 == 1) {
-      std::swap(this->fields_[0], this->fields_[1]);
-      std::swap(this->state_[0], this->state_[1]);
-    }
+    wanted_depth_ = spec.depth;
+    active_ = args_.courant.box();
+    choose_depth();
+    if (!exchange_.active()) this->follow_frontier(radius_, whole_);
   }
 
   void refresh_halos() override {
@@ -77,6 +55,38 @@ class Conventional final : public Stepper<T> {
   };
 
   static constexpr Index kPlanesAtOnce = 8;
+  static constexpr Index kMostPartials = Index{1} << 22U;
+
+  void run(Index steps, const double* signals, T* traces) override {
+    const Index partials = this->sampling_.partials();
+    const Index depth = std::clamp<Index>(kMostPartials / std::max<Index>(partials, 1), 1, depth_);
+    // Two sets, so that one pass can be summed while the next is under way.
+    partial_.assign(2 * depth * partials, 0);
+    run_workers(this->threads(), [&](Worker worker) {
+      for (Index step = 0; step < steps; step += depth) {
+        const Levels pass{step, std::min(depth, steps - step), signals,
+                          partial_.data() + step / depth % 2 * depth * partials};
+        if (depth > 1) {
+          run_wavefront(worker, pass);
+        } else {
+          run_tiles(worker, pass);
+        }
+        const Range levels = worker.share(pass.count);
+        for (Index level = levels.begin; level < levels.end; ++level) {
+          this->sampling_.reduce(pass.partial + level * partials, traces + (step + level) * this->rows());
+        }
+      }
+    });
+    if (steps % 2 == 1) {
+      std::swap(this->fields_[0], this->fields_[1]);
+      std::swap(this->state_[0], this->state_[1]);
+    }
+  }
+
+  void confine(const Box& box) override {
+    sweep_.confine(active_ = box);
+    choose_depth();
+  }
 
   void set_up_axis(const ConventionalSpec& spec, int axis) {
     const Axis& ends = spec.axes[axis];
@@ -163,10 +173,12 @@ class Conventional final : public Stepper<T> {
 
   // A wavefront keeps depth * radius planes of three arrays in a core's cache, and each thread's
   // share of x must be wide enough to shrink by the radius at every level.
-  void choose_depth(int wanted) {
+  void choose_depth() {
+    const int wanted = wanted_depth_;
     const Margins reach = block_.reach(radius_);
     if (reach[1][0] + reach[1][1] + reach[2][0] + reach[2][1] > 0) return;
-    rim_ = {whole_[0][0] + 2 * radius_ + 1, block_.shape[0] - whole_[0][1] - 2 * radius_ - 1};
+    rim_ = {std::max(whole_[0][0] + 2 * radius_ + 1, active_.lo[0]),
+            std::min(block_.shape[0] - whole_[0][1] - 2 * radius_ - 1, active_.hi[0])};
     const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant.stride[0] * Index{sizeof(T)});
     const Index cached = wanted > 0 ? wanted : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
     const Index share = (rim_.end - rim_.begin) / this->threads();
@@ -199,7 +211,7 @@ class Conventional final : public Stepper<T> {
   void update_planes(Worker worker, const Levels& pass, Index level, Range planes) const {
     if (planes.begin >= planes.end) return;
     sample_and_inject(pass, level, planes);
-    const Box box = args_.courant.box().with(0, planes.begin, planes.end);
+    const Box box = active_.with(0, planes.begin, planes.end);
     kernel_(args_, level_field(pass, level).data, level_field(pass, level + 1).data, box, worker.id);
   }
 
@@ -224,8 +236,8 @@ class Conventional final : public Stepper<T> {
         if (level > 0) exchange_.start(&level_field(pass, level));
         exchange_.finish(&level_field(pass, level));
       }
-      update_planes(worker, pass, level, {worker.leads() ? 0 : from - lag, from + lag});
-      if (takes_far_end) update_planes(worker, pass, level, {rim_.end - lag, block_.shape[0]});
+      update_planes(worker, pass, level, {worker.leads() ? active_.lo[0] : from - lag, from + lag});
+      if (takes_far_end) update_planes(worker, pass, level, {rim_.end - lag, active_.hi[0]});
     }
     worker.wait_for_all();
   }
@@ -238,6 +250,8 @@ class Conventional final : public Stepper<T> {
   Margins whole_{};  // what a strip or a mirror takes of each end
   Sweep sweep_;
   Range rim_;  // the x planes that no strip, mirror or halo reads
+  Box active_;
+  int wanted_depth_ = 0;
   Index depth_ = 1;
   std::vector<T> partial_;
 };

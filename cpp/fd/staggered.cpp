@@ -32,6 +32,7 @@ class Staggered final : public VelocityStressStepper<T> {
     const Index row_bytes = args_.arrays.layout.stride[1] * Index{sizeof(T)};
     const Index rows = private_cache_bytes() / 2 / ((spec.elastic ? 3 * radius + 9 : radius + 5) * 2 * row_bytes);
     sweep_ = Sweep(block, this->threads(), radius, {}, kLine<T>, std::max<Index>(rows, 8));
+    if (!refresh_.active()) this->follow_frontier(radius, {});
   }
 
   void refresh_halos() override { refresh_.run(this->fields_.data()); }
@@ -58,6 +59,8 @@ class Staggered final : public VelocityStressStepper<T> {
     }
     target.free_node = {ends.parity[0] < 0 ? 0 : -1, ends.parity[1] < 0 ? size - 1 : -1};
   }
+
+  void confine(const Box& box) override { sweep_.confine(box); }
 
   void update(Worker worker, Pass pass) override {
     sweep_.run(worker, exchanges_[pass], this->fields_.data(), [&](const Box& box) { kernels_[pass](args_, box); });

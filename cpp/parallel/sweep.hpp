@@ -12,11 +12,15 @@ class Sweep {
  public:
   Sweep() = default;
   // `radius` is the stencil's, `line` the values in a cache line, and `rows` a tile's size along y.
-  Sweep(const Block& block, int threads, Index radius, const Margins& whole, Index line, Index rows) {
+  Sweep(const Block& block, int threads, Index radius, const Margins& whole, Index line, Index rows)
+      : shape_(block.shape), whole_(whole), threads_(threads), rows_(rows) {
     const Split split = split_off_shell(block.shape, block.reach(radius), whole, line);
-    inner_ = make_tiles(split.inner, block.shape, whole, threads, rows);
+    confine(split.inner);
     for (const Box& box : split.shell) shell_.push_back(make_tiles(box, block.shape, whole, threads, rows));
   }
+
+  // Sets the part that needs no halo.
+  void confine(const Box& box) { inner_ = make_tiles(box, shape_, whole_, threads_, rows_); }
 
   // Every worker calls this; it returns when all have finished.
   template <class T, class Update>
@@ -39,6 +43,10 @@ class Sweep {
   }
 
  private:
+  Index3 shape_{};
+  Margins whole_{};
+  int threads_ = 1;
+  Index rows_ = 1;
   std::vector<Box> inner_;
   std::vector<std::vector<Box>> shell_;
 };

@@ -3,6 +3,10 @@
 from wavecore import analytic
 from wavecore.driver.planning import Plan
 from wavecore.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
+from wavecore.io.cmt import read_cmtsolution
+from wavecore.io.geometry import read_receivers, read_shots, read_wavelet
+from wavecore.io.profiles import read_layers, read_radial
+from wavecore.io.terrain import read_elevation
 from wavecore.io.grids import read_grid
 from wavecore.io.models import read_model
 from wavecore.methods.curvilinear import Curvilinear
@@ -32,5 +36,5 @@ __all__ = [
     "FD", "SEM", "Curvilinear", "Elevation", "DFDM", "Block", "BlockModel", "RadialModel", "thomsen", "Boundaries", "Checkpoint", "Force", "Gaussian", "InputError", "InstabilityError", "LayeredModel", "Model",
     "MomentStep", "MomentTensor", "Plan", "PressureSource", "Receivers", "Result", "Ricker", "Shot", "Snapshots",
     "WavecoreError", "WavecoreWarning", "Wavelet", "analytic", "fixed_spread", "grid", "line", "load", "moving_spread",
-    "plan", "read_grid", "read_model", "simulate", "Spline", "spline_derivative", "survey",
+    "plan", "read_grid", "read_cmtsolution", "read_receivers", "read_shots", "read_wavelet", "read_layers", "read_radial", "read_elevation", "read_model", "simulate", "Spline", "spline_derivative", "survey",
 ]

@@ -1,6 +1,7 @@
 """Turns arguments into clean values, or refuses them by name."""
 
 import difflib
+import importlib
 import inspect
 import math
 import numbers
@@ -46,6 +47,12 @@ def whole(value: Any, name: str, lowest: int = 1, highest: int = 2**31 - 1) -> i
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
         raise InputError(f"{name} must be a whole number from {lowest} to {highest}, not {reprlib.repr(value)}")
     return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}")
+    return bool(value)
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -146,7 +153,7 @@ def call(function: Callable[..., T], options: Mapping[str, Any], what: str, *arg
     rest = list(parameters(function).values())[len(arguments) :]
     named = {p.name: p for p in rest if p.kind is not p.VAR_KEYWORD}
     if len(named) == len(rest):
-        known_keys(options, named, what)
+        known_keys((key for key in options if key not in named), (key for key in named if key[0] != "_"), what)
     if missing := [name for name, p in named.items() if p.default is p.empty and name not in options]:
         raise InputError(f"{what} needs {' and '.join(missing)}")
     return function(*arguments, **options)
@@ -157,3 +164,11 @@ def known_keys(options: Iterable[str], known: Iterable[str], what: str) -> None:
     for key in options:
         if key not in known:
             raise InputError(f"{what} has no key {key!r}: {suggestion(key, known) if known else 'it takes none'}")
+
+
+def extra(module: str, name: str | None = None) -> Any:
+    """Imports what one of the package's extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f'this needs {module}; in the source folder of wavecore, run: pip install ".[{name or module}]"') from None

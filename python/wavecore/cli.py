@@ -14,8 +14,8 @@ import typer
 from wavecore import _core, examples
 from wavecore.case import Case, read_case, running
 from wavecore.checks import format_bytes
-from wavecore.errors import WavecoreError, WavecoreWarning
-from wavecore.io import atomic
+from wavecore.errors import InputError, WavecoreError, WavecoreWarning
+from wavecore.io import atomic, export
 from wavecore.methods import METHODS
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team, built_for, launched_rank, launched_world
@@ -25,6 +25,8 @@ from wavecore.result import load
 app = typer.Typer(help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 CaseFile = Annotated[Path, typer.Argument(help="A TOML case file.", metavar="CASE.toml")]
+Field = Annotated[str | None, typer.Option(help="One field, such as p or vz.")]
+_SUFFIXES = " ".join(export.FORMATS)
 
 
 def _say(text: object) -> None:
@@ -43,43 +45,66 @@ def _read(path: Path, comm: Any) -> Case:
 
 
 @app.command()
-def run(case_file: CaseFile, output: Annotated[Path | None, _output("The result file, or a survey's folder.")] = None) -> None:
+def run(case_file: CaseFile, outputs: Annotated[list[Path] | None, _output(f"A file, or several: {_SUFFIXES}. For a survey, a folder.")] = None) -> None:
     """Run a case. Under mpirun the ranks share the work."""
     comm = launched_world()
     case = _read(case_file, comm)
-    if case.survey is not None:
-        folder = output or case.output or case_file.with_name(f"{case_file.stem}_shots")
-        _say(f"{len(running.run_survey_case(case, folder, comm))} shots are in {folder}")
-    else:
-        output = output or case.output or case_file.with_suffix(".h5")
-        _say(f"{running.run_case(case, output, comm).stats}\nwrote {output}")
+    outputs = outputs or case.outputs
+    if case.survey is None:
+        outputs = outputs or [case_file.with_suffix(".h5")]
+        _say(f"{running.run_case(case, outputs, comm).stats}\nwrote {', '.join(map(str, outputs))}")
+        return
+    if len(outputs) > 1 or any(path.suffix.lower() in export.FORMATS for path in outputs):
+        raise InputError("a survey's output is one folder, which gets a .h5 file a shot; wavecore convert turns those into other formats")
+    folder = outputs[0] if outputs else case_file.with_name(f"{case_file.stem}_shots")
+    _say(f"{len(running.run_survey_case(case, folder, comm))} shots are in {folder}")
 
 
 @app.command()
-def plan(case_file: CaseFile, ranks: Annotated[int | None, typer.Option("--ranks", "-n", help="Plan for this many ranks a shot.")] = None) -> None:
+def plan(
+    case_file: CaseFile,
+    ranks: Annotated[int | None, typer.Option("--ranks", "-n", help="Plan for this many ranks a shot.")] = None,
+    mesh: Annotated[Path | None, typer.Option(help="Draw the mesh into this picture.")] = None,
+) -> None:
     """Show a case's grid, step, memory and warnings, and run nothing."""
     comm = launched_world()
     case = _read(case_file, comm)
-    _say(running.plan_case(case, ranks, comm))
-    if case.survey is not None:
-        _say(f"{'shots':<14} {len(case.shots)}")
+    planned = running.plan_case(case, ranks, comm)
+    _say(planned if case.survey is None else f"{planned}\n{'shots':<14} {len(case.shots)}")
+    if mesh and launched_rank() == 0:
+        planned.plot(mesh)
 
 
 @app.command()
 def plot(
     file: Annotated[Path, typer.Argument(help="A result file, or a case file to draw its model.", metavar="FILE")],
     output: Annotated[Path | None, _output("The picture; by default FILE as .png.")] = None,
-    field: Annotated[str | None, typer.Option(help="The field to draw, such as p or vz.")] = None,
-    snapshots: Annotated[bool, typer.Option("--snapshots", help="Draw the snapshots.")] = False,
+    field: Field = None,
+    style: Annotated[str | None, typer.Option(help="How to draw traces: lines, wiggle or image.")] = None,
+    snapshots: Annotated[bool, typer.Option("--snapshots", help="Draw the snapshots alone.")] = False,
 ) -> None:
     """Draw a result, or a case's model."""
     is_case = file.suffix.lower() == ".toml"
     output = output or file.with_name(f"{file.stem}{'_model' if is_case else '_snapshots' if snapshots else ''}.png")
     if is_case:
         read_case(file).options["model"].plot(output)
+    elif snapshots:
+        load(file).plot_snapshots(output, field=field)
     else:
-        result = load(file)
-        (result.plot_snapshots if snapshots else result.plot)(output, field=field)
+        load(file).plot(output, field=field, style=style)
+    _say(f"wrote {output}")
+
+
+@app.command()
+def convert(
+    file: Annotated[Path, typer.Argument(help="A result file.", metavar="FILE.h5")],
+    output: Annotated[Path, typer.Argument(help=f"Its suffix names the format: {_SUFFIXES}.")],
+    field: Field = None,
+    sample_interval: Annotated[float | None, typer.Option(help="Resample the traces to this many seconds.")] = None,
+) -> None:
+    """Write a result in another format."""
+    result = load(file)
+    (result if sample_interval is None else result.resample(sample_interval)).save(output, field=field)
     _say(f"wrote {output}")
 
 
@@ -98,7 +123,7 @@ def example(
     with tempfile.TemporaryDirectory() as folder:
         case = read_case(examples.write_example(name, Path(folder))[0])
         atomic.check_writable(picture)
-        result = running.run_case(case, output, comm)
+        result = running.run_case(case, [output], comm)
     if launched_rank() == 0:
         result.plot(picture)
     _say(f"{result.stats}\nwrote {output} and {picture}")
@@ -119,6 +144,7 @@ def info() -> None:
         "OpenMP": f"on, {machine.default_threads()} threads" if _core.HAS_OPENMP else "off",
         "MPI": mpi,
         "free memory": format_bytes(machine.available_memory()),
+        "extras": ", ".join(f"{name} {'on' if util.find_spec(module) else 'off'}" for name, module in (("obspy", "obspy"), ("xarray", "xarray"), ("geotiff", "rasterio"))),
         "methods": ", ".join(method.__name__ for method in METHODS.values()),
     }
     _say("\n".join(f"{name:<16} {text}" for name, text in rows.items()))

@@ -79,6 +79,10 @@ class Recording:
     _identity: dict[str, str] = field(default_factory=dict)
 
     @property
+    def _interval(self) -> float:
+        return float(self.times[1]) if len(self.times) > 1 else self.stats.dt
+
+    @property
     def _snapshot_grid(self) -> Grid:
         if not self.snapshots:
             raise InputError("the result has no snapshots")

@@ -1,10 +1,15 @@
 """What `simulate` returns."""
 
-from typing import TYPE_CHECKING
+import dataclasses
+from typing import TYPE_CHECKING, Any
 
-from wavecore import checks
+import numpy as np
+
+from wavecore import checks, signals
 from wavecore.checks import PathLike
-from wavecore.io import results
+from wavecore.io import export, results
+from wavecore.io.export import streams, tables
+from wavecore.problem.outputs import sample_count
 from wavecore.recording import Recording
 
 if TYPE_CHECKING:
@@ -14,21 +19,46 @@ if TYPE_CHECKING:
 class Result(Recording):
     """`traces[field]` is (receivers, samples) at `times`; `snapshots[field]` is (snapshot_times, x, [y,] z)."""
 
-    def save(self, path: PathLike) -> None:
-        """Writes everything to an HDF5 file, which `load` reads back."""
-        results.write(checks.file_path(path, "path"), self)
+    def save(self, path: PathLike, *, field: str | None = None) -> None:
+        """Writes the format that the suffix names, with all fields or just one.
 
-    def plot(self, path: PathLike | None = None, *, field: str | None = None) -> "Figure":
-        """Draws the traces, beside a snapshot if there is one, and saves the picture if given a path."""
-        from wavecore import plot
+        .h5 holds everything, and `load` reads it back. Traces go to .sgy, .su, .sac, .mseed or .csv,
+        and snapshots to .vtk or .gif.
+        """
+        export.save(checks.file_path(path, "path"), self, field)
 
-        return plot.plot_result(self, field, path)
+    def resample(self, sample_interval: float) -> "Result":
+        """The same result with its traces at another interval. Making it longer filters out what would alias."""
+        interval = checks.positive(sample_interval, "sample_interval")
+        times = np.arange(sample_count(float(self.times[-1]), interval, "sample_interval")) * interval
+        matrix = signals.resampler(times / self._interval, len(self.times), 0, 0.0, max(1.0, interval / self._interval))
+        return dataclasses.replace(self, times=times, traces={name: (traces @ matrix.T).astype(traces.dtype) for name, traces in self.traces.items()})
+
+    def to_obspy(self, starttime: Any = 0) -> Any:
+        """An ObsPy Stream. Its Z channels are positive up, as SEED has it."""
+        return streams.to_stream(self, list(self.traces), starttime)
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset of the traces and snapshots."""
+        return tables.to_dataset(self)
+
+    def plot(self, path: PathLike | None = None, *, field: str | None = None, style: str | None = None) -> "Figure":
+        """Draws the traces as "lines", "wiggle" or "image", beside a snapshot if there is one; saves to `path` if given."""
+        from wavecore.plot.results import plot_result
+
+        return plot_result(self, field, style, path)
 
     def plot_snapshots(self, path: PathLike | None = None, *, field: str | None = None) -> "Figure":
         """Draws up to twelve snapshots; in 3D, the x-z section through the first source."""
-        from wavecore import plot
+        from wavecore.plot.results import plot_snapshots
 
-        return plot.plot_snapshots(self, field, path)
+        return plot_snapshots(self, field, path)
+
+    def plot_ground(self, path: PathLike | None = None) -> "Figure":
+        """Draws the map of peak ground velocity."""
+        from wavecore.plot.results import plot_ground
+
+        return plot_ground(self, path)
 
 
 def load(path: PathLike) -> Result:

@@ -52,9 +52,9 @@ def _rows_of(nodes: Array, weights: Array, columns: int) -> Any:
     return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(len(nodes), columns))
 
 
-def resampler(positions: Array, count: int, parity: int, offset: float) -> Any:
+def resampler(positions: Array, count: int, parity: int, offset: float, stretch: float = 1.0) -> Any:
     """The sparse matrix from samples at k + offset to `positions`. Before t = 0 they mirror with `parity`."""
-    nodes, weights = sinc_weights(positions - offset)
+    nodes, weights = sinc_weights(positions - offset, min(stretch, count))
     before = nodes < 0
     mirrored = np.where(before, -nodes - round(2 * offset), nodes)
     return _rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)

@@ -1,10 +1,11 @@
 """One shot: `simulate` and `plan`."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from wavecore.driver.monitor import reporting
-from wavecore.driver.planning import Plan, prepare
+from wavecore.driver.planning import Plan, Setup, prepare
 from wavecore.driver.run import Run, build_solver
 from wavecore.errors import InputError
 from wavecore.io.atomic import check_writable
@@ -57,13 +58,15 @@ def simulate(
     return run_shot(lambda: [Shot(sources, receivers)], **options)
 
 
-def run_shot(shots: Any, *, checkpoint: Any = None, comm: Any = None, progress: Any = None, case: str | None = None, **options: Any) -> Result:
+def run_shot(shots: Any, *, check: Callable[[Setup], None] = lambda setup: None, checkpoint: Any = None, comm: Any = None, progress: Any = None, case: str | None = None, **options: Any) -> Result:
+    """`check` may refuse the run once it is planned; `case` goes into the result."""
     started = time.perf_counter()
     team = Team(comm)
     setup = prepare(team, shots=shots, **options)
     setup.clear_for_running(team)
     path = setup.problem.snapshots.path if setup.problem.snapshots else None
     with team.together():
+        check(setup)
         if checkpoint is not None:
             checkpoint = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
             check_writable(checkpoint.path)

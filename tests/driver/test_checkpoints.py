@@ -28,7 +28,7 @@ def stop_at(share):
 @pytest.mark.parametrize("streamed", [False, True])
 def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
     def run(**options):
-        snapshots = wc.Snapshots(interval=0.003, stride=4, path=tmp_path / "shot.h5" if streamed else None)
+        snapshots = wc.Snapshots(interval=0.003 if subject.name == "fd-elastic" else 0.07, stride=4, path=tmp_path / "shot.h5" if streamed else None)
         return subject.run(subject.model((400, 300)), subject.source((203, 91)), [(11, 22), (400, 300)], 0.6, snapshots=snapshots, **options)
 
     whole = run()

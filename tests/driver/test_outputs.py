@@ -32,9 +32,9 @@ def test_output_at_any_interval(subject, correct):
     assert np.abs(stacked(sparse) - stacked(result)[..., :76:25]).max() < 1e-4 * np.abs(stacked(result)).max()
 
 
-def test_the_default_interval_ends_on_the_duration():
+def test_the_default_interval_is_the_step_in_whole_microseconds():
     result = wc.simulate(wc.Model(2000, shape=(41, 41), spacing=10), wc.PressureSource(AT, RICKER), (50, 50), 0.777)
-    assert result.times[-1] == pytest.approx(0.777) and result.times[1] == result.stats.dt == result.stats["dt"]
+    assert result.times[-1] == pytest.approx(0.777) and result.stats.dt == 0.00259 and result.times[1] == result.stats.dt == result.stats["dt"]
     assert result.traces["p"].shape == (1, len(result.times))
 
 
@@ -60,8 +60,7 @@ def test_snapshots_fall_at_their_times(subject):
     fields = ["p", "vx", "uz"] if subject.elastic else ["p"]
     result = subject.run(model, source, [], 0.3, snapshots=wc.Snapshots(interval=0.0917, fields=fields, stride=3), dt=4e-4)
     np.testing.assert_allclose(result.snapshot_times, [0, 0.0917, 0.1834, 0.2751])
-    shape = result.snapshots["p"].shape[1:]
-    nodes = np.add(result.snapshot_origin, np.moveaxis(np.indices(shape), 0, -1) * result.snapshot_spacing).reshape(-1, 2)
+    nodes = result.snapshot_points.reshape(-1, 2)
     far = np.linalg.norm(nodes - AT, axis=1) > 100
     exact = subject.exact(source, nodes[far], result.snapshot_times)
     for name in fields:
@@ -106,9 +105,9 @@ def test_threads_change_no_bit(subject, threads):
 @subjects("2D")
 def test_subnormals_are_flushed_in_the_run_alone(subject):
     _, solver = solver_for(subject.model((3000, 100)), subject.source((10, 50)), method=subject.method)
-    solver.stepper.field(0)[2, 0, 2] = 1
+    solver.stepper.field(0)[2, 0, 2] = 1e-25
     solver.stepper.advance(np.zeros((60, 0)))
-    sizes = np.abs(solver.stepper.field(0))
+    sizes = np.abs(solver.stepper.state()[0])
     assert sizes[sizes > 0].min() >= np.finfo(np.float32).tiny
     assert np.float32(1e-38) / np.float32(16) > 0
 

@@ -35,7 +35,7 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
         for side, kind in enumerate(layout.faces[axis]):
             for m in range(1, radius + 1):
                 extend[pad + size - 1 + m if side else pad - m, -1 - m if side else m] = pml.PARITY[kind]
-        taps, pairs = stencils.second_taps(order) * ratio**2, stencils.matched_taps(order) * ratio
+        taps, pairs = setup.discretisation.taps[axis].second * ratio**2, setup.discretisation.taps[axis].matched * ratio
         second = (toeplitz(np.r_[taps[:0:-1], taps], size + 2 * pad, -radius) @ extend)[pad:-pad]
         forward = (toeplitz(np.r_[-pairs[::-1], pairs], size + 2 * pad, -radius) @ extend)[pad:-pad]
         forward[-1] = 0
@@ -91,7 +91,7 @@ def test_staggered(isa, threads, shape, order, boundaries, elastic, dtype):
     threads(3)
     ndim = len(shape)
     source = wc.Force([50] * ndim, RICKER, [1] * ndim)
-    _, solver = solver_for(random_model(shape, elastic, True), source, method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    _, solver = solver_for(random_model(shape, elastic, True), source, 100.0, method=wc.FD(order), boundaries=boundaries, dtype=dtype)
     matrices = [plain_derivatives(solver, axis) for axis in range(ndim)]
     compare_velocity_stress(solver, solver.profile, lambda field, axis: matrices[axis][axis not in solver.directions(field)], lambda field, axis: [-1] * (axis in solver.directions(field)))
 

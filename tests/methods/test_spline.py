@@ -62,7 +62,7 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     threads(3)
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=2.0)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    setup, solver = solver_for(random_model(shape, elastic, True), source, method=method, boundaries=boundaries, dtype=dtype)
+    setup, solver = solver_for(random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype)
 
     def ends(field, axis):
         return [solver._end(field, axis, side) for side in (0, 1)]

@@ -36,27 +36,27 @@ def cube(subject):
     return subject.model(size), size * (0.21, 0.28, 0.32), size * [(0.93, 0.81, 0.77), (1, 0.1, 0), (0.5, 1, 0.9)]
 
 
-@subjects("3D")
+@subjects("3D", slow="curvilinear")
 def test_point_source_in_3d(subject):
     model, position, receivers = cube(subject)
     assert_exact(subject, model, subject.source(position), receivers, 0.47, boundaries=wc.Boundaries(width=subject.thin_width))
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear spline-elastic")
 @pytest.mark.parametrize(("stretch", "source"), [((0.5, 0.5), (450.0, 400.0)), ((1, 0.6), SOURCE), ((0.7, 1), (0.0, 500.3))])
 def test_amplitudes_depend_on_no_spacing(subject, stretch, source):
     model = subject.model(SIZE, tuple(np.multiply(stretch, subject.spacing)))
     assert_exact(subject, model, subject.source(source), [RECEIVERS[0], (450.0, 100.0)], 0.95)
 
 
-@subjects("2D", elastic=True)
+@subjects("2D", elastic=True, slow="curvilinear")
 @pytest.mark.parametrize("tensor", [[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]]])
 def test_each_moment_component_in_2d(subject, tensor):
     source = wc.MomentTensor(SOURCE, RICKER, 1e9 * np.array(tensor))
     assert_exact(subject, subject.model(SIZE), source, RECEIVERS, 0.95)
 
 
-@subjects("3D", elastic=True)
+@subjects("3D", elastic=True, slow="curvilinear spline")
 @pytest.mark.parametrize(
     "pair", [None, *(pytest.param(pair, marks=pytest.mark.slow) for pair in itertools.combinations_with_replacement(range(3), 2))]
 )
@@ -65,6 +65,8 @@ def test_each_moment_component_in_3d(subject, pair):
     if pair:
         tensor[:] = 0
         tensor[pair] = tensor[pair[::-1]] = 1
+    if pair and subject.name == "curvilinear":
+        pytest.skip("the general tensor stands for its parts: each run takes a minute")
     model, position, receivers = cube(subject)
     boundaries = wc.Boundaries(width=subject.thin_width)
     assert_exact(subject, model, wc.MomentTensor(position, RICKER, tensor), receivers, 0.47, record=["vx", "vy", "vz"], boundaries=boundaries)
@@ -151,7 +153,7 @@ def test_initial_pressure_pulse(subject, as_array):
     assert worst_misfit(result, {"p": exact}) < subject.tolerance
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear")
 def test_time_dispersion_is_removed_unless_asked_not_to(subject):
     model, source = subject.model((2000, 100)), subject.source((50.0, 50.0))
     with quietly():

@@ -15,9 +15,41 @@ def test_design_order(order, spacing, staggered):
     errors = []
     for step in (spacing, spacing / 2):
         model = wc.LayeredModel(2000, size=(1100, 900), origin=(-200, -200), spacing=step)
-        result = wc.simulate(model, source, receivers, 0.56, method=wc.FD(order, staggered), dtype="float64")
+        result = wc.simulate(model, source, receivers, 0.56, method=wc.FD(order, staggered, optimised=False), dtype="float64")
         errors.append(misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.45)
+
+
+def long_line(method, spacing=None):
+    model, source = wc.LayeredModel(2000, size=(3000, 400), spacing=spacing), wc.PressureSource((101, 203), wc.Ricker(15.0))
+    with quietly():
+        result = wc.simulate(model, source, [(2900, 207)], 1.6, method=method, boundaries=wc.Boundaries(width=20))
+    return misfit(result.traces["p"], wc.analytic.acoustic(source, [(2900, 207)], result.times, 2000)), result.stats
+
+
+@pytest.mark.parametrize(("order", "spacing", "gain"), [(4, 5.0, 1.8), (8, 12.5, 3), (12, 16.0, 3), (16, 20.0, 2), (8, 3.0, 0.9)])
+def test_optimised_taps_lower_the_error(order, spacing, gain):
+    assert long_line(wc.FD(order), spacing)[0] < long_line(wc.FD(order, optimised=False), spacing)[0] / gain
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+@pytest.mark.parametrize("accuracy", [0.03, 0.01, 0.001])
+def test_a_requested_accuracy_is_met_without_waste(accuracy, staggered):
+    assert accuracy / 4 < long_line(wc.FD(staggered=staggered, accuracy=accuracy))[0] < accuracy
+
+
+@pytest.mark.parametrize(("shape", "vs"), [((400, 300), None), ((400, 300), 1150), ((130, 110, 140), None)])
+def test_skipping_the_unreached_changes_only_round_off(shape, vs):
+    model, ndim = wc.Model(lambda *x: 2000 + x[-1], vs, 2000, shape=shape, spacing=10), len(shape)
+    make = (lambda at, wavelet: wc.Force(at, wavelet, [1] * ndim)) if vs else wc.PressureSource
+    source = make([403] * ndim, wc.Ricker(10.0))
+    # Sources far below round-off, in opposite corners, leave nothing to skip.
+    faint = [make(corner, wc.Ricker(10.0, amplitude=1e-40)) for corner in (model._lower, model._upper)]
+    options = {"boundaries": wc.Boundaries(top="free", width=6), "dtype": "float64", "snapshots": [0.33]}
+    with quietly():
+        skipped, whole = (wc.simulate(model, sources, [[700] * ndim], 0.33, **options) for sources in (source, [source, *faint]))
+    assert (stacked(skipped.snapshots) == 0).mean() > 0.02
+    assert np.abs(stacked(skipped.snapshots) - stacked(whole.snapshots)).max() < 1e-14 * np.abs(stacked(whole.snapshots)).max()
 
 
 def echo(order, width, source, receivers, size, duration, margin, vs=None, **options):

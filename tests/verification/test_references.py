@@ -32,6 +32,17 @@ def test_lamb_converges_with_splines(data):
     assert fine < min(0.08, coarse / 3)
 
 
+def test_dfdm_with_its_defaults(data):
+    assert references.lamb(data, wc.DFDM(), 10.0, slope=10.0) < 0.02
+    assert references.fluid_solid(data, wc.DFDM(), None) < 0.02
+    assert references.zinc_layer(data, wc.DFDM()) < 0.03
+
+
+@pytest.mark.parametrize("spacing", [2.5, pytest.param(1.25, marks=pytest.mark.slow)])
+def test_lamb_on_its_slope_with_the_curvilinear_mesh(data, spacing):
+    assert references.lamb(data, wc.Curvilinear(), spacing, slope=10.0) < 0.05
+
+
 @pytest.mark.slow
 def test_loh1_at_long_periods(data):
     ours, _ = references.loh1(data, wc.FD(), 125.0, cut_off=0.18)

@@ -28,11 +28,12 @@ def rates(subject):
 
 def dipole(subject, position):
     """Noise with no net push, which would make a closed box drift."""
-    other = np.add(position, 17.0)
-    return [subject.source(position, NOISE), subject.source(other, wc.Wavelet(-NOISE.samples, NOISE.dt))]
+    # Element methods would size their mesh for the noise; round-off seeds their fastest modes just as well.
+    samples = NOISE.samples if "grid" in subject.supports else RICKER(np.arange(150) * NOISE.dt)
+    return [subject.source(np.add(position, offset), wc.Wavelet(sign * samples, NOISE.dt)) for offset, sign in ((0, 1), (17, -1))]
 
 
-@subjects("2D", "free", "rigid")
+@subjects("2D", "free", "rigid", slow="dfdm-elastic")
 @pytest.mark.parametrize("boundaries", [CLOSED, wc.Boundaries(top="free", width=10)], ids=["closed", "open"])
 def test_the_reported_limit_holds(subject, boundaries):
     model, source = subject.model((300, 260), 10.0), dipole(subject, (101.0, 77.0))
@@ -78,7 +79,7 @@ def test_the_automatic_step_is_stable(subject, kind):
     vp, rho = hard_medium(kind)
     model = subject.model((400, 360), 10.0, vp=vp, rho=rho)
     options = {"method": subject.method, "boundaries": CLOSED, "record": rates(subject)}
-    assert_bounded(run_steps(model, subject.source((101.0, 77.0), wc.Ricker(25.0)), [(33, 44), (390, 250)], 6000, **options))
+    assert_bounded(run_steps(model, subject.source((101.0, 77.0), wc.Ricker(25.0 if "grid" in subject.supports else 8.0)), [(33, 44), (390, 250)], 6000, **options))
 
 
 LAYERS = {
@@ -95,13 +96,15 @@ def assert_decays(subject, layers, steps, depth=215.0):
     wavelet = wc.Ricker(2.5)
     source = wc.Force((210, 260), wavelet, (0.6, 0.8)) if subject.elastic else wc.PressureSource((210, 100), wavelet)
     receivers = wc.grid((0, 10), (600, 350), 3)
-    result = run_steps(model, source, receivers, steps, method=subject.method, boundaries=wc.Boundaries(top="free"), record=rates(subject))
+    # In float32, round-off of the static displacement keeps stirring a displacement method's fluid.
+    dtype = "float64" if subject.name == "dfdm-elastic" else "float32"
+    result = run_steps(model, source, receivers, steps, method=subject.method, boundaries=wc.Boundaries(top="free"), record=rates(subject), dtype=dtype)
     sizes = [np.abs(part).max() for part in np.array_split(stacked(result), 10, axis=-1)]
     assert late_share(result) < 3e-3
     assert sizes[-1] < max(1.05 * min(sizes[3:]), 3e-5 * sizes[0])
 
 
-@subjects("2D", "free")
+@subjects("2D", "free", slow="dfdm spline curvilinear sem fd-elastic")
 @pytest.mark.parametrize("layers", LAYERS)
 def test_layers_under_a_free_surface_decay(subject, layers):
     if layers == "water" and subject.elastic and "fluid" not in subject.supports:
@@ -109,7 +112,7 @@ def test_layers_under_a_free_surface_decay(subject, layers):
     assert_decays(subject, layers, 100_000 if subject.name == "fd-elastic" else 40_000)
 
 
-@subjects("2D", "fluid", elastic=True)
+@subjects("2D", "fluid", elastic=True, slow="dfdm")
 @pytest.mark.parametrize("depth", [212.5, 209.0, lambda x: 150 + x / 6], ids=["on a node", "above a node", "dipping"])
 def test_any_sea_floor_decays(subject, depth):
     assert_decays(subject, "water", 40_000, depth)

@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from wavecore import checks
-from wavecore.case import parts
+from wavecore.case import models, parts
 from wavecore.case.tables import Table
 from wavecore.errors import InputError
 from wavecore.io import limits
+from wavecore.io.geometry import read_shots
 from wavecore.io.models import open_grid
+from wavecore.io.text import read_text
 from wavecore.methods import METHODS
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot, fixed_spread, moving_spread
+from wavecore.problem.medium import Medium
 from wavecore.problem.outputs import Checkpoint, Snapshots
 
 _PLAIN = ("duration", "record", "dt", "sample_interval", "dtype", "correct_dispersion")
@@ -26,18 +29,13 @@ class Case:
     text: str
     shots: list[Shot]
     options: dict[str, Any]  # what `simulate`, `plan` and `survey` share
-    output: Path | None
+    outputs: list[Path]
     checkpoint: Checkpoint | None
     survey: dict[str, Any] | None  # the further arguments of `survey`, if the case is one
 
 
 def read_case(path: Path) -> Case:
-    limits.file_size(path, limits.CASE_BYTES)
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text") from None
-    return parse_case(text, path)
+    return parse_case(read_text(path, most=limits.CASE_BYTES).content, path)
 
 
 def parse_case(text: str, path: Path) -> Case:
@@ -51,10 +49,8 @@ def parse_case(text: str, path: Path) -> Case:
         checks.known_keys(values, (*_PLAIN, "output", *_TABLES), "the case")
         if "duration" not in values:
             raise InputError("the case needs a duration, in seconds, above its first table")
-        if not isinstance(values.get("correct_dispersion", True), bool):
-            raise InputError("correct_dispersion must be true or false")
     options = {key: values[key] for key in _PLAIN if key in values}
-    options["model"] = parts.model(root.table("model"))
+    options["model"] = model = models.model(root.table("model"))
     if "method" in values:
         named = values["method"]
         kind, rest = (root.table("method") if isinstance(named, dict) else Table({"type": named}, path, "method")).pick(METHODS, "fd")
@@ -66,14 +62,15 @@ def parse_case(text: str, path: Path) -> Case:
     if "initial" in values:
         initial = root.table("initial")
         with initial.located():
-            options["initial"] = {name: open_grid(initial.source_of(name), getattr(options["model"], "shape", None)) for name in initial.values}
+            options["initial"] = {name: open_grid(initial.source_of(name), getattr(model, "shape", None), name) for name in initial.values}
     checkpoint = None
     if isinstance(values.get("checkpoint"), dict):
         checkpoint = root.table("checkpoint").call(Checkpoint)
     elif "checkpoint" in values:
         checkpoint = Checkpoint(root.path(values["checkpoint"]))
-    shots, survey = _shots(root)
-    return Case(root, text, shots, options, root.path(values["output"]) if "output" in values else None, checkpoint, survey)
+    shots, survey = _shots(root, model)
+    outputs = values.get("output", [])
+    return Case(root, text, shots, options, list(map(root.path, outputs if isinstance(outputs, list) else [outputs])), checkpoint, survey)
 
 
 def _snapshots(root: Table) -> Snapshots:
@@ -83,13 +80,13 @@ def _snapshots(root: Table) -> Snapshots:
     return root.table("snapshots").call(Snapshots)
 
 
-def _shot(table: Table, default: Shot | None = None) -> Shot:
-    sources = [source for part in table.tables("sources") for source in parts.sources(part)]
-    return Shot(sources, default.receivers if default and "receivers" not in table.values else parts.points(table, "receivers"))
+def _shot(table: Table, model: Medium, default: Shot | None = None) -> Shot:
+    sources = [source for part in table.tables("sources") for source in parts.sources(part, model)]
+    return Shot(sources, default.receivers if default and "receivers" not in table.values else parts.points(table, "receivers", model))
 
 
-def _shots(root: Table) -> tuple[list[Shot], dict[str, Any] | None]:
-    shot = _shot(root)
+def _shots(root: Table, model: Medium) -> tuple[list[Shot], dict[str, Any] | None]:
+    shot = _shot(root, model)
     if "survey" not in root.values and "shots" not in root.values:
         return [shot], None
     survey = root.table("survey") if "survey" in root.values else Table({}, root.file, "survey")
@@ -97,13 +94,15 @@ def _shots(root: Table) -> tuple[list[Shot], dict[str, Any] | None]:
     for table in root.tables("shots"):
         with table.located():
             checks.known_keys(table.values, ("sources", "receivers"), "a shot")
-        shots.append(_shot(table, shot))
+        shots.append(_shot(table, model, shot))
     with survey.located():
-        checks.known_keys(survey.values, ("positions", "spread", "ranks_per_shot", "workers"), "the table")
-        if ("positions" in survey.values) != bool(shot.sources) or len(shot.sources) > 1:
-            raise InputError("a survey takes one source under [[sources]] and the positions to move it to, or a list of [[shots]]")
-        if shot.sources:
+        checks.known_keys(survey.values, ("positions", "spread", "headers", "ranks_per_shot", "workers"), "the table")
+        if len({"positions", "headers"} & set(survey.values)) != len(shot.sources) or len(shot.sources) > 1:
+            raise InputError("a survey takes one source under [[sources]] with the positions or the SEG-Y headers to move it to, or a list of [[shots]]")
+        if "headers" in survey.values:
+            shots += survey.table("headers").call(read_shots, source=shot.sources[0])
+        elif shot.sources:
             spreads = {"fixed": fixed_spread, "moving": moving_spread}
             spread = spreads[checks.choice(survey.values.get("spread", "fixed"), "spread", spreads)]
-            shots += spread(shot.sources[0], parts.points(survey, "positions"), shot.receivers)
-    return shots, survey.without("positions", "spread").values
+            shots += spread(shot.sources[0], parts.points(survey, "positions", model), shot.receivers)
+    return shots, survey.without("positions", "spread", "headers").values

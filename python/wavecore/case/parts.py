@@ -1,4 +1,4 @@
-"""Models, sources and receivers from their tables."""
+"""Sources and receivers from their tables."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,12 +7,14 @@ import numpy as np
 
 from wavecore import checks
 from wavecore.case.tables import Table
+from wavecore.checks import Array
 from wavecore.errors import InputError
-from wavecore.io.models import read_model
+from wavecore.io.cmt import read_cmtsolution
+from wavecore.io.geometry import read_receivers, read_wavelet
 from wavecore.problem import geometry
 from wavecore.problem.geometry import Receivers
-from wavecore.problem.layered import LayeredModel
 from wavecore.problem.medium import Medium
+from wavecore.problem.radial import RadialModel
 from wavecore.problem.sources import Force, MomentTensor, PressureSource, Source
 from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, TimeFunction, Wavelet
 
@@ -20,48 +22,74 @@ _WAVELETS: dict[str, Callable[..., TimeFunction]] = {"ricker": Ricker, "gaussian
 _SOURCES: dict[str, Callable[..., Source]] = {"pressure": PressureSource, "force": Force, "moment_tensor": MomentTensor, "fault": MomentTensor.from_fault}
 
 
-def _gridded(table: Table) -> Medium:
-    return table.call(read_model, **{key: table.source_of(key) for key in ("vp", "vs", "rho", "elevation") if key in table.values})
-
-
-def _layered(table: Table) -> Medium:
-    return table.call(LayeredModel)
-
-
-def model(table: Table) -> Medium:
-    build, rest = table.pick({"grid": _gridded, "layered": _layered}, "grid")
-    return build(rest)
-
-
-def wavelet(table: Table) -> TimeFunction:
+def _wavelet(table: Table) -> TimeFunction:
+    if "path" in table.values:
+        return table.call(read_wavelet)
     kind, rest = table.pick(_WAVELETS)
     return rest.call(kind)
 
 
-def sources(table: Table) -> list[Source]:
+def _disc(model: Medium) -> RadialModel:
+    if not isinstance(model, RadialModel):
+        raise InputError("depths and angles are for a radial model; give x and z")
+    return model
+
+
+def _lowered(table: Table, positions: Any, model: Medium) -> Any:
+    """With below_ground, the last coordinate is the depth under the ground."""
+    if not checks.flag(table.values.get("below_ground", False), "below_ground"):
+        return positions
+    points = checks.finite_array(positions, "the positions")
+    if points.shape[-1:] != (model.ndim,):
+        raise InputError(f"the positions must have {model.ndim} coordinates")
+    return model.below_ground(points[..., 0] if model.ndim == 2 else points[..., :2], points[..., -1])
+
+
+def sources(table: Table, model: Medium) -> list[Source]:
+    converted: dict[str, Any] = {"wavelet": _wavelet(table.table("wavelet"))} if "wavelet" in table.values else {}
+    if "path" in table.values:
+        return list(table.call(read_cmtsolution, model=model, **converted))
     kind, rest = table.pick(_SOURCES, "pressure")
-    return [rest.call(kind, **({"wavelet": wavelet(rest.table("wavelet"))} if "wavelet" in rest.values else {}))]
-
-
-def _points_of(table: Table) -> Receivers:
-    layouts: dict[str, Callable[..., Any]] = {"line": geometry.line, "grid": geometry.grid}
     with table.located():
-        checks.known_keys(table.values, ("positions", "names", *layouts), "the table")
+        if isinstance(position := table.values.get("position"), dict):
+            converted["position"] = table.table("position").call(_disc(model).position)
+        elif position is not None:
+            converted["position"] = _lowered(table, position, model)
+    return [rest.without("below_ground").call(kind, **converted)]
+
+
+def _points_of(table: Table, model: Medium) -> Receivers:
+    names = table.values.get("names")
+
+    def arc(depth: float, start: float, stop: float, count: int) -> Array:
+        nonlocal names
+        angles = geometry.line((start, 0), (stop, 0), count)[:, 0]
+        names = names or [f"{angle:.6g}".replace(".", "p") for angle in angles]
+        return _disc(model).position(depth, angles)
+
+    layouts: dict[str, Callable[..., Array]] = {"line": geometry.line, "grid": geometry.grid, "arc": arc}
+    with table.located():
+        if "path" in table.values:
+            found = table.without("below_ground").call(read_receivers, model=model)
+            return Receivers(_lowered(table, found.positions, model), found.names)
+        checks.known_keys(table.values, ("positions", "path", "names", "below_ground", *layouts), "the table")
         given = [key for key in ("positions", *layouts) if key in table.values]
         if len(given) != 1:
-            raise InputError(f"the table needs one of positions, {', '.join(layouts)}")
+            raise InputError(f"the table needs one of positions, path, {', '.join(layouts)}")
         positions = table.table(given[0]).call(layouts[given[0]]) if given[0] in layouts else table.values["positions"]
-        return Receivers(positions, table.values.get("names"))
+        return Receivers(_lowered(table, positions, model), names)
 
 
-def points(parent: Table, key: str) -> Receivers:
-    """A list of positions, a table that lays them out, or several such tables in a row."""
+def points(parent: Table, key: str, model: Medium) -> Receivers:
+    """A list of positions, a file's name, a table that lays them out, or several such tables in a row."""
     value = parent.values.get(key, [])
     with parent.located():
+        if isinstance(value, str):
+            return read_receivers(parent.path(value), model=model)
         if isinstance(value, list) and not any(isinstance(item, dict) for item in value):
             return Receivers(value)
-        groups = [_points_of(table) for table in parent.tables(key)]
+        groups = [group for table in parent.tables(key) if len(group := _points_of(table, model))]
         if len({group.positions.shape[1] for group in groups}) > 1:
             raise InputError(f"{key} mixes 2D and 3D positions")
         names = [name for group in groups for name in group.names or [""] * len(group)]
-        return Receivers(np.concatenate([group.positions for group in groups]), names if any(names) else None)
+        return Receivers(np.concatenate([group.positions for group in groups]) if groups else [], names if any(names) else None)

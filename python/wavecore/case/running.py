@@ -1,12 +1,17 @@
 """Runs or plans a case."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wavecore.case import Case
-from wavecore.driver.planning import Plan, prepare
-from wavecore.io import atomic, checkpoints
+from wavecore.driver.planning import Plan, Setup, prepare
+from wavecore.errors import InputError
+from wavecore.io import checkpoints, export
+from wavecore.io.export.outline import Outline
 from wavecore.parallel.team import Team
 from wavecore.result import Result
 from wavecore.simulation import run_shot
@@ -25,19 +30,30 @@ def run_survey_case(case: Case, folder: Path, comm: Any) -> list[Path]:
         return survey(shots=case.shots, output=folder, comm=comm, checkpoint=case.checkpoint, _case=case.text, **case.options, **case.survey or {})
 
 
-def run_case(case: Case, output: Path, comm: Any) -> Result:
-    """Snapshots go straight into the output, and the checkpoint is kept until that is safe on disk."""
+def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
+    """Snapshots go straight into a result file, and the checkpoint is kept until all is safe on disk."""
     team, options = Team(comm), dict(case.options)
+    snapshots = options.get("snapshots")
     with team.together():
-        atomic.check_writable(output)
-    if (snapshots := options.get("snapshots")) and not snapshots.path:
-        options["snapshots"] = snapshots = dataclasses.replace(snapshots, path=output)
+        results = [path for path in outputs if export.format_of(path).holds == ("traces", "snapshots")]
+        if snapshots and not snapshots.path and results:
+            options["snapshots"] = snapshots = dataclasses.replace(snapshots, path=results[0])
+        if snapshots and not snapshots.path and not any("snapshots" in export.format_of(path).holds for path in outputs):
+            raise InputError(f"{case.root.file} takes snapshots, but {outputs[0]} cannot hold them; add an output that ends in .h5, .vtk or .gif")
+
+    def check(setup: Setup) -> None:
+        (shot,) = setup.problem.shots
+        furthest = float(np.abs([setup.problem.model._lower, setup.problem.model._upper]).max())
+        for path in outputs:
+            export.check(path, Outline(setup.plan.sample_interval, setup.plan.samples, len(shot.receivers), shot.receivers.names, furthest, bool(snapshots)))
+
     checkpoint = case.checkpoint and dataclasses.replace(case.checkpoint, keep=True)
     with case.root.located():
-        result = run_shot(lambda: case.shots, checkpoint=checkpoint, comm=comm, case=case.text, **options)
+        result = run_shot(lambda: case.shots, check=check, checkpoint=checkpoint, comm=comm, case=case.text, **options)
     with team.together():
-        if team.leads and not (snapshots and snapshots.path == output):
-            result.save(output)
+        for path in outputs if team.leads else ():
+            if not (snapshots and snapshots.path == path):
+                result.save(path)
     if case.checkpoint and not case.checkpoint.keep:
         checkpoints.remove(case.checkpoint.path, team)
     return result

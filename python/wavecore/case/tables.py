@@ -56,6 +56,10 @@ class Table:
         with self.located():
             return self.file.parent / checks.file_path(value, "a path")
 
+    def names_file(self, key: str) -> bool:
+        value = self.values[key]
+        return isinstance(value, str) or (isinstance(value, dict) and "path" in value)
+
     def source_of(self, key: str) -> Any:
         """A value that may name a file, by itself or as a table's `path`."""
         value = self.values[key]
@@ -65,7 +69,7 @@ class Table:
 
     def call(self, function: Callable[..., T], *arguments: Any, **converted: Any) -> T:
         with self.located():
-            paths = {"path": self.path(self.values["path"])} if "path" in self.values else {}
+            paths = {key: self.path(self.values[key]) for key in ("path", "store") if key in self.values}
             return checks.call(function, {**self.values, **paths, **converted}, "the table", *arguments)
 
     def pick(self, options: Mapping[str, T], default: str | None = None) -> tuple[T, "Table"]:

@@ -50,7 +50,7 @@ class Plan:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draws the mesh, in 3D on an x-z section, and saves the picture if given a path."""
-        from wavecore.plot import plot_mesh
+        from wavecore.plot.models import plot_mesh
 
         return plot_mesh(self._mesh_lines(), self.scheme, path)
 

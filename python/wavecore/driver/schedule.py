@@ -19,6 +19,15 @@ _SAFETY = 0.95
 _TRACE_BLOCK = 1 << 17
 
 
+def _round_step(duration: float, longest: float) -> float:
+    """Whole microseconds, as SEG-Y needs, where that costs under 3%; and if it can, a step that divides the duration."""
+    microseconds = np.arange(math.floor(longest * 1e6), 0.97 * longest * 1e6, -1) if longest < 0.04 else np.empty(0)
+    if not len(microseconds) or longest > duration:
+        return duration / math.ceil(duration / longest)
+    counts = duration * 1e6 / microseconds
+    return float(microseconds[np.argmax(np.abs(counts - np.rint(counts)) < 1e-9 * counts)] / 1e6)
+
+
 @dataclass(frozen=True)
 class Schedule:
     dt: float
@@ -31,11 +40,12 @@ class Schedule:
     @classmethod
     def of(cls, problem: Problem, limit: float, dt: Any, sample_interval: Any, correct_dispersion: bool) -> "Schedule":
         duration, band = problem.duration, problem.band_limit
+        correct_dispersion = checks.flag(correct_dispersion, "correct_dispersion")
         if dt is None:
             # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
             longest = min(_SAFETY * limit, 0.9 / (math.pi * band) if band else math.inf)
             sample_count(duration, longest, "stable step")
-            dt = duration / math.ceil(duration / longest)
+            dt = _round_step(duration, longest)
         elif (dt := checks.positive(dt, "dt")) > limit:
             raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
         interval = dt if sample_interval is None else checks.positive(sample_interval, "sample_interval")
@@ -45,7 +55,7 @@ class Schedule:
             steps += signals.SINC_RADIUS // 2 + signals.warp_margin(steps, highest)
         else:
             steps += signals.SINC_RADIUS
-        return cls(dt, steps, interval, sample_count(duration, interval, "sample_interval"), bool(correct_dispersion), highest)
+        return cls(dt, steps, interval, sample_count(duration, interval, "sample_interval"), correct_dispersion, highest)
 
     @cached_property
     def times(self) -> Array:

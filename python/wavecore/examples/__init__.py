@@ -20,7 +20,14 @@ def _faulted_layers() -> Array:
     return np.where(z < 250, 1500, np.array([1900, 2300, 2900, 2500, 3400, 4100])[layer]).astype(np.float32)
 
 
-_ARRAYS: dict[str, dict[str, Callable[[], Array]]] = {"fault": {"fault_vp.npy": _faulted_layers}}
+def _mountain() -> Array:
+    x, y = np.meshgrid(*[np.linspace(-3, 3, 121)] * 2, indexing="ij")
+    peak = 900 * np.exp(-((x - 0.4) ** 2 + y**2) / 1.1)
+    ridge = 350 * np.exp(-((x + y + 2.2) ** 2) / 0.9 - (x - y) ** 2 / 9)
+    return peak + ridge
+
+
+_ARRAYS: dict[str, dict[str, Callable[[], Array]]] = {"fault": {"fault_vp.npy": _faulted_layers}, "mountain": {"mountain_heights.npy": _mountain}}
 
 
 def names() -> list[str]:

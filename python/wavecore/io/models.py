@@ -11,18 +11,27 @@ from wavecore.errors import InputError
 from wavecore.io import units as si
 from wavecore.io.grids import read_grid
 from wavecore.io.grids.stored import StoredGrid
+from wavecore.io.terrain import read_elevation
 from wavecore.problem.model import Model
+from wavecore.problem.volume import as_data
 
 _KINDS = {"vp": "speed", "vs": "speed", "rho": "density"}
 
 
-def open_grid(value: Any, shape: Any, units: str | None = None) -> Any:
+def open_grid(value: Any, shape: Any, name: str, units: str | None = None) -> Any:
     """A file name, or the arguments of `read_grid`, as a grid; anything else as it is."""
     if isinstance(value, str | os.PathLike):
         value = {"path": value}
     if not isinstance(value, Mapping):
         return value
-    return checks.call(read_grid, {"shape": shape, "units": units, **value}, "a file's table")
+    return checks.call(read_grid, {"shape": shape, "units": units, "_hint": name, **value}, "a file's table")
+
+
+def open_elevation(value: Any) -> Any:
+    """A file name, or the arguments of `read_elevation`, as ground; an array's file is read as it is."""
+    if isinstance(value, str | os.PathLike):
+        return as_data(value, "elevation") if os.fspath(value).lower().endswith(".npy") else read_elevation(value)
+    return checks.call(read_elevation, value, "the elevation's table") if isinstance(value, Mapping) else value
 
 
 def from_headers(name: str, given: Any, grids: Mapping[str, Any]) -> Any:
@@ -50,12 +59,13 @@ def read_model(
     """A `Model` whose properties may be file names, or dictionaries of arguments for `read_grid`.
 
     `units` names the units of any of vp, vs and rho. `spacing` and `origin`, in metres, override the headers.
+    `elevation` may be a file name too, or the arguments of `read_elevation`.
     """
     units = checks.instance({} if units is None else units, "units", Mapping, '{"vp": "km/s"}')  # type: ignore[type-abstract]
     checks.known_keys(units, _KINDS, "units")
     grids = {}
     for name, value in (("vp", vp), ("vs", vs), ("rho", rho)):
-        grid = open_grid(value, shape, units.get(name))
+        grid = open_grid(value, shape, name, units.get(name))
         if grid is not value:
             si.factor(grid._units, _KINDS[name], f"the units of {name}")
         elif name in units and value is not None:
@@ -64,4 +74,4 @@ def read_model(
     spacing, origin = from_headers("spacing", spacing, grids), from_headers("origin", origin, grids)
     if spacing is None:
         raise InputError("the model needs a spacing, in metres, and no file states one")
-    return Model(**grids, spacing=spacing, origin=0 if origin is None else origin, shape=shape, elevation=elevation)
+    return Model(**grids, spacing=spacing, origin=0 if origin is None else origin, shape=shape, elevation=open_elevation(elevation))

@@ -7,7 +7,27 @@ import numpy as np
 
 from wavecore.checks import Array
 from wavecore.problem.grid import Box, Grid, along, box_shape
-from wavecore.problem.medium import Shift
+from wavecore.problem.medium import Material, Shift
+
+# Stands for a fluid's infinite shear compliance, in 1 / Pa.
+_FLUID = 1e30
+
+
+def density(material: Material) -> Array:
+    return material.rho
+
+
+def compliance(material: Material) -> Array:
+    return 1 / (material.rho * material.vp**2)
+
+
+def shear_compliance(material: Material) -> Array:
+    return 1 / np.maximum(material.rho * material.vs**2, 1 / _FLUID)
+
+
+def modulus(mean_compliance: Array) -> Array:
+    """Zero in any cell that holds some fluid."""
+    return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
 
 
 def cell_means(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shifts: Sequence[Shift]) -> list[Array]:

@@ -144,7 +144,7 @@ class Medium(ABC):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draws each property on a vertical section, and saves the picture if given a path."""
-        from wavecore.plot import plot_model
+        from wavecore.plot.models import plot_model
 
         grid, points = self._section()
         material = self._at(points)

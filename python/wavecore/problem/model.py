@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import psutil
 
 from wavecore import checks
 from wavecore.checks import Array, format_point
 from wavecore.errors import InputError
 from wavecore.problem import anisotropy
-from wavecore.problem.averaging import cell_means
-from wavecore.problem.grid import Box, Grid, slabs
+from wavecore.problem.averaging import cell_means, compliance, density, modulus, shear_compliance
+from wavecore.problem.grid import Box, Grid, as_slices, box_shape, slabs
 from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
 from wavecore.problem.surface import Surface
 from wavecore.problem.volume import Volume, as_data, data_shape
@@ -82,6 +83,41 @@ class Model(Medium):
     @property
     def origin(self) -> tuple[float, ...]:
         return self._grid.origin
+
+    def crop(self, lower: Any, upper: Any) -> "Model":
+        """The nodes between two corners, in metres. Nothing is copied or read."""
+        corners = [self._grid.index(np.array(checks.per_axis(corner, name, self.ndim))) for name, corner in (("lower", lower), ("upper", upper))]
+        first, last = np.maximum(np.ceil(corners[0] - 1e-6), 0), np.minimum(np.floor(corners[1] + 1e-6), np.subtract(self.shape, 1))
+        if (last <= first).any():
+            raise InputError(f"from {lower} to {upper} holds under two nodes along some axis; the model is from {format_point(self.origin)} to {format_point(self._upper)} m")
+        box = tuple(range(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
+        stiffness = self._stiffness if self._stiffness is None or self._stiffness.ndim == 2 else self._stiffness[as_slices(box)]
+        grid = Grid(box_shape(box), self.spacing, tuple(self._grid.position(first).tolist()))
+        return self._like({name: volume.cropped(box) for name, volume in self._volumes.items()}, grid, stiffness)
+
+    def resample(self, spacing: Any) -> "Model":
+        """On a new grid over the same extent, whose spacing is `spacing` or the next smaller that fits.
+
+        Density is averaged over each new cell, and the moduli harmonically; a finer grid interpolates them.
+        """
+        if self._stiffness is not None:
+            raise InputError("an anisotropic model cannot be resampled; DFDM interpolates it as it is")
+        steps = np.array([checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", self.ndim)])
+        grid = Grid.spanning(np.array(self.origin), self._upper, steps)
+        if 12 * math.prod(grid.shape) > psutil.virtual_memory().available:
+            raise InputError(f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, which resamples as it reads")
+        values = {name: np.empty(grid.shape, np.float32) for name in self._volumes}
+        for box in slabs(grid.box, self._slab_axis):
+            rho, soft, shear = (self._cell_means(quantity, grid, box, [(0.0,) * self.ndim], np.float64)[0] for quantity in (density, compliance, shear_compliance))
+            for name, found in (("vp", (rho * soft) ** -0.5), ("vs", np.sqrt(modulus(shear) / rho)), ("rho", rho)):
+                values[name][as_slices(box)] = found
+        constants = {name: volume.data.flat[0] for name, volume in self._volumes.items() if volume.is_constant}
+        return self._like(values | constants, grid, None)
+
+    def _like(self, values: dict[str, Any], grid: Grid, stiffness: Array | None) -> "Model":
+        model = Model(**values, spacing=grid.spacing, origin=grid.origin, shape=grid.shape, elevation=self._elevation and self._elevation.function)
+        model._stiffness, model._features, model._density_given = stiffness, self._features, self._density_given
+        return model
 
     def __repr__(self) -> str:
         return f"Model(shape={self.shape}, spacing={self.spacing}, origin={self.origin})"

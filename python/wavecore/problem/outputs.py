@@ -60,6 +60,7 @@ class Snapshots:
         checks.store(self, stride=checks.whole(self.stride, "stride"))
         if self.path is not None:
             checks.store(self, path=checks.file_path(self.path, "the snapshots' path"))
+            checks.choice(self.path.suffix.lower(), "the suffix of the snapshots' path", (".h5", ".hdf5"))
 
     def _times(self, duration: float) -> Array:
         if self.interval is not None:
@@ -82,4 +83,4 @@ class Checkpoint:
     keep: bool = False
 
     def __post_init__(self) -> None:
-        checks.store(self, path=checks.file_path(self.path, "checkpoint"), every=checks.non_negative(self.every, "every"))
+        checks.store(self, path=checks.file_path(self.path, "checkpoint"), every=checks.non_negative(self.every, "every"), keep=checks.flag(self.keep, "keep"))

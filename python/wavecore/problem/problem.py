@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,11 +43,11 @@ class Problem:
     def faces(self) -> tuple[tuple[str, str], ...]:
         return self.boundaries._kinds(self.ndim)
 
-    @property
+    @cached_property
     def sources(self) -> list[Source]:
         return [source for shot in self.shots for source in shot.sources]
 
-    @property
+    @cached_property
     def max_frequency(self) -> float:
         """Zero where no source tells."""
         return max((source.wavelet.max_frequency for source in self.sources), default=0.0)
@@ -55,6 +56,14 @@ class Problem:
     def band_limit(self) -> float:
         """Where a Ricker's spectrum has fallen to 2e-4 of its peak, at 3.5 times its peak frequency."""
         return 1.4 * self.max_frequency
+
+    def spectrum(self, frequencies: Array) -> Array:
+        """The envelope of the wavelets' amplitude spectra, each scaled to a peak of 1."""
+        return np.max([np.interp(frequencies, *known, right=0) for known in self._spectra] or [0 * frequencies], axis=0)
+
+    @cached_property
+    def _spectra(self) -> list[tuple[Array, Array]]:
+        return [wavelet._spectrum() for wavelet in {source.wavelet for source in self.sources} if wavelet.max_frequency]
 
     @property
     def snapshot_fields(self) -> tuple[str, ...]:

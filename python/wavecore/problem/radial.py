@@ -10,6 +10,7 @@ from wavecore.checks import Array
 from wavecore.errors import InputError
 from wavecore.problem import ak135
 from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Summary, check_material
+from wavecore.problem.model import Model
 
 
 class RadialModel(Medium):
@@ -56,6 +57,14 @@ class RadialModel(Medium):
         if (radius < 0).any():
             raise InputError(f"a depth of {self.radius - radius.min():.10g} m is beyond the centre, at {self.radius:.10g} m")
         return np.stack([radius * np.sin(turn), self.radius - radius * np.cos(turn)], axis=-1)
+
+    def flatten(self, shape: Any, spacing: Any, origin: Any = 0) -> Model:
+        """A gridded model of flat layers with these properties at each depth. No Earth-flattening transform is applied."""
+
+        def profile(name: str) -> Any:
+            return lambda *point: np.interp(point[-1], self._depths, self._values[name])
+
+        return Model(profile("vp"), profile("vs"), profile("rho"), shape=shape, spacing=spacing, origin=origin)
 
     def _depth_of(self, points: Array) -> Array:
         return self.radius - np.hypot(points[..., 0], points[..., 1] - self.radius)

@@ -42,6 +42,17 @@ def release_pages(array: Any) -> None:
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
+class _Window:
+    """A box of something that is sliced like an array."""
+
+    def __init__(self, data: Any, box: Box) -> None:
+        self._data, self._box = data, box
+        self.shape, self.dtype, self.strides = box_shape(box), data.dtype, getattr(data, "strides", None)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return self._data[as_slices(tuple(part[piece] for part, piece in zip(self._box, key, strict=True)))]
+
+
 class Volume:
     def __init__(self, data: Any, grid: Grid, name: str) -> None:
         if data_shape(data) not in ((), grid.shape):
@@ -83,6 +94,11 @@ class Volume:
             values = np.array(values, dtype=dtype, order="C", copy=None if self.in_memory else True)
         release_pages(self.data)
         return values
+
+    def cropped(self, box: Box) -> Any:
+        if not data_shape(self.data):
+            return self.data
+        return self.data[as_slices(box)] if isinstance(self.data, np.ndarray) else _Window(self.data, box)
 
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
         """Each plane of this part of the volume, with a label."""

@@ -28,6 +28,10 @@ class TimeFunction(ABC):
     def max_frequency(self) -> float:
         """Where the spectrum has fallen to 3.3% of its peak, in Hz. Points per wavelength are counted there."""
 
+    @abstractmethod
+    def _spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and the amplitudes there with a peak of 1; for a step, those of its rate."""
+
     def _sample(self, dt: float, count: int) -> Array:
         return self(np.arange(count) * dt)
 
@@ -53,6 +57,10 @@ class Ricker(TimeFunction):
     def max_frequency(self) -> float:
         return 2.5 * self.frequency
 
+    def _spectrum(self) -> tuple[Array, Array]:
+        ratio = np.linspace(0, 6, 601)
+        return ratio * self.frequency, ratio**2 * np.exp(1 - ratio**2)
+
 
 @dataclass(frozen=True, init=False)
 class _Bell(TimeFunction):
@@ -71,6 +79,10 @@ class _Bell(TimeFunction):
     @property
     def max_frequency(self) -> float:
         return math.sqrt(-2 * math.log(_BAND_EDGE)) / (2 * math.pi * self.sigma)
+
+    def _spectrum(self) -> tuple[Array, Array]:
+        reduced = np.linspace(0, 8, 601)
+        return reduced / (2 * math.pi * self.sigma), np.exp(-(reduced**2) / 2)
 
 
 class Gaussian(_Bell):
@@ -116,10 +128,13 @@ class Wavelet(TimeFunction):
             values[chosen] = (weights * self.samples[np.clip(nodes, 0, last)]).sum(axis=1)
         return values.reshape(times.shape)
 
-    @cached_property
-    def max_frequency(self) -> float:
+    def _spectrum(self) -> tuple[Array, Array]:
         is_step = abs(self.samples[-1]) > 0.1 * np.abs(self.samples).max()
         pulse = np.diff(self.samples, prepend=0.0) if is_step else self.samples
-        size = 8 * len(pulse)
-        spectrum = np.abs(np.fft.rfft(pulse, size))
-        return max(1, int(np.flatnonzero(spectrum >= _BAND_EDGE * spectrum.max())[-1])) / (size * self.dt) if spectrum.any() else 0.0
+        spectrum = np.abs(np.fft.rfft(pulse, 8 * len(pulse)))
+        return np.fft.rfftfreq(8 * len(pulse), self.dt), spectrum / (spectrum.max() or 1)
+
+    @cached_property
+    def max_frequency(self) -> float:
+        frequencies, amplitudes = self._spectrum()
+        return float(frequencies[max(1, np.flatnonzero(amplitudes >= _BAND_EDGE)[-1])]) if amplitudes.any() else 0.0

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,18 @@ from wavecore.checks import PathLike
 from wavecore.errors import InputError, WavecoreError
 from wavecore.io import limits
 from wavecore.io import units as si
-from wavecore.io.grids import binary
+from wavecore.io.grids import binary, labelled, seismic
 from wavecore.io.grids.stored import StoredGrid
 
 FORMATS: dict[str, tuple[Callable[..., StoredGrid], str]] = {
-    "raw": (binary.read_raw, ".bin .raw .f32 .f64 .bil"),
+    "raw": (binary.read_raw, ".bin .raw .f32 .f64"),
     "npy": (binary.read_npy, ".npy"),
+    "npz": (labelled.read_npz, ".npz"),
+    "hdf5": (labelled.read_hdf5, ".h5 .hdf5 .hdf .nc .nc4"),
+    "text": (labelled.read_text_grid, ".txt .csv .tsv .xyz"),
+    "segy": (seismic.read_segy, ".sgy .segy"),
+    "su": (seismic.read_su, ".su"),
+    "rsf": (seismic.read_rsf, ".rsf"),
 }
 
 
@@ -32,16 +39,18 @@ def read_grid(path: PathLike, *, format: str | None = None, units: str | None = 
         if format is None:
             raise InputError(f"the name of {file} does not tell its format; give format= one of {', '.join(FORMATS)}")
     reader = FORMATS[checks.choice(format, "format", FORMATS)][0]
-    offered = {"shape": shape, "length_units": length_units}
+    offered = {"shape": shape, "length_units": length_units, "_hint": options.pop("_hint", None)}
     options |= {name: value for name, value in offered.items() if value is not None and name in checks.parameters(reader)}
     try:
         grid = checks.call(reader, options, f"a {format} file", file)
     except WavecoreError:
         raise
-    except (OSError, ValueError, RuntimeError, EOFError, KeyError, IndexError, OverflowError, SyntaxError) as error:
+    except (OSError, ValueError, RuntimeError, EOFError, KeyError, IndexError, OverflowError, TypeError, TokenError, SyntaxError) as error:
         raise InputError(f"cannot read {file} as {format}: {error}") from None
     checks.real_array(np.empty(0, grid._values.dtype), str(file))
     if shape is not None and grid.shape != (stated := binary.checked_shape(file, shape)):
         raise InputError(f"{file} has shape {grid.shape}, not the stated {stated}")
+    if units is None and grid._units is not None and si.kind_of(grid._units) is None:
+        raise InputError(f"{file} states its units as {grid._units!r}, which are not known; give units=")
     units = grid._units if units is None else units
     return dataclasses.replace(grid, _units=units, _scale=grid._scale * si.factor(units, None, f"the units of {file}"))

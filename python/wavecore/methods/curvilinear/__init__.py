@@ -17,7 +17,6 @@ from wavecore.problem.grid import Box, slabs
 from wavecore.problem.problem import Problem
 
 _POINTS_NEEDED = 10.0
-_DEFAULT_WIDTH = 30
 
 
 @dataclass(kw_only=True)
@@ -68,7 +67,8 @@ class Curvilinear(Method):
 
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
         with team.together():
-            mesh = make_mesh(problem, solver_grid(problem, self.points_per_wavelength, 20.0), problem.boundaries.width or _DEFAULT_WIDTH, self.mesh)
+            base = solver_grid(problem, self.points_per_wavelength, 20.0)
+            mesh = make_mesh(problem, base, problem.boundaries.width or _default_width(problem, max(base.spacing)), self.mesh)
             layout = mesh.layout
             layout.require(lambda axis: 4, "Curvilinear")
             decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
@@ -91,6 +91,12 @@ class Curvilinear(Method):
             problem=problem,
             mesh=mesh,
         )
+
+
+def _default_width(problem: Problem, spacing: float) -> int:
+    """One and a half of the shortest S wavelengths in the fastest rock."""
+    cells = 1.5 * problem.spacing_for(1.0, problem.summary.inside.vs_max) / spacing if problem.max_frequency else 0
+    return int(np.clip(cells, 30, 150 if problem.ndim == 2 else 45))
 
 
 def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:

@@ -25,12 +25,17 @@ _FEWEST_TURNING_CELLS = 10
 
 def _continued(heights: Array, layers: Sequence[tuple[int, int]]) -> Array:
     """The ground runs on into the absorbing layers at its own slope, and levels out there."""
+    from scipy.ndimage import gaussian_filter
+
     for axis, widths in enumerate(layers):
-        heights = np.moveaxis(heights, axis, -1)
-        run = [width / 2 * np.tanh(2 * np.arange(1, width + 1) / max(width, 1)) for width in widths]
-        before = heights[..., :1] + (heights[..., :1] - heights[..., 1:2]) * run[0][::-1]
-        after = heights[..., -1:] + (heights[..., -1:] - heights[..., -2:-1]) * run[1]
-        heights = np.moveaxis(np.concatenate([before, heights, after], axis=-1), -1, axis)
+        for width in widths:
+            heights = np.moveaxis(heights, axis, -1)[..., ::-1]
+            distance, back = np.arange(1, width + 1), min(8, heights.shape[-1] - 1)
+            # Only the trend is carried far, or roughness would grow into mountains.
+            trend = gaussian_filter((heights[..., -1:] - heights[..., -1 - back, None]) / back, 4, mode="nearest")
+            rest = heights[..., -1:] - heights[..., -2:-1] - trend
+            beyond = heights[..., -1:] + trend * width / 3 * np.tanh(3 * distance / max(width, 1)) + rest * 2 * np.tanh(distance / 2)
+            heights = np.moveaxis(np.concatenate([heights, beyond], axis=-1), -1, axis)
     return heights
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from wavecore import _core
 from wavecore.checks import Array, format_point
@@ -74,11 +75,13 @@ class CurvilinearSolver(GridSolver):
     def _axis_tables(self, axis: int) -> tuple[Array, Array]:
         """The kernel's tables on the block and one node beyond; and the lengths that nodes and cells stand for."""
         size, step = self.layout.grid.shape[axis], self.layout.grid.spacing[axis] / self.unit
-        node, cell = (sum((depth for _, depth in self.layout.depth_in_layers(axis, shift)), np.zeros(size)) for shift in (0, 0.5))
-        node, cell = (t**6 * np.polyval([-252, 1386, -3080, 3465, -1980, 462], t) for t in (node, cell))
-        node_scale, cell_scale = ((1 - (1 - _LEAST_STRETCH) * ramp) / step for ramp in (node, cell))
+        depth = sum((depth for _, depth in self.layout.depth_in_layers(axis)), np.zeros(size))
+        ramp = special.betainc(6, 6, depth)
+        node_scale = (_LEAST_STRETCH + (1 - _LEAST_STRETCH) * special.betainc(6, 6, 1 - depth)) / step
+        # Not the profile's own value there: a cell far larger than its inner node would shorten the step.
+        cell_scale = np.r_[pair_means(node_scale, [0]), node_scale[-1]]
         forward = np.r_[1, np.full(size - 2, 0.5), 0]
-        tables = [node_scale, cell_scale / 2 ** (self.ndim - 1), forward, 1 - forward, _DAMPING * node * (forward == 0.5)]
+        tables = [node_scale, cell_scale / 2 ** (self.ndim - 1), forward, 1 - forward, _DAMPING * ramp * (forward == 0.5)]
         lengths = [np.where(forward == 0.5, 1, 0.5) / node_scale, np.r_[1 / cell_scale[:-1], 0]]
         part = slice(self.box[axis].start, self.box[axis].stop + 2)
         return np.pad(tables, ((0, 0), (1, 1)))[:, part], np.pad(lengths, ((0, 0), (1, 1)))[:, part]

@@ -147,10 +147,10 @@ def _crowding(elements: list[mesh.Element], hazards: Array) -> Iterator[str]:
         element = elements[index]
         for face, link in enumerate(element.links):
             distance = abs(reference[face // 2] - face % 2) * element.spans[face // 2]
-            within_fluid = not elements[link.element].extremes.elastic if link else element.walls[face] == "rigid"
+            within_fluid = not (link and elements[link.element].extremes.elastic)
             if within_fluid and distance < 0.8 * meshers.CLEARANCE:
                 yield (
-                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid, along which it sends "
+                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid or on its edge, along which it sends "
                     f"spurious waves; keep it {meshers.CLEARANCE} spans away (more points_per_wavelength helps), or use FD()"
                 )
                 return

@@ -129,7 +129,7 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Pat
         radii = model.radius - (cuts[: max(1, len(cuts) // 2)] if rows is shells[-1] else cuts)
         for (outer, inner), sector in itertools.product(itertools.pairwise(radii), itertools.pairwise(angles)):
             patches.append(Patch(blend(circle(outer, *sector), circle(inner, *sector)), material))
-    half = 0.42 * radii[-1]
+    half = 0.5 * radii[-1]
     corners = centre + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
     rim = np.stack([np.interp(np.arange(len(angles)) / per_side, np.arange(5), values) for values in corners.T], axis=-1)
     for sector, (start, stop) in zip(itertools.pairwise(angles), itertools.pairwise(rim), strict=True):

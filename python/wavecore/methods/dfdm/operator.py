@@ -112,13 +112,25 @@ class Operator:
         modulus = 1 / material.rho if self.scalar else material.rho * material.vp**2
         return float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min()) * self.bases[index][face // 2].spans
 
-    def _penalty(self, index: int, face: int) -> float:
-        """Ties down the jump that a face lets through unstrained. A fluid may slip, so it gets none."""
+    def _density(self, index: int, face: int) -> Array:
+        element = self.elements[index]
+        return element.patch._material(element.edge(face)[8:9]).rho
+
+    def _tie(self, index: int, face: int, absorbing: bool) -> tuple[float, float]:
+        """The stiffness and the viscosity that hold down the jump which a face lets through unstrained."""
         element = self.elements[index]
         link = element.links[face]
-        if self.alpha(index, face) != (0.5 if link else 0.0) or not (self.scalar or element.extremes.elastic):
-            return 0.0
-        return self.penalty * min(self._face_stiffness(index, face), self._face_stiffness(*link[:2]) if link else math.inf)
+        if self.alpha(index, face) != (0.5 if link else 0.0):
+            return 0.0, 0.0
+        scale = min(self._face_stiffness(index, face), self._face_stiffness(*link[:2]) if link else math.inf)
+        # Stiffness would harm a fluid, which must be free to slip.
+        stiffness = self.penalty * scale * (self.scalar or element.extremes.elastic)
+        outside = any(element.layers + (self.elements[link.element].layers if link else ()))
+        # Two fluids of unlike density slip past each other in earnest.
+        slips = link and not (self.scalar or element.extremes.elastic) and not np.allclose(self._density(index, face), self._density(*link[:2]), 1e-3)
+        viscosity = _VISCOSITY * scale * (outside and not slips)
+        # The operator that sets the step has no memory, and feels viscosity as more stiffness.
+        return (stiffness, viscosity) if absorbing else (stiffness + 2 * viscosity, 0.0)
 
     def stepper(self, owners: Array, team: Team, dtype: Any, dt: float, absorption: Absorption | None) -> Any:
         """For the elements whose owner is this rank, in order."""
@@ -138,9 +150,7 @@ class Operator:
 
         def face_spec(index: int, face: int) -> _core.FaceSpec:
             link = self.elements[index].links[face]
-            viscosity = _VISCOSITY * any(self.elements[index].layers + (self.elements[link.element].layers if link else ()))
-            # Without absorption this is the operator that sets the step, which feels viscosity as a stiffer penalty.
-            tie = (self._penalty(index, face), viscosity) if absorption else (self._penalty(index, face) * (1 + 2 * viscosity), 0.0)
+            tie = self._tie(index, face, absorption is not None)
             if not link:
                 return _core.FaceSpec(self.alpha(index, face), *tie, -1, 0, [-1] * 3)
             own, other = self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2]

@@ -1,6 +1,6 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from wavecore import _core
 from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
 from wavecore.methods.fd import stencils
+from wavecore.methods.fd.tuning import Taps
 from wavecore.methods.grid import pml
 from wavecore.methods.grid.interpolation import Line, mirrored_line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
@@ -28,34 +29,30 @@ _PRESSURE, _EARLIER = 0, 1
 class ConventionalGrid(Discretisation):
     problem: Problem
     layout: Layout
-    order: int
+    taps: Sequence[Taps]
     depth: int = 0  # steps in one pass over memory; 0 suits the cache
 
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)
 
 
-def symbol(order: int) -> Array:
-    return stencils.conventional_symbol(stencils.second_taps(order), stencils.ANGLES)
-
-
 def profile(layout: Layout, dt: float) -> pml.Profile:
     return pml.Profile(4, pml.default_reflection(layout.width), shift=_SHIFT / dt)
 
 
-def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: Team) -> Discretisation:
-    radius = order // 2
-    name = f"order {order}"
+def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: int, needed: float) -> Discretisation:
+    """`taps` are by axis; fewer points per wavelength than `needed` are warned of."""
+    radius, spacing = len(taps[0].second) - 1, layout.grid.spacing
+    name = f"order {2 * radius}"
     layout.require(lambda axis: max(radius + 2, 5), name)
-    highest = max(symbol(order).max(), stencils.staggered_symbol(stencils.matched_taps(order), stencils.ANGLES).max())
-    spacing = layout.grid.spacing
-    points, warnings = resolution(problem, max(spacing), stencils.points_needed(symbol(order), 0.01), name)
+    highest = [max(stencils.conventional_symbol(second, stencils.ANGLES).max(), stencils.staggered_symbol(matched, stencils.ANGLES).max()) for second, matched in taps]
+    points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
     return ConventionalGrid(
         scheme=f"FD, conventional grid, {name}",
         shape=layout.grid.shape,
         spacing=spacing,
-        dt_limit=float(2 / (problem.summary.inside.vp_max * highest * np.linalg.norm(np.reciprocal(spacing)))),
+        dt_limit=float(2 / (problem.summary.inside.vp_max * np.linalg.norm(np.divide(highest, spacing)))),
         points_per_wavelength=points,
         unknowns=layout.points,
         memory=layout.memory(decomposition, problem.dtype, radius, arrays=3, strip_arrays=2),
@@ -64,17 +61,17 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: T
         warnings=warnings,
         problem=problem,
         layout=layout,
-        order=order,
+        taps=taps,
     )
 
 
 class ConventionalSolver(GridSolver):
     def __init__(self, plan: ConventionalGrid, dt: float, team: Team) -> None:
-        problem, layout, self.order = plan.problem, plan.layout, plan.order
+        problem, layout, self.order = plan.problem, plan.layout, 2 * len(plan.taps[0].second) - 2
         super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
         ratios = [self.unit / step for step in layout.grid.spacing]
-        second = [stencils.exactly_balanced(stencils.second_taps(self.order) * r**2, problem.dtype).tolist() for r in ratios]
-        staggered = [(stencils.matched_taps(self.order) * r).tolist() for r in ratios]
+        second = [stencils.exactly_balanced(taps.second * r**2, problem.dtype).tolist() for taps, r in zip(plan.taps, ratios, strict=True)]
+        staggered = [(taps.matched * r).tolist() for taps, r in zip(plan.taps, ratios, strict=True)]
         axes = pml.make_axes(layout, problem.summary, self.box, profile(layout, dt), dt)
         block = make_block(plan.decomposition, team)
         self.stepper = _core.conventional(problem.dtype, block, axes, in_3d(second, []), in_3d(staggered, []), plan.depth)

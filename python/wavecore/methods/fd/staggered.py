@@ -16,6 +16,7 @@ from wavecore.methods.grid.interpolation import NOTHING, Line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
 from wavecore.methods.grid.stability import limiting_speed
 from wavecore.parallel.team import Team
+from wavecore.problem import averaging
 from wavecore.problem.grid import Box, slabs
 from wavecore.problem.medium import Shift
 from wavecore.problem.problem import Problem
@@ -31,17 +32,13 @@ class StaggeredGrid(Discretisation):
         return StaggeredSolver(self, dt, team)
 
 
-def symbol(order: int) -> Array:
-    return stencils.staggered_symbol(stencils.staggered_taps(order), stencils.ANGLES)
-
-
-def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: Team) -> Discretisation:
+def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed: float, team: Team) -> Discretisation:
     radius, ndim, spacing = order // 2, problem.ndim, layout.grid.spacing
     name = f"order {order}"
     layout.require(lambda axis: max(5, layout.layers[axis].count(0) * (radius + 2) + 1), name)
     taps = stencils.staggered_taps(order)
     speed = limiting_speed(problem, layout.inner, np.r_[taps[::-1], taps], functools.partial(node_values, problem, layout.inner), team)
-    points, warnings = resolution(problem, max(spacing), stencils.points_needed(symbol(order), 0.01), name)
+    points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
     fields = velocity_stress.field_count(problem)
     coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
@@ -49,7 +46,7 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, team: T
         scheme=f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, {name}",
         shape=layout.grid.shape,
         spacing=spacing,
-        dt_limit=float(2 / (speed * symbol(order).max() * np.linalg.norm(np.reciprocal(spacing)))),
+        dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
         points_per_wavelength=points,
         unknowns=layout.points * fields,
         memory=layout.memory(decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic),
@@ -102,10 +99,10 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         model, grid, dtype = self.problem.model, self.layout.grid, self.problem.dtype
         shears = {"mu": (), **{f"mu_{self.names[a]}{self.names[b]}": (a, b) for a, b in self.shears.values()}}
         for box, place in self.slabs():
-            densities = model._cell_means(velocity_stress.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype)
+            densities = model._cell_means(averaging.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype)
             for axis, rho in enumerate(densities):
                 np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
-            soft = node_values(self.problem, grid, velocity_stress.compliance, box, dtype)
+            soft = node_values(self.problem, grid, averaging.compliance, box, dtype)
             np.divide(self.modulus_unit, soft, out=arrays["lambda"][place])
             if self.problem.elastic:
                 for name, mu in zip(shears, self._rigidities(box, list(shears.values())), strict=True):
@@ -116,8 +113,8 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         """The shear modulus at the nodes, for an empty pair, or half a cell on along a pair of axes."""
 
         def means(box: Box, shifts: list[Shift]) -> list[Array]:
-            found = self.problem.model._cell_means(velocity_stress.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype)
-            return [velocity_stress.modulus(mean) for mean in found]
+            found = self.problem.model._cell_means(averaging.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype)
+            return [averaging.modulus(mean) for mean in found]
 
         moduli = means(box, [self._shift(*pair) for pair in pairs])
         if self.problem.summary.inside.has_fluid:

@@ -3,54 +3,56 @@
 from fractions import Fraction
 from functools import cache
 from math import comb, factorial
+from typing import Any
 
 import numpy as np
 
 from wavecore.checks import Array
 
 
-def _second_series(radius: int) -> list[Fraction]:
+def second_series(radius: int) -> list[Fraction]:
     """The second derivative is delta^2 times this series in -delta^2, with delta the two-point difference."""
     return [Fraction(2 * factorial(j) ** 2, factorial(2 * j + 2)) for j in range(radius)]
 
 
-def _pairs(series: list[Fraction]) -> Array:
+def square_root(series: Any) -> list[Any]:
+    root = [series[0]]
+    for j in range(1, len(series)):
+        root.append((series[j] - sum(root[i] * root[j - i] for i in range(1, j))) / 2)
+    return root
+
+
+def pairs(series: Any) -> Array:
     """The tap pairs of delta times a series in -delta^2."""
-    taps = [
-        sum(term * (-1) ** k * comb(2 * j + 1, j - k) for j, term in enumerate(series) if j >= k) for k in range(len(series))
-    ]
+    taps = [sum(term * (-1) ** k * comb(2 * j + 1, j - k) for j, term in enumerate(series) if j >= k) for k in range(len(series))]
+    return np.array(taps, dtype=np.float64)
+
+
+def centred(series: Any) -> Array:
+    """The taps of delta^2 times a series in -delta^2, from the centre outwards."""
+    taps = [sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m) for m in range(len(series) + 1)]
     return np.array(taps, dtype=np.float64)
 
 
 @cache
 def second_taps(order: int) -> Array:
-    """The conventional second derivative, from the centre outwards."""
-    series = _second_series(order // 2)
-    taps = [
-        sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m)
-        for m in range(len(series) + 1)
-    ]
-    return np.array(taps, dtype=np.float64)
+    return centred(second_series(order // 2))
 
 
 @cache
 def matched_taps(order: int) -> Array:
     """The staggered derivative whose square is `second_taps`: its square root, as a series, one term longer."""
-    series = [*_second_series(order // 2), Fraction(0)]
-    root = [Fraction(1)]
-    for j in range(1, len(series)):
-        root.append((series[j] - sum(root[i] * root[j - i] for i in range(1, j))) / 2)
-    return _pairs(root)
+    return pairs(square_root([*second_series(order // 2), 0]))
 
 
 @cache
 def staggered_taps(order: int) -> Array:
-    return _pairs([Fraction(comb(2 * j, j), 16**j * (2 * j + 1)) for j in range(order // 2)])
+    return pairs([Fraction(comb(2 * j, j), 16**j * (2 * j + 1)) for j in range(order // 2)])
 
 
 def conventional_symbol(taps: Array, angle: Array) -> Array:
     """The wavenumber, times the spacing, that the taps take a wave of true wavenumber `angle` for."""
-    return 2 * np.sqrt(np.sin(np.outer(angle, np.arange(1, len(taps))) / 2) ** 2 @ taps[1:])
+    return 2 * np.sqrt(np.maximum(np.sin(np.outer(angle, np.arange(1, len(taps))) / 2) ** 2 @ taps[1:], 0))
 
 
 def staggered_symbol(taps: Array, angle: Array) -> Array:

@@ -15,7 +15,9 @@ from wavecore.problem.medium import Summary
 from wavecore.problem.problem import Problem
 
 PARITY = {"absorbing": 0, "free": -1, "rigid": 1}
-_FRICTION = 0.02
+_FULL_FRICTION = 0.02
+# Each unit of friction withheld lets the worst mode grow by up to e^0.3 while a wave crosses a cell; this allows e^3 a run.
+_TOLERATED_GROWTH = 10.0
 
 
 class Stretch(NamedTuple):
@@ -89,12 +91,19 @@ def make_axes(
 
 def first_order_profile(problem: Problem, layout: Layout) -> Profile:
     """The default for velocity-stress systems."""
-    summary = problem.summary
-    friction = []
-    for axis, faces in enumerate(summary.faces):
-        walls = any(kind != "absorbing" for other, kinds in enumerate(layout.faces) if other != axis for kind in kinds)
-        # Guided elastic waves can carry energy against their phase, and a plain PML feeds those.
-        low, high = (_FRICTION * (face.elastic and (walls or not face.uniform)) for face in faces)
-        friction.append((low, high))
-    shift = 0.2 * math.pi * problem.max_frequency
-    return Profile(4, default_reflection(layout.width), fading_shift=shift, friction=tuple(friction))
+    friction = tuple((_friction(problem, layout, axis, 0), _friction(problem, layout, axis, 1)) for axis in range(layout.ndim))
+    return Profile(4, default_reflection(layout.width), fading_shift=0.2 * math.pi * problem.max_frequency, friction=friction)
+
+
+def _friction(problem: Problem, layout: Layout, axis: int, side: int) -> float:
+    """Elastic waves in a plate or a soft layer can carry energy against their phase, and a PML feeds those.
+
+    Friction stops that, but reflects, so a face gets only what its contrast and the run's length call for.
+    """
+    face = problem.summary.faces[axis][side]
+    if not face.elastic:
+        return 0.0
+    is_plate = any("absorbing" not in kinds for kinds in layout.faces)
+    need = 1.0 if is_plate else math.log(face.vs_max / face.slowest / 1.2) / math.log(2.5)
+    crossings = problem.duration * problem.summary.inside.vp_max / min(layout.grid.spacing)
+    return max(_FULL_FRICTION * min(need, 1.0) - _TOLERATED_GROWTH / crossings, 0.0)

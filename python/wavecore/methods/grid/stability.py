@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wavecore.checks import Array
-from wavecore.methods.grid.velocity_stress import compliance, density
+from wavecore.problem.averaging import compliance, density
 from wavecore.parallel.team import Team
 from wavecore.problem.grid import Box, Grid, slabs, within
 from wavecore.problem.medium import Quantity

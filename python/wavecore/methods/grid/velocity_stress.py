@@ -13,29 +13,8 @@ from wavecore.methods.grid import pml
 from wavecore.methods.grid.layout import Layout
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.problem.grid import Box, as_slices, axis_names
-from wavecore.problem.medium import Material
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, MomentTensor, Source
-
-# Stands for a fluid's infinite shear compliance, in 1 / Pa.
-_FLUID = 1e30
-
-
-def density(material: Material) -> Array:
-    return material.rho
-
-
-def compliance(material: Material) -> Array:
-    return 1 / (material.rho * material.vp**2)
-
-
-def shear_compliance(material: Material) -> Array:
-    return 1 / np.maximum(material.rho * material.vs**2, 1 / _FLUID)
-
-
-def modulus(mean_compliance: Array) -> Array:
-    """Zero in any cell that holds some fluid."""
-    return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
 
 
 def keeps_displacement(problem: Problem) -> bool:
@@ -92,7 +71,9 @@ class VelocityStressSolver(GridSolver):
                     points, delta = self.delta(field, source)
                     yield SourceTerm(field, points, -self.dt * moment * delta, "derivative")
         else:
-            rho = float(self.problem.model._at(np.array([source.position])).rho[0])
+            model = self.problem.model
+            # Beside a sea floor, interpolation would mix in the rock's density.
+            rho = float((model._at if self.problem.elastic else model._smooth_at)(np.array([source.position])).rho[0])
             for field in self.normals:
                 yield self.scaled_term(field, source, "lambda", -self.unit * self.impedance / rho, operation="integral")
 

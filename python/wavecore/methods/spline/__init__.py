@@ -50,6 +50,7 @@ class Spline(Method):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice(self.integrator, "integrator", RECURSIONS)
+        checks.flag(self.smoothing, "smoothing")
         checks.whole(self.power, "power", 1, 8)
         if self.neighbours is not None:
             checks.whole(self.neighbours, "neighbours", 4, 64)

@@ -15,6 +15,7 @@ from wavecore.methods.grid.interpolation import SUBLATTICES, Line, mirrored_line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values
 from wavecore.methods.spline import ends
 from wavecore.parallel.team import Team
+from wavecore.problem import averaging
 from wavecore.problem.grid import Box, Grid
 from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
@@ -109,9 +110,9 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
     def _fill(self, smoothing: bool) -> None:
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
         terms = {
-            "buoyancy": (velocity_stress.density, self.buoyancy_unit),
-            "lambda": (velocity_stress.compliance, self.modulus_unit),
-            "mu": (velocity_stress.shear_compliance, self.modulus_unit),
+            "buoyancy": (averaging.density, self.buoyancy_unit),
+            "lambda": (averaging.compliance, self.modulus_unit),
+            "mu": (averaging.shear_compliance, self.modulus_unit),
         }
         for (box, place), name in itertools.product(self.slabs(), arrays):
             quantity, unit = terms[name]

@@ -1,0 +1,103 @@
+// The box of a grid that the waves have reached. A stepper can skip the rest, which is still zero.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <span>
+
+#include "core/tiling.hpp"
+
+namespace wavecore {
+
+template <class T>
+class Frontier {
+ public:
+  // Steps between reviews. No stable scheme carries a wave further than a cell a step.
+  static constexpr Index kInterval = 16;
+  // Values in the stepper's state, so that a restart finds the same boxes: the box, and the steps to its review.
+  static constexpr Index kStateSize = 7;
+
+  // A box keeps `radius` more cells for the stencil. It ends on a face if it comes within `whole` of it.
+  Frontier(T* state, Index3 shape, Index radius, const Margins& whole)
+      : state_(state), shape_(shape), radius_(radius), whole_(whole) {}
+
+  [[nodiscard]] Box box() const {
+    Box found;
+    for (int axis = 0; axis < 3; ++axis)
+      found = found.with(axis, static_cast<Index>(state_[axis]), static_cast<Index>(state_[3 + axis]));
+    return found;
+  }
+
+  // Grows the box if a review is due, and gives how many of `steps` it will serve for.
+  Index plan(Index steps, std::span<const View<T>> fields, Index watched, const Box& sources) {
+    const Box block{{}, shape_};
+    const Box old = box();
+    if (old.size() == block.size()) return steps;
+    if (state_[6] == 0) {
+      Box reached = old.empty() ? disturbed(block, fields) : disturbed(old, fields.first(watched));
+      reached = padded(enclosing(reached, sources));
+      reached = enclosing(reached, old);
+      for (int axis = 0; axis < 3; ++axis) {
+        state_[axis] = static_cast<T>(reached.lo[axis]);
+        state_[3 + axis] = static_cast<T>(reached.hi[axis]);
+      }
+      state_[6] = kInterval;
+    }
+    const Index served = std::min(steps, static_cast<Index>(state_[6]));
+    state_[6] -= static_cast<T>(served);
+    return served;
+  }
+
+ private:
+  // Sources add up to 1 a step, so this is far below the round-off of any wave that they make.
+  static constexpr T kNegligible = std::numeric_limits<T>::epsilon() / 1024;
+
+  static bool is_quiet(const Box& box, std::span<const View<T>> fields) {
+    for (const View<T>& field : fields) {
+      for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
+        int moving = 0;
+        for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
+          const T* row = field.row(i, j);
+          for (Index k = box.lo[2]; k < box.hi[2]; ++k) moving |= static_cast<int>(!(std::abs(row[k]) <= kNegligible));
+        }
+        if (moving != 0) return false;
+      }
+    }
+    return true;
+  }
+
+  // Peels quiet slices off each face, along z four at a time.
+  static Box disturbed(Box box, std::span<const View<T>> fields) {
+    for (int axis = 0; axis < 3; ++axis) {
+      const auto slice = [&] { return std::min<Index>(axis == 2 ? 4 : 1, box.extent(axis)); };
+      while (!box.empty() && is_quiet(box.with(axis, box.lo[axis], box.lo[axis] + slice()), fields))
+        box.lo[axis] += slice();
+      while (!box.empty() && is_quiet(box.with(axis, box.hi[axis] - slice(), box.hi[axis]), fields))
+        box.hi[axis] -= slice();
+    }
+    return box;
+  }
+
+  [[nodiscard]] Box padded(Box box) const {
+    if (box.empty()) return {{}, shape_};
+    for (int axis = 0; axis < 3; ++axis) {
+      const Index unit = axis == 2 ? kLine<T> : 1;
+      // A wave crosses at most 1 / sqrt(dimensions) cells a step.
+      const Index margin = kInterval * (shape_[1] == 1 ? 3 : 2) / 4 + radius_;
+      const Index size = shape_[axis];
+      const Index from =
+          round_down(std::clamp<Index>(box.lo[axis] - margin, 0, std::max<Index>(size - whole_[axis][1], 0)), unit);
+      const Index to = round_up(std::max(box.hi[axis] + margin, whole_[axis][0]), unit);
+      box = box.with(axis, from < whole_[axis][0] ? 0 : from, to > size - whole_[axis][1] ? size : to);
+    }
+    return box;
+  }
+
+  T* state_;
+  Index3 shape_;
+  Index radius_;
+  Margins whole_;
+};
+
+}  // namespace wavecore

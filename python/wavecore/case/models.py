@@ -1,0 +1,94 @@
+"""Models from their tables."""
+
+from typing import Any
+
+import numpy as np
+
+from wavecore import checks
+from wavecore.case.tables import Table
+from wavecore.errors import InputError
+from wavecore.io.models import open_elevation, open_grid, read_model
+from wavecore.io.profiles import read_layers, read_radial
+from wavecore.problem.anisotropy import thomsen
+from wavecore.problem.blocks import Block, BlockModel
+from wavecore.problem.elevation import Elevation
+from wavecore.problem.layered import LayeredModel
+from wavecore.problem.medium import Medium
+from wavecore.problem.model import Model
+from wavecore.problem.radial import RadialModel
+from wavecore.problem.volume import as_data
+
+
+def _ground(table: Table) -> dict[str, Any]:
+    if "elevation" not in table.values:
+        return {}
+    with table.located():
+        if isinstance(table.values["elevation"], dict) and "path" not in table.values["elevation"]:
+            inner = table.table("elevation")
+            key, make = ("points", Elevation.from_points) if "points" in inner.values else ("heights", Elevation)
+            return {"elevation": inner.call(make, **_arrays(inner, key))}  # type: ignore[arg-type]
+        return {"elevation": open_elevation(table.source_of("elevation"))}
+
+
+def _arrays(table: Table, *keys: str) -> dict[str, Any]:
+    """Those of the keys that are present, read whole from their files if they name any."""
+    with table.located():
+        given = {key: table.source_of(key) for key in keys if key in table.values}
+        return {key: as_data(value, key) if str(value).endswith(".npy") else np.asarray(open_grid(value, None, key)) if table.names_file(key) else value for key, value in given.items()}
+
+
+def _stiffness(table: Table) -> dict[str, Any]:
+    """A stiffness given as matrices, a .npy file or a table of Thomsen's parameters."""
+    value = table.values["stiffness"]
+    if not isinstance(value, dict) or "path" in value:
+        return _arrays(table, "stiffness", "rho")
+    inner, density = table.table("stiffness"), _arrays(table, "rho")
+    return {"stiffness": inner.call(thomsen, **density, **_arrays(inner, *value)), **density}
+
+
+def _gridded(table: Table) -> Medium:
+    rest = table.without("crop", "resample")
+    if "stiffness" in table.values:
+        model = rest.call(Model.anisotropic, **_stiffness(table), **_ground(table))
+    else:
+        model = rest.call(read_model, **{key: table.source_of(key) for key in ("vp", "vs", "rho") if key in table.values}, **_ground(table))
+    if "crop" in table.values:
+        model = table.table("crop").call(model.crop)
+    with table.located():
+        return model.resample(table.values["resample"]) if "resample" in table.values else model
+
+
+def _layered(table: Table) -> Medium:
+    if "path" in table.values:
+        return table.call(read_layers, **_ground(table))
+    converted = _ground(table)
+    if isinstance(listed := table.values.get("interfaces"), list):
+        with table.located():
+            converted["interfaces"] = [as_data(table.path(depth), "an interface") if isinstance(depth, str) else depth for depth in listed]
+    if "stiffness" not in table.values:
+        return table.call(LayeredModel, **converted)
+    with table.located():
+        checks.known_keys(table.values, ["stiffness", *set(checks.parameters(LayeredModel)) - {"vp", "vs"}], "the table")
+        if "size" not in table.values:
+            raise InputError("the table needs size")
+    return table.call(LayeredModel.anisotropic, **_stiffness(table), **converted)
+
+
+def _radial(table: Table) -> Medium:
+    rest = table.without("flatten")
+    model = rest.call(read_radial if "path" in table.values else RadialModel)  # type: ignore[arg-type]
+    return table.table("flatten").call(model.flatten) if "flatten" in table.values else model
+
+
+def _ak135(table: Table) -> Medium:
+    model = table.without("flatten").call(RadialModel.ak135)
+    return table.table("flatten").call(model.flatten) if "flatten" in table.values else model
+
+
+def _blocks(table: Table) -> Medium:
+    return table.call(BlockModel, blocks=[block.call(Block, **(_stiffness(block) if "stiffness" in block.values else {})) for block in table.tables("blocks")])
+
+
+def model(table: Table) -> Medium:
+    build, rest = table.pick({"grid": _gridded, "layered": _layered, "radial": _radial, "ak135": _ak135, "blocks": _blocks}, "grid")
+    return build(rest)

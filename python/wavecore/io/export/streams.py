@@ -1,0 +1,85 @@
+"""ObsPy streams, and through them SAC and miniSEED."""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from wavecore import checks
+from wavecore.errors import InputError
+from wavecore.io import atomic
+from wavecore.io.export.outline import Outline
+from wavecore.io.export.traces import single_precision
+from wavecore.problem.outputs import UNITS
+from wavecore.recording import Recording
+
+# SEED's Z is up, so ours is turned; its R is away from the source, which on a disc is along the angle.
+_ORIENTATIONS = {"p": ("H", 1), "x": ("N", 1), "y": ("E", 1), "z": ("Z", -1), "r": ("Z", 1), "t": ("R", 1)}
+_BANDS = ((1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.001, "M"), (0.3, "L"), (0, "V"))
+
+
+def _codes(names: Sequence[str] | None, count: int) -> list[tuple[str, str]]:
+    """Networks and stations. A name NET.STA gives both."""
+    split = [name.rpartition(".") for name in names or [""] * count]
+    return [(network or "SY", station or f"{index:05d}") for index, (network, _, station) in enumerate(split)]
+
+
+def to_stream(recording: Recording, fields: Sequence[str], starttime: Any = 0) -> Any:
+    obspy = checks.extra("obspy")
+    band = next(code for rate, code in _BANDS if 1 / recording._interval >= rate)
+    stream = obspy.Stream()
+    for index, (network, station) in enumerate(_codes(recording.receiver_names, len(recording.receivers))):
+        for field in fields:
+            orientation, sign = _ORIENTATIONS[field[-1]]
+            header = {
+                "network": network,
+                "station": station,
+                "location": field[0].upper() + (field[1].upper() if field[-1] in "rt" else ""),
+                "channel": band + ("D" if field == "p" else "X") + orientation,
+                "delta": recording._interval,
+                "starttime": obspy.UTCDateTime(starttime),
+                "wavecore": {"field": field, "units": UNITS[field], "position": recording.receivers[index].tolist()},
+            }
+            stream.append(obspy.Trace(sign * recording.traces[field][index], header))
+    return stream
+
+
+def _check_codes(path: Path, outline: Outline, network: int, station: int) -> None:
+    checks.extra("obspy")
+    codes = _codes(outline.names, outline.receivers)
+    for net, sta in codes:
+        if not re.fullmatch(rf"[\w+-]{{1,{network}}}\.[\w+-]{{1,{station}}}", f"{net}.{sta}", re.ASCII):
+            raise InputError(f"{path} takes networks of up to {network} and stations of up to {station} plain letters or digits, not {net}.{sta}; rename it, or save as .h5")
+    (net, sta), count = Counter(codes).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} receivers are called {net}.{sta}, and {path} could not tell them apart")
+
+
+def check_sac(path: Path, outline: Outline) -> None:
+    _check_codes(path, outline, 8, 8)
+
+
+def check_miniseed(path: Path, outline: Outline) -> None:
+    _check_codes(path, outline, 2, 5)
+
+
+def _write(path: Path, item: Any, format: str) -> None:
+    # ObsPy's writers do not all report a failed write.
+    held = io.BytesIO()
+    item.write(held, format=format)
+    with atomic.replacing(path) as temporary:
+        temporary.write_bytes(held.getbuffer())
+
+
+def write_sac(path: Path, recording: Recording, fields: Sequence[str]) -> None:
+    for trace in to_stream(recording, fields):
+        x, *y, z = trace.stats.wavecore.position
+        trace.data = single_precision(trace.data)
+        trace.stats.sac = {"user0": x, "user1": y[0] if y else 0.0, "user2": z, "stdp": z, "kuser0": trace.stats.wavecore.units}
+        _write(path.with_name(f"{path.stem}.{trace.id}{path.suffix}"), trace, "SAC")
+
+
+def write_miniseed(path: Path, recording: Recording, fields: Sequence[str]) -> None:
+    _write(path, to_stream(recording, fields), "MSEED")

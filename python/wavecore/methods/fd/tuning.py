@@ -1,0 +1,80 @@
+"""Stencils fitted to the sources' band, and the grid and order that reach a stated accuracy soonest."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wavecore.checks import Array
+from wavecore.methods.fd import stencils
+from wavecore.problem.problem import Problem
+
+_ANGLES = stencils.ANGLES[4::10]
+# Below this relative error in wavenumber there is nothing to gain.
+_GOOD_ENOUGH = 3e-7
+
+
+class Taps(NamedTuple):
+    second: Array
+    matched: Array
+
+
+def _weights(problem: Problem, spacing: float) -> Array:
+    """How much of the sources lies at each of _ANGLES; faster rock and oblique waves lie at all lower ones too."""
+    frequencies = _ANGLES / spacing * problem.summary.inside.slowest / (2 * np.pi)
+    return np.maximum.accumulate(problem.spectrum(frequencies)[::-1])[::-1]
+
+
+def _fit(series: Array, terms: Array, residual: Array, weights: Array) -> Array:
+    """Changes all but the first term of a series, which keeps long waves exact, to take away a residual."""
+    columns = terms[:, 1:] * weights[:, None]
+    sizes = np.linalg.norm(columns, axis=0)
+    return series + np.r_[0, np.linalg.lstsq(columns / sizes, residual * weights, rcond=1e-11)[0] / sizes]
+
+
+def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
+    """Taylor's taps where the band is well resolved or unknown, and else those of least phase error over it."""
+    plain = Taps(stencils.second_taps(order), stencils.matched_taps(order))
+    if order == 2 or not problem.max_frequency:
+        return plain
+    # The floor keeps the stencil sane where there is no source energy.
+    weights, half_sine = _weights(problem, spacing), 2 * np.sin(_ANGLES / 2)
+    error = stencils.conventional_symbol(plain.second, _ANGLES) - _ANGLES
+    size = np.linalg.norm(error * weights) / np.linalg.norm(_ANGLES * weights)
+    if size < _GOOD_ENOUGH:
+        return plain
+    weights = np.maximum(weights, 0.02 * size)
+    powers = half_sine[:, None] ** (2 * np.arange(order // 2 + 1))
+    series = np.array(stencils.second_series(order // 2), dtype=np.float64)
+    terms = half_sine[:, None] ** 2 * powers[:, :-1]
+    series = _fit(series, terms, _ANGLES**2 - terms @ series, weights / _ANGLES)
+    symbol = np.sqrt(np.maximum(terms @ series, 0))
+    root, terms = np.array(stencils.square_root([*series, 0.0])), half_sine[:, None] * powers
+    return Taps(stencils.centred(series), stencils.pairs(_fit(root, terms, symbol - terms @ root, weights)))
+
+
+def expected_error(problem: Problem, symbol: Callable[[Array], Array], spacing: float) -> float:
+    """The relative L2 error that dispersion gives the slowest wave along an axis, by the end of its longest path."""
+    inside, model = problem.summary.inside, problem.model
+    path = problem.duration * inside.slowest
+    if all(kinds == ("absorbing",) * 2 for kinds in problem.faces):
+        path = min(path, float(np.linalg.norm(model._upper - model._lower)))
+    angles = np.linspace(0, 2 * np.pi, 401)[1:]
+    amplitudes = problem.spectrum(angles / spacing * inside.slowest / (2 * np.pi))
+    errors = np.where(angles < np.pi, np.minimum(np.abs(symbol(np.minimum(angles, np.pi)) - angles) * path / spacing, 2), 1)
+    return float(np.linalg.norm(errors * amplitudes) / np.linalg.norm(amplitudes))
+
+
+def cheapest(problem: Problem, accuracy: float, symbol_of: Callable[[int, float], Callable[[Array], Array]]) -> tuple[int, float]:
+    """The order and the points per wavelength."""
+    options = []
+    for order in (4, 8, 12, 16):
+        coarse, fine = 2.2, 200.0
+        for _ in range(9):
+            points = math.sqrt(coarse * fine)
+            spacing = problem.spacing_for(points)
+            coarse, fine = (coarse, points) if expected_error(problem, symbol_of(order, spacing), spacing) <= accuracy else (points, fine)
+        # A point costs about as much again at order 16 as at order 4.
+        options.append((fine ** (problem.ndim + 1) * (8 + order), order, fine))
+    return min(options)[1:]

@@ -1,0 +1,1 @@
+"""Pictures. Only this package imports matplotlib, and it is imported on demand."""

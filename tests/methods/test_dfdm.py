@@ -1,0 +1,290 @@
+import itertools
+
+import numpy as np
+import pytest
+from plain import assert_close
+from scipy import linalg
+from support import RICKER, quietly, solver_for, stacked, worst_misfit
+
+import wavecore as wc
+from wavecore.analytic import misfit
+from wavecore.methods.dfdm.basis import basis_of
+from wavecore.methods.dfdm.operator import copy_of
+from wavecore.methods.lanczos import apply_operator
+
+FREE = wc.Boundaries(*["free"] * 4)
+
+
+def turned(mapping, turns):
+    """The same block with its reference square turned or flipped."""
+    changes = [lambda s, t: (s, t), lambda s, t: (t, 1 - s), lambda s, t: (1 - s, 1 - t), lambda s, t: (t, s)]
+    return lambda s, t: mapping(*changes[turns % 4](s, t))
+
+
+def box_block(i, j, count, size, wave=0.0):
+    def mapping(s, t):
+        x, y = (i + s) / count, (j + t) / count
+        return size * (x + wave * np.sin(np.pi * x) * np.sin(2 * np.pi * y + 0.4)), size * (y + wave * np.sin(np.pi * y) * np.sin(2 * np.pi * x + 1))
+
+    return mapping
+
+
+def awkward_model(spans=(3, 5), shear=1.0):
+    """Curved, turned and non-conformal, with water over a varying, anisotropic rock."""
+    blocks = []
+    for n, (i, j) in enumerate(itertools.product(range(2), repeat=2)):
+        rock = {"stiffness": lambda x, z: wc.thomsen(2500 + x, 1300, 2000, 0.2, 0.1, z / 9), "rho": lambda x, z: 2000 + z} if shear else {"vp": 2500, "rho": 2000}
+        medium = rock if j else {"vp": 1500, "rho": 1000}
+        blocks.append(wc.Block(turned(box_block(i, j, 2, 600, 0.05), n), **medium, spans=np.add(spans, (n, 2 * n % 3))))
+    return wc.BlockModel(blocks)
+
+
+def operator_of(model, source, **options):
+    """Its solver, the masses of its unknowns, and their places in the stepper's state."""
+    with quietly():
+        _, solver = solver_for(model, source, **{"boundaries": FREE, "dtype": "float64", **options})
+    mass = solver.operator.flattened(solver.stepper, solver.operator.masses(range(len(solver.operator.elements))))
+    return solver, mass
+
+
+def dense_stiffness(solver, mass, dt):
+    live = np.flatnonzero(mass)
+    columns = [apply_operator(solver.stepper, np.eye(1, len(mass), n)[0])[live] for n in live]
+    return np.array(columns).T * mass[live, None] / dt**2, mass[live]
+
+
+def frequencies(model, method):
+    solver, mass = operator_of(model, wc.Force(model._blocks[-1]._samples[8, 8], wc.Ricker(0.01), (1, 0)), method=method, dt=1e-3)
+    stiffness, mass = dense_stiffness(solver, mass, 1e-3)
+    return np.sqrt(np.abs(linalg.eigvalsh(stiffness / np.sqrt(np.outer(mass, mass)))))
+
+
+@pytest.mark.parametrize("banded", [False, True])
+@pytest.mark.parametrize("degree", range(2, 7))
+def test_the_derivative_is_exact_for_polynomials(degree, banded):
+    basis, x = basis_of(degree, 7, banded), np.linspace(0, 1, 50)
+    coefficients = np.linalg.lstsq(basis.values(0, x), x**degree)[0]
+    np.testing.assert_allclose(basis.values(1, x) @ basis.derivative(1) @ coefficients, degree * x ** (degree - 1), atol=1e-10)
+    assert all((np.diff(basis.points(kind)) > 0).all() for kind in (0, 1))
+
+
+@pytest.mark.parametrize(("points", "error"), [(2.5, 1.0e-2), (3, 1.4e-3), (4, 6.8e-5), (5, 7.6e-6), (6, 1.3e-6)])
+def test_phase_errors(points, error):
+    basis = basis_of(4, 180, True)
+    mode = round(2 * 180 / points)
+    assert np.sort(linalg.svdvals(basis.derivative(1)))[mode - 1] / (np.pi * mode) - 1 == pytest.approx(error, rel=0.15)
+
+
+def plain_operator(operator, fields):
+    """mass^-1 stiffness on fields[element][copy][component], by dense matrices."""
+    count, parts = len(operator.elements), range(operator.components)
+
+    def oriented(array, axis):
+        return array if axis == 0 else array.T
+
+    def trace(arrays, index, face, kind):
+        return operator.bases[index][face // 2].ends(kind)[face % 2] @ oriented(arrays(index, face // 2), face // 2)
+
+    def derivative(arrays, index, axis, kind, grid, is_flux):
+        basis = operator.bases[index][axis]
+        result = basis.derivative(kind) @ oriented(arrays(index, axis), axis)
+        for side in (0, 1):
+            face, sign = 2 * axis + side, 2 * side - 1
+            alpha, link, own = operator.alpha(index, face), operator.elements[index].links[face], trace(arrays, index, face, 1 - kind)
+            theirs = operator.transfer(index, face, grid) @ trace(arrays, *link[:2], 1 - kind) if link else 0
+            value = (1 - alpha) * own - alpha * theirs * sign * (2 * link.face % 4 - 1 if link else 0) if is_flux else alpha * own + (1 - alpha) * theirs
+            result += sign * np.outer(basis.ends(kind)[side], value - kind * own)
+        return oriented(result, axis)
+
+    forces = [[[0 * part for part in copy] for copy in element] for element in fields]
+    for grid in (0, 1):
+        fluxes = []
+        for index in range(count):
+            slopes = [derivative(lambda e, a, c=c, g=grid: fields[e][copy_of(g, a)][c], index, axis, grid, grid, False) for axis in (0, 1) for c in parts]
+            matrix = np.zeros((len(slopes), len(slopes), *slopes[0].shape))
+            upper = np.triu_indices(len(slopes))
+            matrix[upper] = matrix[upper[::-1]] = operator.coefficients(index)[0][grid]
+            fluxes.append(np.einsum("ab...,b...->a...", matrix, slopes))
+        for index, axis, c in itertools.product(range(count), (0, 1), parts):
+            forces[index][copy_of(grid, axis)][c] -= derivative(lambda e, a, c=c, f=fluxes: f[e][a * len(parts) + c], index, axis, 1 - grid, grid, True)
+    return [force / operator.coefficients(index)[1][copy] for index in range(count) for copy in (0, 1) for force in forces[index][copy]]
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("basis", ["cholesky", "position"])
+@pytest.mark.parametrize(("degree", "spans", "shear"), [(2, (1, 33), 1), (3, (14, 2), 0), (4, (12, 27), 1), (5, (3, 3), 1), (6, (20, 9), 0)])
+def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
+    threads(3)
+    options = {"method": wc.DFDM(degree, basis, penalty=0), "boundaries": wc.Boundaries("free", "rigid", "free", "rigid"), "dtype": dtype}
+    solver, _ = operator_of(awkward_model(spans, shear), wc.PressureSource((150, 100), RICKER), dt=1e-5, **options)
+    operator, random = solver.operator, np.random.default_rng(0)
+    fields = [[[random.normal(size=mass.shape) for _ in range(operator.components)] for mass in operator.coefficients(n)[1]] for n in range(4)]
+    flat = operator.flattened(solver.stepper, [part for element in fields for copy in element for part in copy])
+    found = apply_operator(solver.stepper, flat)
+    wanted = operator.flattened(solver.stepper, plain_operator(operator, fields)) * 1e-10
+    # The stepper subtracts from the field, so its round-off is relative to that.
+    assert_close(flat + found * 1e3, flat + wanted * 1e3, dtype) if dtype == "float64" else assert_close(flat + found, flat + wanted, dtype)
+
+
+@pytest.mark.parametrize("basis", ["cholesky", "position"])
+def test_adjoint_identity_and_energy(basis):
+    model, source = awkward_model(), wc.Force((150, 450), RICKER, (1, 0))
+    with quietly():
+        dt = wc.plan(model, source, [], 1, boundaries=FREE, method=wc.DFDM(basis=basis)).dt_limit
+    solver, mass = operator_of(model, source, method=wc.DFDM(basis=basis), dt=dt)
+    stiffness, masses = dense_stiffness(solver, mass, dt)
+    assert np.abs(stiffness - stiffness.T).max() < 1e-13 * np.abs(stiffness).max()
+    values = linalg.eigvalsh(stiffness / np.sqrt(np.outer(masses, masses))) * dt**2
+    assert values[0] > -1e-13 and 3.9 < values[-1] < 4
+    solver.stepper.reset()
+    for level in solver.stepper.state()[:2]:
+        level[:] = np.random.default_rng(0).normal(size=len(mass)) * (mass > 0)
+    energies = []
+    for _ in range(2):
+        now, before = (level[mass > 0] for level in solver.stepper.state()[:2])
+        energies.append(masses @ (now - before) ** 2 / dt**2 + now @ stiffness @ before)
+        solver.stepper.advance(np.zeros((3000, 0)))
+    assert energies[1] == pytest.approx(energies[0], rel=1e-10)
+
+
+def test_reciprocity_between_water_and_rock():
+    model, water, rock = awkward_model((14, 15)), (170.0, 140.0), (310.0, 420.0)
+    options = {"boundaries": FREE, "dtype": "float64"}
+    with quietly():
+        there = wc.simulate(model, wc.MomentTensor(water, RICKER, np.eye(2)), [rock], 0.6, record="uz", **options).traces["uz"]
+        back = wc.simulate(model, wc.Force(rock, RICKER, (0, 1)), [water], 0.6, record="p", **options).traces["p"]
+    assert misfit(back, -1000 * 1500**2 * there) < 1e-10
+
+
+def green_misfits(blocks, method, position=(4.6, 4.37), receivers=None, duration=4.4):
+    receivers = receivers or [(4.6 + 2 * np.cos(a), 4.37 + 2 * np.sin(a)) for a in (0.3, 1.2, 2.5, 4.0)]
+    wavelet, found = wc.Ricker(1.0, 1.2), []
+    for source in (wc.Force(position, wavelet, (0.6, 0.8)), wc.MomentTensor(position, wavelet, [[1, 0.6], [0.6, -0.4]])):
+        with quietly():
+            result = wc.simulate(wc.BlockModel(blocks), source, receivers, duration, method=method, boundaries=FREE, record=["ux", "uz"])
+        found.append(misfit(stacked(result), stacked(wc.analytic.elastic(source, receivers, result.times, 3**0.5, 1, 2), result.traces)))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("size", "wave", "method", "expected"),
+    [
+        (19, 0, wc.DFDM(4, "cholesky", 0), (2.9e-2, 2.7e-2)),
+        (27, 0, wc.DFDM(4, "cholesky", 0), (2.2e-3, 2.5e-3)),
+        (27, 0, wc.DFDM(4, "cholesky"), (6.7e-4, 1.5e-3)),
+        (27, 0.05, wc.DFDM(4, "cholesky", 0), (1.1e-2, 1.8e-2)),
+        (27, 0.05, wc.DFDM(4, "position", 0), (3.0e-3, 2.9e-3)),
+    ],
+)
+def test_greens_function_misfits(size, wave, method, expected):
+    blocks = [wc.Block(box_block(i, j, 3, 9, wave), 3**0.5, 1, 2, spans=size - 4) for i in range(3) for j in range(3)]
+    np.testing.assert_allclose(green_misfits(blocks, method), expected, rtol=0.25)
+
+
+def test_a_source_on_a_face_needs_the_penalty():
+    blocks = [wc.Block([(x, 0), (x + 4.5, 0), (x + 4.5, 9), (x, 9)], 3**0.5, 1, 2, spans=(30, 60)) for x in (0, 4.5)]
+    published, ours = (green_misfits(blocks, wc.DFDM(penalty=p), (4.4985, 4.4), [(4.455, 6.4)], 4.3)[0] for p in (0, 1))
+    assert published > 5 and ours < 4e-3
+
+
+def disc_blocks(spans, **medium):
+    corners = 0.4 * np.array([(1, -1), (1, 1), (-1, 1), (-1, -1)])
+
+    def petal(n):
+        def mapping(s, t):
+            angle, (start, stop) = np.pi / 2 * (n - 0.5 + t), corners[[n, (n + 1) % 4]]
+            return [(1 - s) * (a + t * (b - a)) + s * round_ for a, b, round_ in zip(start, stop, (np.cos(angle), np.sin(angle)), strict=True)]
+
+        return mapping
+
+    return [wc.Block(geometry, **medium, spans=spans) for geometry in (corners, *map(petal, range(4)))]
+
+
+def nearest_errors(found, exact):
+    return [np.abs(found / value - 1).min() for value in exact]
+
+
+@pytest.mark.parametrize(("basis", "size", "error"), [("cholesky", 8, 1.7e-4), ("cholesky", 12, 3.1e-5), ("position", 8, 6.7e-8)])
+def test_a_free_disc(basis, size, error):
+    found = frequencies(wc.BlockModel(disc_blocks(size - 4, vp=2, vs=1, rho=1)), wc.DFDM(4, basis, 0))
+    assert nearest_errors(found, [4.33174254])[0] < 1.5 * error
+
+
+def test_a_disc_with_a_fluid_core():
+    def shell(n):
+        return lambda s, t: ((1 + s) * np.cos(np.pi / 2 * (n - 0.5 + t)), (1 + s) * np.sin(np.pi / 2 * (n - 0.5 + t)))
+
+    blocks = disc_blocks(4, vp=1.2, rho=0.8) + [wc.Block(shell(n), 2, 1, 1, spans=(4, 7)) for n in range(4)]
+    assert max(nearest_errors(frequencies(wc.BlockModel(blocks), wc.DFDM(penalty=0)), [0.45799856, 1.23628848, 1.69919748])) < 2e-5
+
+
+def test_blocks_that_do_not_meet_along_whole_edges_are_refused():
+    blocks = [wc.Block([(0, z), (w, z), (w, z + 100), (0, z + 100)], 2000) for z, w in ((0, 200), (100, 120))]
+    with pytest.raises(wc.InputError, match="without sharing a whole edge"):
+        wc.plan(wc.BlockModel(blocks), wc.PressureSource((50, 50), RICKER), [], 1)
+    with pytest.raises(wc.InputError, match="folds"):
+        wc.Block([(0, 0), (1, 1), (1, 0), (0, 1)], 2000)
+
+
+@pytest.mark.parametrize("position", [(5.0, 10.0), (500.0, 400.0), (640.0, 790.0)])
+def test_no_face_falls_near_a_source_in_water(position):
+    model, source, receivers = wc.Model(2000, shape=(101, 81), spacing=10), wc.PressureSource(position, RICKER), [(230.0, 420.0), (777.0, 300.0)]
+    result = wc.simulate(model, source, receivers, 0.7, method=wc.DFDM(), record=["p", "vx"])
+    assert misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)) < 0.01
+
+
+def test_a_face_that_cannot_move_is_warned_of():
+    model = wc.LayeredModel([1500, 1550], interfaces=[210], size=(600, 600))
+    (warning,) = wc.plan(model, wc.PressureSource((300, 200), RICKER), [], 1, method=wc.DFDM(), record="vz").warnings
+    assert "from a face within the fluid" in warning
+
+
+def test_a_tilted_medium_is_the_upright_one_turned():
+    def run(tilt):
+        turn = np.radians(tilt)
+        rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+        model = wc.Model.anisotropic(wc.thomsen(2500, 1300, 2000, 0.25, 0.1, tilt), 2000, shape=(2, 2), spacing=1400, origin=-700)
+        source = wc.Force((0, 0), RICKER, rotation @ (0.6, 0.8))
+        result = wc.simulate(model, source, [rotation @ point for point in ((0, 300), (250, 100))], 0.45, record=["ux", "uz"], sample_interval=0.002)
+        return np.einsum("ji,rjt->rit", rotation, stacked(result))
+
+    assert misfit(run(35), run(0)) < 0.005
+
+
+def test_thomsen_parameters():
+    c = wc.thomsen(3000, 1500, 2000, 0.2, 0.1)
+    assert (c[1, 1], c[2, 2], c[0, 0] / c[1, 1]) == pytest.approx((1.8e10, 4.5e9, 1.4))
+    assert ((c[0, 1] + c[2, 2]) ** 2 - (c[1, 1] - c[2, 2]) ** 2) / (2 * c[1, 1] * (c[1, 1] - c[2, 2])) == pytest.approx(0.1)
+    stiffness = np.broadcast_to(c, (5, 4, 3, 3)).copy()
+    stiffness[3, 1, 0, 1] = stiffness[3, 1, 1, 0] = 3e10
+    with pytest.raises(wc.InputError, match=r"not positive definite at index \[3, 1\]"):
+        wc.Model.anisotropic(stiffness, 2000, spacing=10)
+    with pytest.raises(wc.InputError, match=r"FD cannot honour anisotropy; use DFDM\(\)"):
+        wc.plan(wc.Model.anisotropic(c, 2000, shape=(9, 9), spacing=10), wc.Force((9, 9), RICKER, (1, 0)), [], 1, method=wc.FD())
+
+
+def test_a_curved_sea_floor_agrees_with_fine_differences():
+    model = wc.LayeredModel([1500, 3000], [0, 1700], [1000, 2200], interfaces=[lambda x: 400 + 40 * np.cos(x / 130)], size=(816, 700))
+    shot = (model, wc.PressureSource((300, 200), wc.Ricker(6.0)), [(700, 150), (600, 600)], 0.9)
+    grid = wc.simulate(*shot, method=wc.FD(4, points_per_wavelength=50), sample_interval=0.004)
+    assert worst_misfit(wc.simulate(*shot, method=wc.DFDM(), sample_interval=0.004), grid.traces) < 0.04
+
+
+@pytest.mark.slow
+def test_a_uniform_disc_is_a_full_space_until_its_rim_answers():
+    model = wc.RadialModel([0, 1500], 2000, 1150, 2000)
+    source, receivers = wc.Force(model.position(1400, 20), RICKER, (0.6, 0.8)), model.position([900, 1000], [90, 200])
+    result = wc.simulate(model, source, receivers, 0.9, record=["ur", "ut"])
+    exact = wc.analytic.elastic(source, receivers, result.times, 2000, 1150, 2000)
+    sin, cos = (f(np.radians([[90], [200]])) for f in (np.sin, np.cos))
+    assert worst_misfit(result, {"ur": sin * exact["ux"] - cos * exact["uz"], "ut": cos * exact["ux"] + sin * exact["uz"]}) < 0.01
+    with pytest.raises(wc.InputError, match="outside the model"):
+        wc.plan(model, source, [(1400, 100)], 1)
+
+
+def test_the_built_in_ak135(data):
+    table, model = np.loadtxt(data / "models/ak135.tvel", skiprows=2), wc.RadialModel.ak135()
+    smooth = np.diff(table[:, 0]) > 0
+    middles = 500 * (table[1:] + table[:-1])[smooth]
+    material = model._at(model.position(middles[:, 0], 33.0))
+    np.testing.assert_allclose(np.c_[material.vp, material.vs, material.rho], middles[:, 1:], rtol=5e-4)

@@ -1,0 +1,101 @@
+"""A case file says what Python can, for every method and kind of model."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import RICKER, SUBJECTS, quietly, stacked
+
+import wavecore as wc
+from wavecore import examples
+from wavecore.case import parse_case, read_case, running
+
+RICKER_TABLE = '{ type = "ricker", frequency = 10 }'
+FORCE = f'sources = {{ type = "force", position = [200, 100], vector = [0, 1], wavelet = {RICKER_TABLE} }}'
+PRESSURE = f"sources = {{ position = [200, 100], wavelet = {RICKER_TABLE} }}"
+ROCK = "vp = 4000, vs = 2300, rho = 2000"
+GRID = "shape = [41, 31], spacing = 10"
+GEOMETRY = {"shape": (41, 31), "spacing": 10}
+SQUARE = [[0, 0], [400, 0], [400, 300], [0, 300]]
+HEIGHTS = 10 * np.sin(np.arange(41) / 9)
+
+
+def rock(**options):
+    return wc.Model(4000, 2300, 2000, **GEOMETRY, **options)
+
+
+CASES = {
+    "spline": (f'model = {{ {ROCK}, {GRID} }}\nmethod = {{ type = "spline", neighbours = 10 }}\n{FORCE}', rock, {"method": wc.Spline(10)}),
+    "sem": (f'model = {{ vp = 2000, {GRID} }}\nmethod = "SEM"\n{PRESSURE}', lambda: wc.Model(2000, **GEOMETRY), {"method": wc.SEM()}),
+    "hills": (f'model = {{ {ROCK}, {GRID}, elevation = "heights.npy" }}\nmethod = "curvilinear"\n{FORCE}', lambda: rock(elevation=HEIGHTS), {"method": wc.Curvilinear()}),
+    "thomsen": (
+        f"model = {{ stiffness = {{ vp = 4000, vs = 2300, epsilon = 0.2, tilt = 30 }}, rho = 2000, {GRID} }}\n{FORCE}",
+        lambda: wc.Model.anisotropic(wc.thomsen(4000, 2300, 2000, 0.2, tilt=30), 2000, **GEOMETRY),
+        {},
+    ),
+    "layers": (
+        f'model = {{ type = "layered", vp = [1500, 2500], interfaces = [[150, 170, 160]], size = [400, 300] }}\n{PRESSURE}',
+        lambda: wc.LayeredModel([1500, 2500], interfaces=[[150, 170, 160]], size=(400, 300)),
+        {},
+    ),
+    "blocks": (f'model = {{ type = "blocks", blocks = [{{ geometry = {SQUARE}, {ROCK} }}] }}\n{FORCE}', lambda: wc.BlockModel([wc.Block(SQUARE, 4000, 2300, 2000)]), {}),
+    "disc": (f'model = {{ type = "radial", depths = [0, 400], {ROCK} }}\n{FORCE}', lambda: wc.RadialModel([0, 400], 4000, 2300, 2000), {}),
+    "resampled": (
+        f'dtype = "float64"\ninitial = {{ p = 0 }}\nmodel = {{ vp = 2, units = {{ vp = "km/s" }}, {GRID}, crop = {{ lower = 0, upper = 300 }}, resample = 6 }}\n{PRESSURE}',
+        lambda: wc.Model(2000, shape=(51, 51), spacing=6),
+        {"dtype": "float64", "initial": {"p": 0}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_case_equals_its_python(name, tmp_path):
+    text, model, options = CASES[name]
+    np.save(tmp_path / "heights.npy", HEIGHTS)
+    (tmp_path / "spread.csv").write_text("station;x;z\n01;100,5;200")
+    (tmp_path / "case.toml").write_text(f'duration = 0.25\nreceivers = "spread.csv"\noutput = ["a.h5", "a.su"]\n{text}', "utf-16")
+    case = read_case(tmp_path / "case.toml")
+    source = wc.Force((200, 100), RICKER, (0, 1)) if FORCE in text else wc.PressureSource((200, 100), RICKER)
+    with quietly():
+        running.run_case(case, case.outputs, None)
+        wanted = wc.simulate(model(), source, [(100.5, 200)], 0.25, **options)
+    saved = wc.load(tmp_path / "a.h5")
+    np.testing.assert_array_equal(stacked(saved), stacked(wanted))
+    assert saved.receiver_names == ("01",) and (tmp_path / "a.su").exists()
+
+
+@pytest.mark.parametrize("name", ["earth", "mountain"])
+def test_the_examples_plan_without_warnings(name, tmp_path):
+    plan = running.plan_case(read_case(examples.write_example(name, tmp_path)[0]), None, None)
+    assert not plan.warnings and isinstance(plan.method, wc.DFDM if name == "earth" else wc.Curvilinear)
+    assert sum(len(lines.get_segments()) for lines in plan.plot(tmp_path / "mesh.png").axes[0].collections) > 100
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(list(CASES)), st.data())
+def test_a_mangled_case_is_read_or_refused(tmp_path_factory, name, data):
+    folder = tmp_path_factory.mktemp("case")
+    words = f"duration = 0.25\n{CASES[name][0]}".split(" ")
+    at = data.draw(st.sampled_from([n + 1 for n, word in enumerate(words) if word == "="]))
+    words[at] = data.draw(st.sampled_from(['"x"', "-1", "0", "nan", "[]", "{}", "true", "[[1]]", "1e300", "1979-05-27"])) + "," * words[at].endswith(",")
+    try:
+        assert parse_case(" ".join(words), folder / "case.toml").shots
+    except wc.InputError as error:
+        assert "case.toml" in str(error)
+
+
+@settings(max_examples=120)
+@given(st.sampled_from(SUBJECTS), st.lists(st.integers(2, 23), min_size=2, max_size=3), st.data())
+def test_small_odd_problems_run_or_are_refused(subject, shape, data):
+    kinds = data.draw(st.lists(st.sampled_from(["absorbing", "free", "rigid"]), min_size=2 * len(shape), max_size=2 * len(shape)))
+    spacing = np.array(data.draw(st.lists(st.floats(5, 20), min_size=len(shape), max_size=len(shape))))
+    size = spacing * np.subtract(shape, 1)
+    position, receiver = (size * data.draw(st.lists(st.sampled_from([0, 0.37, 1]), min_size=len(shape), max_size=len(shape))) for _ in range(2))
+    boundaries = wc.Boundaries(*kinds, width=data.draw(st.integers(1, 6)))
+    try:
+        with quietly():
+            result = subject.run(subject.model(size, tuple(spacing)), subject.source(position), [receiver], 0.03, boundaries=boundaries, snapshots=[0.02])
+    except wc.InputError as error:
+        assert any(words in str(error) for words in ("needs", "cannot honour", "make the model deeper"))
+    else:
+        assert np.isfinite(stacked(result)).all() and np.isfinite(stacked(result.snapshots)).all()

@@ -18,6 +18,7 @@ import wavecore as wc
 from wavecore import signals
 
 THREADS = 2
+_ENOUGH_SECONDS = 25  # an entry that has run this long in all is not repeated
 os.environ |= {"OMP_NUM_THREADS": str(THREADS), "DEVITO_LANGUAGE": "openmp", "DEVITO_LOGGING": "ERROR"}
 
 Shoot = Callable[[], tuple[np.ndarray, np.ndarray]]
@@ -52,9 +53,19 @@ class Case:
 
 def wavecore(case: Case) -> Shoot:
     wavelet, ndim = wc.Ricker(case.frequency), case.vp.ndim
-    options = {"method": wc.FD(case.order), "boundaries": wc.Boundaries(width=case.width), "dt": case.dt, **case.options}
-    model = wc.Model(case.vp, *case.solid if case.elastic else (), spacing=case.spacing, elevation=options.pop("elevation", None))
-    sources = [wc.MomentTensor(at, wavelet, np.eye(ndim)) if case.elastic else wc.PressureSource(at, wavelet) for at in case.sources]
+    options = {
+        "method": wc.FD(case.order),
+        "boundaries": wc.Boundaries(width=case.width),
+        "dt": case.dt,
+        **case.options,
+    }
+    model = wc.Model(
+        case.vp, *case.solid if case.elastic else (), spacing=case.spacing, elevation=options.pop("elevation", None)
+    )
+    sources = [
+        wc.MomentTensor(at, wavelet, np.eye(ndim)) if case.elastic else wc.PressureSource(at, wavelet)
+        for at in case.sources
+    ]
     name = "vz" if case.elastic else "p"
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +83,19 @@ def devito(case: Case) -> Shoot:
 
     ndim = case.vp.ndim
     medium = {"vs": case.solid[0] / 1000, "b": 1000 / case.solid[1], "bcs": "mask"} if case.elastic else {"bcs": "damp"}
-    model = SeismicModel((0.0,) * ndim, (case.spacing,) * ndim, case.vp.shape, case.order, case.vp / 1000, nbl=case.width, dt=1000 * case.dt, **medium)
-    geometry = AcquisitionGeometry(model, case.receivers, case.sources, 0.0, 1000 * case.duration, f0=case.frequency / 1000, src_type="Ricker")
+    model = SeismicModel(
+        (0.0,) * ndim,
+        (case.spacing,) * ndim,
+        case.vp.shape,
+        case.order,
+        case.vp / 1000,
+        nbl=case.width,
+        dt=1000 * case.dt,
+        **medium,
+    )
+    geometry = AcquisitionGeometry(
+        model, case.receivers, case.sources, 0.0, 1000 * case.duration, f0=case.frequency / 1000, src_type="Ricker"
+    )
     solver = (ElasticWaveSolver if case.elastic else AcousticWaveSolver)(model, geometry, space_order=case.order)
     source, times = geometry.src, geometry.time_axis.time_values / 1000
     samples = wc.Ricker(case.frequency)(times)
@@ -106,18 +128,43 @@ def deepwave(case: Case) -> Shoot:
     samples = wc.Ricker(case.frequency)(case.times)
     samples = _warped(samples) if case.corrected else samples
     amplitudes = torch.tensor(-samples / case.spacing**ndim, dtype=torch.float32).repeat(1, len(case.sources), 1)
-    sources, receivers = (torch.tensor(np.rint(points / case.spacing), dtype=torch.long)[None] for points in (case.sources, case.receivers))
+    sources, receivers = (
+        torch.tensor(np.rint(points / case.spacing), dtype=torch.long)[None]
+        for points in (case.sources, case.receivers)
+    )
     # Its own, cautious Courant number would split each of our steps in two.
     courant = 1.001 * float(case.vp.max()) * case.dt * ndim**0.5 / case.spacing
-    common = {"accuracy": case.order, "pml_width": case.width, "pml_freq": case.frequency, "courant_number": courant, "check_output_finite": False}
+    common = {
+        "accuracy": case.order,
+        "pml_width": case.width,
+        "pml_freq": case.frequency,
+        "courant_number": courant,
+        "check_output_finite": False,
+    }
     moduli = dw.vpvsrho_to_lambmubuoyancy(vp, *map(torch.from_numpy, case.solid)) if case.elastic else ()
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
         with torch.no_grad():
             if case.elastic:
-                out = dw.elastic(*moduli, case.spacing, case.dt, source_amplitudes_x=amplitudes, source_locations_x=sources, receiver_locations_x=receivers, **common)
+                out = dw.elastic(
+                    *moduli,
+                    case.spacing,
+                    case.dt,
+                    source_amplitudes_x=amplitudes,
+                    source_locations_x=sources,
+                    receiver_locations_x=receivers,
+                    **common,
+                )
             else:
-                out = dw.scalar(vp, case.spacing, case.dt, source_amplitudes=amplitudes, source_locations=sources, receiver_locations=receivers, **common)
+                out = dw.scalar(
+                    vp,
+                    case.spacing,
+                    case.dt,
+                    source_amplitudes=amplitudes,
+                    source_locations=sources,
+                    receiver_locations=receivers,
+                    **common,
+                )
         traces = out[-1][0].numpy()
         return case.times, _unwarped(traces.T).T if case.corrected else traces
 
@@ -140,12 +187,18 @@ def _timed() -> tuple[float, np.ndarray, np.ndarray]:
     return time.perf_counter() - start, times, traces
 
 
-def alternate(entries: Mapping[str, tuple[Callable[[Case], Shoot], Case]], rounds: int) -> dict[str, tuple[float, np.ndarray, np.ndarray]]:
+def alternate(
+    entries: Mapping[str, tuple[Callable[[Case], Shoot], Case]], rounds: int
+) -> dict[str, tuple[float, np.ndarray, np.ndarray]]:
     """The median seconds of each entry, with its times and traces. Compiling and tuning are not counted."""
     context = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
         pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in entries}
         for name, entry in entries.items():
             pools[name].submit(_prepare, *entry).result()
-        runs = [{name: pool.submit(_timed).result() for name, pool in pools.items()} for _ in range(rounds)]
-    return {name: (statistics.median(run[name][0] for run in runs), *runs[-1][name][1:]) for name in entries}
+        runs: dict[str, list[tuple[float, np.ndarray, np.ndarray]]] = {name: [] for name in entries}
+        for _ in range(rounds):
+            for name, pool in pools.items():
+                if sum(run[0] for run in runs[name]) < _ENOUGH_SECONDS:
+                    runs[name].append(pool.submit(_timed).result())
+    return {name: (statistics.median(run[0] for run in done), *done[-1][1:]) for name, done in runs.items()}

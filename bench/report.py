@@ -3,10 +3,17 @@
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+T = TypeVar("T")
+
+# The benchmarks share the tests' reference cases.
+sys.path.append(str(ROOT / "tests"))
 
 
 def data_folder() -> Path:
@@ -15,10 +22,18 @@ def data_folder() -> Path:
     return Path(os.environ["WAVECORE_DATA"])
 
 
-def selected(name: str) -> bool:
-    """Whether the command line names this part of a benchmark, or names none."""
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
     names = [word for word in sys.argv[1:] if not word.startswith("-")]
-    return not names or name in names
+    for part in parts:
+        if not names or part.__name__ in names:
+            part()
+
+
+def timed(call: Callable[[], T]) -> tuple[float, T]:
+    start = time.perf_counter()
+    value = call()
+    return time.perf_counter() - start, value
 
 
 def picture(name: str) -> Path:

@@ -2,14 +2,15 @@
 
 import dataclasses
 
-import contenders
 import numpy as np
-from contenders import Case
-from report import publish, selected
 
+import contenders
 import wavecore as wc
+from contenders import Case
+from report import publish, run_parts
 
 ROUNDS = 3
+HEADER = ["grid", "method", "wavecore", "Devito", "Deepwave", "over the faster peer"]
 
 
 def make_case(shape: tuple[int, ...], steps: int, elastic: bool) -> Case:
@@ -22,27 +23,59 @@ def make_case(shape: tuple[int, ...], steps: int, elastic: bool) -> Case:
     return Case(vp, spacing, 8.0, sources, receivers, dt, steps * dt, 4 if elastic else 8, 20, elastic)
 
 
-def compare(label: str, case: Case, ours: dict[str, Case]) -> list[list[str]]:
+def compare(case: Case, ours: dict[str, Case]) -> list[list[str]]:
     entries = {name: (contenders.wavecore, entry) for name, entry in ours.items()}
     entries |= {"Devito": (contenders.devito, case), "Deepwave": (contenders.deepwave, case)}
     work = case.vp.size * (len(case.times) - 1) / 1e9
     rates = {name: work / seconds for name, (seconds, *_) in contenders.alternate(entries, ROUNDS).items()}
     peers = [rates["Devito"], rates["Deepwave"]]
-    return [[label, name, *(f"{rate:.3f}" for rate in (rates[name], *peers)), f"{rates[name] / max(peers):.2f}"] for name in ours]
+    return [
+        [
+            " x ".join(map(str, case.vp.shape)),
+            name,
+            *(f"{rate:.3f}" for rate in (rates[name], *peers)),
+            f"{rates[name] / max(peers):.2f}",
+        ]
+        for name in ours
+    ]
 
 
-def main() -> None:
-    header = ["grid", "method", "wavecore", "Devito", "Deepwave", "over the faster peer"]
-    for name, elastic, grids in (("acoustic", False, {(2301, 751): 2000, (256,) * 3: 400}), ("elastic", True, {(2301, 751): 800, (160,) * 3: 250})):
-        if not selected(name):
-            continue
-        rows = []
-        for shape, steps in grids.items():
-            case = make_case(shape, steps, elastic)
-            ours = {f"`FD({case.order})`": dataclasses.replace(case, width=10)}
-            rows += compare(" x ".join(map(str, shape)), case, ours)
-        publish(f"{name} throughput", header, rows)
+def acoustic() -> None:
+    rows = []
+    for shape, steps in {(2301, 751): 2000, (256,) * 3: 300}.items():
+        case = make_case(shape, steps, elastic=False)
+        rows += compare(case, {"`FD(8)`": dataclasses.replace(case, width=10)})
+    publish("acoustic throughput", HEADER, rows)
+
+
+def elastic() -> None:
+    rows = []
+    for shape, steps in {(2301, 751): 800, (160,) * 3: 200}.items():
+        case = make_case(shape, steps, elastic=True)
+        ours = {"`FD(4)`": dataclasses.replace(case, width=10)}
+        if len(shape) == 3:
+            hills = 40 * (1 + np.outer(*[np.sin(np.arange(160) / 20)] * 2))
+            ours["`Spline()`"] = dataclasses.replace(case, width=10, options={"method": wc.Spline()})
+            ours["`Curvilinear()`, hills, 20 cells"] = dataclasses.replace(
+                case, options={"method": wc.Curvilinear(), "elevation": hills}
+            )
+        rows += compare(case, ours)
+    publish("elastic throughput", HEADER, rows)
+
+
+def schemes() -> None:
+    """The comparison of Zhang et al. (2018)."""
+    rows = []
+    for order in (2, 4, 10):
+        case = dataclasses.replace(make_case((601, 601), 2000, elastic=False), width=10)
+        entries = {
+            str(flag): (contenders.wavecore, dataclasses.replace(case, options={"method": wc.FD(order, flag)}))
+            for flag in (False, True)
+        }
+        conventional, staggered = (seconds for seconds, *_ in contenders.alternate(entries, 5).values())
+        rows.append([order, f"{conventional:.2f}", f"{staggered:.2f}", f"{conventional / staggered:.0%}"])
+    publish("conventional against staggered", ["order", "conventional (s)", "staggered (s)", "ratio"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(acoustic, elastic, schemes)

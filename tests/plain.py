@@ -56,7 +56,10 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
         for axis in range(ndim):
             np.moveaxis(values, axis, 0)[zeros(n, axis)] = 0
         solver.squeezed(stepper.field(n))[:] = values
-    stretch = [[profile.stretch(layout, solver.problem.summary, axis, shift * staggered) for shift in (0, 0.5)] for axis in range(ndim)]
+    stretch = [
+        [profile.stretch(layout, solver.problem.summary, axis, shift * staggered) for shift in (0, 0.5)]
+        for axis in range(ndim)
+    ]
     filters = {}
 
     def slope(field, axis):
@@ -79,7 +82,9 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
         for field, own in zip(solver.normals, stretching, strict=False):
             renew(field, c["lambda"] * sum(stretching) + 2 * c.get("mu", 0) * own)
         for field, (a, b) in solver.shears.items():
-            renew(field, c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"] * (slope(a, b) + slope(b, a)))
+            renew(
+                field, c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"] * (slope(a, b) + slope(b, a))
+            )
         if elastic and staggered:
             excess = sum(free[a] * fields[n] for a, n in enumerate(solver.normals))
             excess *= c["lambda"] / (free.sum(0) * c["lambda"] + 2 * c["mu"])

@@ -1,9 +1,9 @@
 """The 2D Gaussian pulse of Guo, Li and Xiong (2023)."""
 
 import numpy as np
-from support import quietly
 
 import wavecore as wc
+from support import quietly
 
 SPEED, DT = 50.0, 1e-4
 
@@ -14,8 +14,17 @@ def errors(cells, times, method=None, width=50):
     model = wc.Model(SPEED, rho=1.0, shape=(cells + 1,) * 2, spacing=10 / cells, origin=-5)
     with quietly():
         result = wc.simulate(
-            model, [], [], max(times), initial={"p": lambda x, z: np.exp(-5 * (x**2 + z**2))}, method=method, dt=DT, dtype="float64",
-            boundaries=wc.Boundaries(width=width), snapshots=wc.Snapshots(times, fields="vz"), correct_dispersion=False,
+            model,
+            [],
+            [],
+            max(times),
+            initial={"p": lambda x, z: np.exp(-5 * (x**2 + z**2))},
+            method=method,
+            dt=DT,
+            dtype="float64",
+            boundaries=wc.Boundaries(width=width),
+            snapshots=wc.Snapshots(times, fields="vz"),
+            correct_dispersion=False,
         )
     x = (np.arange(3 * cells) - 1.5 * cells) * 10 / cells
     kx, kz = 2 * np.pi * np.fft.fftfreq(len(x), 10 / cells)[:, None], 2 * np.pi * np.fft.rfftfreq(len(x), 10 / cells)

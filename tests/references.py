@@ -33,7 +33,9 @@ def fullspace_acoustic(data, method, spacing):
 def fullspace_force(data, method, spacing):
     stored, wavelet = _stored(data, "fullspace_2d_elastic_force"), wc.Ricker(18.0)
     model = wc.LayeredModel(3297.849, 2222.536, 2000, size=(700, 700), origin=(-100, -600), spacing=spacing)
-    result = wc.simulate(model, wc.Force((0, 0), wavelet, (0, -1)), [(500, -500)], 0.7, method=method, record=["ux", "uz"])
+    result = wc.simulate(
+        model, wc.Force((0, 0), wavelet, (0, -1)), [(500, -500)], 0.7, method=method, record=["ux", "uz"]
+    )
     kept = (stored["t_analytic"] < 0.6) & (stored["t_analytic"] > -wavelet.delay)
     u = _at(result, stored["t_analytic"][kept], wavelet.delay)
     return misfit([u["ux"][0], -u["uz"][0]], stored["u_analytic"][:, kept])
@@ -49,7 +51,9 @@ def lamb(data, method, spacing, slope=0.0):
     ground = {"elevation": lambda x: rise * x} if slope else {}
     model = wc.Model(3200, 1847.5, 2200, shape=shape, spacing=spacing, origin=(-150, -1150 * rise), **ground)
     source = wc.Force((0, 0), wavelet, inward)
-    result = wc.simulate(model, source, [990 * along], 0.8 + wavelet.delay, method=method, boundaries=FREE_TOP, record=["ux", "uz"])
+    result = wc.simulate(
+        model, source, [990 * along], 0.8 + wavelet.delay, method=method, boundaries=FREE_TOP, record=["ux", "uz"]
+    )
     kept = stored["t_specfem"] < 0.8
     u = np.concatenate(list(_at(result, stored["t_specfem"][kept], wavelet.delay).values()))
     return misfit([along @ u, -inward @ u], stored["u_specfem"][:, kept])
@@ -58,7 +62,15 @@ def lamb(data, method, spacing, slope=0.0):
 def fluid_solid(data, method, spacing):
     """The worst of the eleven near receivers."""
     stored, frequency = _stored(data, "fluid_solid_2d_flat"), 10.0
-    model = wc.LayeredModel([1500, 3400], [0, 1963], [1020, 2500], interfaces=[-2400], size=(500, 1400), origin=(1300, -3500), spacing=spacing)
+    model = wc.LayeredModel(
+        [1500, 3400],
+        [0, 1963],
+        [1020, 2500],
+        interfaces=[-2400],
+        size=(500, 1400),
+        origin=(1300, -3500),
+        spacing=spacing,
+    )
     source = wc.MomentTensor((1575, -2900), wavelet := wc.Ricker(frequency), 1e9 * np.eye(2))
     result = wc.simulate(model, source, stored["receivers_xz"] * (1, -1), 0.55, method=method, record=["ux", "uz"])
     u = _at(result, stored["t"], wavelet.delay)
@@ -68,8 +80,12 @@ def fluid_solid(data, method, spacing):
 def zinc_layer(data, method):
     stored, wavelet = _stored(data, "anisotropic_layer_2d"), wc.Ricker(8.0)
     rock, zinc = wc.thomsen(3000, 1732.05, 2700), 1e9 * np.array([[165, 50, 0], [50, 62, 0], [0, 0, 39.6]])
-    model = wc.LayeredModel.anisotropic([rock, zinc, rock], [2700, 7100, 2700], interfaces=[800, 1000], size=(2000, 1500))
-    result = wc.simulate(model, wc.Force((1000, 400), wavelet, (0, -1e10)), [(1400, 800)], 0.7, method=method, record=["ux", "uz"])
+    model = wc.LayeredModel.anisotropic(
+        [rock, zinc, rock], [2700, 7100, 2700], interfaces=[800, 1000], size=(2000, 1500)
+    )
+    result = wc.simulate(
+        model, wc.Force((1000, 400), wavelet, (0, -1e10)), [(1400, 800)], 0.7, method=method, record=["ux", "uz"]
+    )
     kept = stored["t"] < 0.5
     u = _at(result, stored["t"][kept], wavelet.delay)
     return misfit([u["ux"][0], -u["uz"][0]], stored["u"][:, kept])
@@ -79,12 +95,26 @@ def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
     size = (6000 + 2 * margin, 8000 + 2 * margin, 3000 + margin)
-    model = wc.LayeredModel([4000, 6000], [2000, 3464], [2600, 2700], interfaces=[1000], size=size, origin=(-margin, -margin, 0), spacing=spacing)
+    model = wc.LayeredModel(
+        [4000, 6000],
+        [2000, 3464],
+        [2600, 2700],
+        interfaces=[1000],
+        size=size,
+        origin=(-margin, -margin, 0),
+        spacing=spacing,
+    )
     source = wc.MomentTensor((0, 0, 2000), wc.MomentStep(sigma), [[0, 1e18, 0], [1e18, 0, 0], [0, 0, 0]])
-    result = wc.simulate(model, source, [(6000, 8000, 0)], 9.0, method=method, boundaries=wc.Boundaries(top="free", width=width))
+    result = wc.simulate(
+        model, source, [(6000, 8000, 0)], 9.0, method=method, boundaries=wc.Boundaries(top="free", width=width)
+    )
     times = stored["t"][stored["t"] < 9]
     rate = wc.Gaussian(sigma, amplitude=times[1] / sigma / np.sqrt(2 * np.pi))(times)
-    exact = stored["v_gauss"][:, : len(times)] if cut_off is None else [np.convolve(v, rate)[: len(times)] for v in stored["v_step"]]
+    exact = (
+        stored["v_gauss"][:, : len(times)]
+        if cut_off is None
+        else [np.convolve(v, rate)[: len(times)] for v in stored["v_step"]]
+    )
     ours = np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]) @ np.concatenate(list(_at(result, times).values()))
     theirs = CubicSpline(stored["t_sw4"], stored["v_sw4"], axis=1)(times)
     return [[misfit(*pair) for pair in zip(traces, exact, strict=True)] for traces in (ours, theirs)]

@@ -44,7 +44,9 @@ class Subject:
         spacing = np.broadcast_to(spacing or self.spacing, len(size))
         shape = np.ceil(np.divide(size, spacing) - 1e-9).astype(int) + 1
         vs = (lambda *x: vp(*x) * VS / VP) if callable(vp) else np.multiply(vp, VS / VP)
-        return wc.Model(vp, vs if self.elastic else None, rho, shape=shape, spacing=np.divide(size, shape - 1), **options)
+        return wc.Model(
+            vp, vs if self.elastic else None, rho, shape=shape, spacing=np.divide(size, shape - 1), **options
+        )
 
     def parallel_cells(self, ndim):
         """A model that eight ranks can share."""
@@ -64,7 +66,9 @@ class Subject:
         return wc.PressureSource(position, wavelet)
 
     def run(self, model, sources, receivers, duration, **options):
-        return wc.simulate(model, sources, receivers, duration, **{"method": self.method, "record": self.fields, **options})
+        return wc.simulate(
+            model, sources, receivers, duration, **{"method": self.method, "record": self.fields, **options}
+        )
 
     def exact(self, source, receivers, times, **options):
         if self.elastic:
@@ -88,7 +92,10 @@ SUBJECTS = [
 def subjects(*needs, elastic=None, slow=""):
     """Runs a test on every subject that supports all of `needs`. It is slow for those whose names start as in `slow`."""
     chosen = [s for s in SUBJECTS if set(needs) <= set(s.supports.split()) and elastic in (None, s.elastic)]
-    return pytest.mark.parametrize("subject", [pytest.param(s, id=s.name, marks=[pytest.mark.slow] * s.name.startswith(tuple(slow.split()))) for s in chosen])
+    return pytest.mark.parametrize(
+        "subject",
+        [pytest.param(s, id=s.name, marks=[pytest.mark.slow] * s.name.startswith(tuple(slow.split()))) for s in chosen],
+    )
 
 
 def stacked(traces, fields=None):
@@ -132,7 +139,12 @@ def launch(arguments, ranks=None, **options):
         pytest.importorskip("mpi4py", reason='MPI is not installed: pip install ".[mpi]"')
         mpirun = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
         command = [mpirun, "-n", str(ranks), *command]
-    env = {**os.environ, "PYTHONPATH": str(Path(__file__).parent), "OPENBLAS_NUM_THREADS": "1", **options.pop("env", {})}
+    env = {
+        **os.environ,
+        "PYTHONPATH": str(Path(__file__).parent),
+        "OPENBLAS_NUM_THREADS": "1",
+        **options.pop("env", {}),
+    }
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=env, **options)
 
 

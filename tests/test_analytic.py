@@ -1,9 +1,9 @@
 """The exact solutions against closed forms in the time domain."""
 
 import numpy as np
-from support import RICKER
 
 import wavecore as wc
+from support import RICKER
 from wavecore.analytic import acoustic, elastic, misfit
 
 TIMES = np.linspace(0, 1, 300)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RICKER, SUBJECTS, quietly, stacked
 
 import wavecore as wc
+from support import RICKER, SUBJECTS, quietly, stacked
 from wavecore import examples
 from wavecore.case import parse_case, read_case, running
 
@@ -25,9 +25,21 @@ def rock(**options):
 
 
 CASES = {
-    "spline": (f'model = {{ {ROCK}, {GRID} }}\nmethod = {{ type = "spline", neighbours = 10 }}\n{FORCE}', rock, {"method": wc.Spline(10)}),
-    "sem": (f'model = {{ vp = 2000, {GRID} }}\nmethod = "SEM"\n{PRESSURE}', lambda: wc.Model(2000, **GEOMETRY), {"method": wc.SEM()}),
-    "hills": (f'model = {{ {ROCK}, {GRID}, elevation = "heights.npy" }}\nmethod = "curvilinear"\n{FORCE}', lambda: rock(elevation=HEIGHTS), {"method": wc.Curvilinear()}),
+    "spline": (
+        f'model = {{ {ROCK}, {GRID} }}\nmethod = {{ type = "spline", neighbours = 10 }}\n{FORCE}',
+        rock,
+        {"method": wc.Spline(10)},
+    ),
+    "sem": (
+        f'model = {{ vp = 2000, {GRID} }}\nmethod = "SEM"\n{PRESSURE}',
+        lambda: wc.Model(2000, **GEOMETRY),
+        {"method": wc.SEM()},
+    ),
+    "hills": (
+        f'model = {{ {ROCK}, {GRID}, elevation = "heights.npy" }}\nmethod = "curvilinear"\n{FORCE}',
+        lambda: rock(elevation=HEIGHTS),
+        {"method": wc.Curvilinear()},
+    ),
     "thomsen": (
         f"model = {{ stiffness = {{ vp = 4000, vs = 2300, epsilon = 0.2, tilt = 30 }}, rho = 2000, {GRID} }}\n{FORCE}",
         lambda: wc.Model.anisotropic(wc.thomsen(4000, 2300, 2000, 0.2, tilt=30), 2000, **GEOMETRY),
@@ -38,8 +50,16 @@ CASES = {
         lambda: wc.LayeredModel([1500, 2500], interfaces=[[150, 170, 160]], size=(400, 300)),
         {},
     ),
-    "blocks": (f'model = {{ type = "blocks", blocks = [{{ geometry = {SQUARE}, {ROCK} }}] }}\n{FORCE}', lambda: wc.BlockModel([wc.Block(SQUARE, 4000, 2300, 2000)]), {}),
-    "disc": (f'model = {{ type = "radial", depths = [0, 400], {ROCK} }}\n{FORCE}', lambda: wc.RadialModel([0, 400], 4000, 2300, 2000), {}),
+    "blocks": (
+        f'model = {{ type = "blocks", blocks = [{{ geometry = {SQUARE}, {ROCK} }}] }}\n{FORCE}',
+        lambda: wc.BlockModel([wc.Block(SQUARE, 4000, 2300, 2000)]),
+        {},
+    ),
+    "disc": (
+        f'model = {{ type = "radial", depths = [0, 400], {ROCK} }}\n{FORCE}',
+        lambda: wc.RadialModel([0, 400], 4000, 2300, 2000),
+        {},
+    ),
     "resampled": (
         f'dtype = "float64"\ninitial = {{ p = 0 }}\nmodel = {{ vp = 2, units = {{ vp = "km/s" }}, {GRID}, crop = {{ lower = 0, upper = 300 }}, resample = 6 }}\n{PRESSURE}',
         lambda: wc.Model(2000, shape=(51, 51), spacing=6),
@@ -53,7 +73,9 @@ def test_a_case_equals_its_python(name, tmp_path):
     text, model, options = CASES[name]
     np.save(tmp_path / "heights.npy", HEIGHTS)
     (tmp_path / "spread.csv").write_text("station;x;z\n01;100,5;200")
-    (tmp_path / "case.toml").write_text(f'duration = 0.25\nreceivers = "spread.csv"\noutput = ["a.h5", "a.su"]\n{text}', "utf-16")
+    (tmp_path / "case.toml").write_text(
+        f'duration = 0.25\nreceivers = "spread.csv"\noutput = ["a.h5", "a.su"]\n{text}', "utf-16"
+    )
     case = read_case(tmp_path / "case.toml")
     source = wc.Force((200, 100), RICKER, (0, 1)) if FORCE in text else wc.PressureSource((200, 100), RICKER)
     with quietly():
@@ -77,7 +99,9 @@ def test_a_mangled_case_is_read_or_refused(tmp_path_factory, name, data):
     folder = tmp_path_factory.mktemp("case")
     words = f"duration = 0.25\n{CASES[name][0]}".split(" ")
     at = data.draw(st.sampled_from([n + 1 for n, word in enumerate(words) if word == "="]))
-    words[at] = data.draw(st.sampled_from(['"x"', "-1", "0", "nan", "[]", "{}", "true", "[[1]]", "1e300", "1979-05-27"])) + "," * words[at].endswith(",")
+    words[at] = data.draw(
+        st.sampled_from(['"x"', "-1", "0", "nan", "[]", "{}", "true", "[[1]]", "1e300", "1979-05-27"])
+    ) + "," * words[at].endswith(",")
     try:
         assert parse_case(" ".join(words), folder / "case.toml").shots
     except wc.InputError as error:
@@ -87,14 +111,26 @@ def test_a_mangled_case_is_read_or_refused(tmp_path_factory, name, data):
 @settings(max_examples=120)
 @given(st.sampled_from(SUBJECTS), st.lists(st.integers(2, 23), min_size=2, max_size=3), st.data())
 def test_small_odd_problems_run_or_are_refused(subject, shape, data):
-    kinds = data.draw(st.lists(st.sampled_from(["absorbing", "free", "rigid"]), min_size=2 * len(shape), max_size=2 * len(shape)))
+    kinds = data.draw(
+        st.lists(st.sampled_from(["absorbing", "free", "rigid"]), min_size=2 * len(shape), max_size=2 * len(shape))
+    )
     spacing = np.array(data.draw(st.lists(st.floats(5, 20), min_size=len(shape), max_size=len(shape))))
     size = spacing * np.subtract(shape, 1)
-    position, receiver = (size * data.draw(st.lists(st.sampled_from([0, 0.37, 1]), min_size=len(shape), max_size=len(shape))) for _ in range(2))
+    position, receiver = (
+        size * data.draw(st.lists(st.sampled_from([0, 0.37, 1]), min_size=len(shape), max_size=len(shape)))
+        for _ in range(2)
+    )
     boundaries = wc.Boundaries(*kinds, width=data.draw(st.integers(1, 6)))
     try:
         with quietly():
-            result = subject.run(subject.model(size, tuple(spacing)), subject.source(position), [receiver], 0.03, boundaries=boundaries, snapshots=[0.02])
+            result = subject.run(
+                subject.model(size, tuple(spacing)),
+                subject.source(position),
+                [receiver],
+                0.03,
+                boundaries=boundaries,
+                snapshots=[0.02],
+            )
     except wc.InputError as error:
         assert any(words in str(error) for words in ("needs", "cannot honour", "make the model deeper"))
     else:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support import RICKER, command
 
 import wavecore as wc
-from wavecore.case import read_case
+from support import RICKER, command
+from wavecore.case import read_case, running
 
 CASE = """
 duration = 0.5
@@ -42,7 +42,15 @@ def case(tmp_path):
 def test_plan_run_and_plot(case):
     assert "4 ranks as" in command("plan", case, "--ranks", 4)[0]
     assert "order 6" in command("run", case)[0]
-    wanted = wc.simulate(wc.Model(VP, spacing=10), wc.PressureSource((200, 20), RICKER), wc.line((0, 20), (400, 20), 21), 0.5, method=wc.FD(6), boundaries=wc.Boundaries(top="free"), sample_interval=0.004)
+    wanted = wc.simulate(
+        wc.Model(VP, spacing=10),
+        wc.PressureSource((200, 20), RICKER),
+        wc.line((0, 20), (400, 20), 21),
+        0.5,
+        method=wc.FD(6),
+        boundaries=wc.Boundaries(top="free"),
+        sample_interval=0.004,
+    )
     saved = wc.load(case.with_suffix(".h5"))
     np.testing.assert_array_equal(saved.traces["p"], wanted.traces["p"])
     assert (saved.case, saved.version) == (CASE, wc.__version__)
@@ -70,8 +78,13 @@ def test_a_survey_from_a_case(case):
         ("order = 6", "order = 5", "method: order must be even"),
         ("count = 21", "cuont = 21", "receivers.line: .*did you mean 'count'"),
         ("[41, 31]", "[41, 30]", r"model: .*5,084 bytes.*shapes that fit: \(41, 31\)"),
-        ('"models/vp.f32"', '{ path = "models/vp.f32", dtype = ">f4" }', 'other byte order, little-endian; give dtype="<f4"'),
+        (
+            '"models/vp.f32"',
+            '{ path = "models/vp.f32", dtype = ">f4" }',
+            'other byte order, little-endian; give dtype="<f4"',
+        ),
         ("vp.f32", "missing.f32", "no such file"),
+        ("[method]", '[survey]\nspread = "moving"\nheaders.path = "a.sgy"\n[method]', "spread goes with positions"),
         ("spacing = 10", "spacing = ", "not valid TOML.*line 8"),
     ],
 )
@@ -87,13 +100,27 @@ def test_an_error_is_one_line_and_comes_before_the_run(case):
     assert err.startswith("error: ") and "cannot write" in err and err.count("\n") == 1
 
 
+@pytest.mark.parametrize(("extra", "output"), [('checkpoint = "case.h5"\n', "case.h5"), ("", "models/vp.f32")])
+def test_no_output_replaces_a_file_that_the_case_uses(case, extra, output):
+    case.write_text(extra + CASE)
+    with pytest.raises(wc.InputError, match="would replace a file"):
+        running.run_case(read_case(case), [case.parent / output], None)
+
+
 def test_the_example(tmp_path):
     command("example", cwd=tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fault.h5", "fault.png"]
     result = wc.load(tmp_path / "fault.h5")
     # Before the sea floor answers, there is only the direct wave and its ghost.
     source, early = wc.PressureSource((1700, 15), wc.Ricker(18.0)), result.times < 0.3
-    exact = wc.analytic.acoustic(source, result.receivers[180], result.times[early], 1500, model=wc.Model(1500, shape=(801, 401), spacing=5), boundaries=wc.Boundaries(top="free"))
+    exact = wc.analytic.acoustic(
+        source,
+        result.receivers[180],
+        result.times[early],
+        1500,
+        model=wc.Model(1500, shape=(801, 401), spacing=5),
+        boundaries=wc.Boundaries(top="free"),
+    )
     assert wc.analytic.misfit(result.traces["p"][180, early], exact[0]) < 3e-3
     command("example", "--write-case", cwd=tmp_path)
     assert read_case(tmp_path / "fault.toml").text == result.case

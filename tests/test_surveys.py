@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import RICKER, stacked, subjects
 
 import wavecore as wc
+from support import RICKER, stacked, subjects
 from wavecore.driver import run
 
 POSITIONS = wc.line((50, 20), (350, 20), 4)
@@ -12,12 +12,17 @@ POSITIONS = wc.line((50, 20), (350, 20), 4)
 @pytest.mark.parametrize("workers", [1, 2])
 def test_shots_equal_single_runs_and_share_their_set_up(subject, workers, tmp_path, monkeypatch):
     builds = []
-    monkeypatch.setattr("wavecore.surveys.build_solver", lambda *arguments: builds.append(1) or run.build_solver(*arguments))
+    monkeypatch.setattr(
+        "wavecore.surveys.build_solver", lambda *arguments: builds.append(1) or run.build_solver(*arguments)
+    )
     model, shots = subject.model((400, 200)), wc.fixed_spread(subject.source((0, 0)), POSITIONS, [(10, 100), (390, 20)])
     paths = wc.survey(model, shots, 0.3, tmp_path, method=subject.method, workers=workers)
     assert 1 <= len(builds) <= workers
     for shot, path in zip(shots, paths, strict=True):
-        np.testing.assert_array_equal(stacked(wc.load(path)), stacked(wc.simulate(model, shot.sources, shot.receivers, 0.3, method=subject.method)))
+        np.testing.assert_array_equal(
+            stacked(wc.load(path)),
+            stacked(wc.simulate(model, shot.sources, shot.receivers, 0.3, method=subject.method)),
+        )
 
 
 def survey(folder, vp=2000, **options):
@@ -38,6 +43,13 @@ def test_a_rerun_does_only_the_missing_shots(tmp_path):
     assert all(path.stat().st_ino == inode for path, inode in before.items())
     with pytest.raises(wc.InputError, match="shot_00000.h5 is of another problem .*model"):
         survey(tmp_path, vp=2001)
+
+
+def test_a_transposed_model_is_another_problem(tmp_path):
+    vp, shots = np.tile(np.linspace(2000, 3000, 21), (21, 1)), [wc.Shot(wc.PressureSource((50, 50), RICKER), [])]
+    wc.survey(wc.Model(vp, spacing=10), shots, 0.1, tmp_path)
+    with pytest.raises(wc.InputError, match="another problem"):
+        wc.survey(wc.Model(vp.T, spacing=10), shots, 0.1, tmp_path)
 
 
 def test_a_bad_shot_is_refused_before_any_runs(tmp_path):

@@ -13,8 +13,6 @@ namespace wavecore {
 template <class T>
 class Frontier {
  public:
-  // Steps between reviews. No stable scheme carries a wave further than a cell a step.
-  static constexpr Index kInterval = 16;
   // Values in the stepper's state, so that a restart finds the same boxes: the box, and the steps to its review.
   static constexpr Index kStateSize = 7;
 
@@ -42,7 +40,7 @@ class Frontier {
         state_[axis] = static_cast<T>(reached.lo[axis]);
         state_[3 + axis] = static_cast<T>(reached.hi[axis]);
       }
-      state_[6] = kInterval;
+      state_[6] = static_cast<T>(interval());
     }
     const Index served = std::min(steps, static_cast<Index>(state_[6]));
     state_[6] -= static_cast<T>(served);
@@ -52,6 +50,9 @@ class Frontier {
  private:
   // Sources add up to 1 a step, so this is far below the round-off of any wave that they make.
   static constexpr T kNegligible = std::numeric_limits<T>::epsilon() / 1024;
+
+  // Steps between reviews. No stable scheme carries a wave further than a cell a step.
+  [[nodiscard]] Index interval() const { return shape_[1] == 1 ? 16 : 4; }
 
   static bool is_quiet(const Box& box, std::span<const View<T>> fields) {
     for (const View<T>& field : fields) {
@@ -83,8 +84,7 @@ class Frontier {
     if (box.empty()) return {{}, shape_};
     for (int axis = 0; axis < 3; ++axis) {
       const Index unit = axis == 2 ? kLine<T> : 1;
-      // A wave crosses at most 1 / sqrt(dimensions) cells a step.
-      const Index margin = kInterval * (shape_[1] == 1 ? 3 : 2) / 4 + radius_;
+      const Index margin = interval() + radius_;
       const Index size = shape_[axis];
       const Index from =
           round_down(std::clamp<Index>(box.lo[axis] - margin, 0, std::max<Index>(size - whole_[axis][1], 0)), unit);

@@ -13,13 +13,19 @@ def selected_isa() -> str: ...
 def available_isas() -> list[str]: ...
 
 class Block:
-    def __init__(self, dimensions: int, shape: Sequence[int], neighbours: Sequence[int], transport: Any, threads: int, /) -> None: ...
+    def __init__(
+        self, dimensions: int, shape: Sequence[int], neighbours: Sequence[int], transport: Any, threads: int, /
+    ) -> None: ...
 
 class Filter:
-    def __init__(self, gain: Sequence[float], decay: Sequence[float], feed: Sequence[float], friction: Sequence[float], /) -> None: ...
+    def __init__(
+        self, gain: Sequence[float], decay: Sequence[float], feed: Sequence[float], friction: Sequence[float], /
+    ) -> None: ...
 
 class Axis:
-    def __init__(self, layer: Sequence[int] = ..., parity: Sequence[int] = ..., nodes: Filter = ..., halves: Filter = ..., /) -> None: ...
+    def __init__(
+        self, layer: Sequence[int] = ..., parity: Sequence[int] = ..., nodes: Filter = ..., halves: Filter = ..., /
+    ) -> None: ...
 
 class VelocityStressSpec:
     def __init__(self, axes: Sequence[Axis], elastic: bool, displacement: bool, /) -> None: ...
@@ -57,9 +63,17 @@ class SplineEnd:
     def __init__(self, inflow: Sequence[float], extra: Sequence[float], /) -> None: ...
 
 def spline(
-    dtype: np.dtype[Any], block: Block, physics: VelocityStressSpec, scales: Sequence[float], junction: Sequence[float], ends: Sequence[Sequence[Sequence[Sequence[SplineEnd]]]], /
+    dtype: np.dtype[Any],
+    block: Block,
+    physics: VelocityStressSpec,
+    scales: Sequence[float],
+    junction: Sequence[float],
+    ends: Sequence[Sequence[Sequence[Sequence[SplineEnd]]]],
+    /,
 ) -> Stepper32 | Stepper64: ...
-def spline_slopes(values: _Array, cuts: Sequence[int], junction: Sequence[float], end: Sequence[float], /) -> _Array: ...
+def spline_slopes(
+    values: _Array, cuts: Sequence[int], junction: Sequence[float], end: Sequence[float], /
+) -> _Array: ...
 
 class Table:
     def __init__(self, matrix: _Array, /) -> None: ...
@@ -68,21 +82,52 @@ class BasisSpec:
     def __init__(self, degree: int, banded: bool, derivative: Sequence[Table], ends: Sequence[Table], /) -> None: ...
 
 class FaceSpec:
-    def __init__(self, alpha: float, penalty: float, viscosity: float, neighbour: int, neighbour_size: int, matrices: Sequence[int], /) -> None: ...
+    def __init__(
+        self,
+        alpha: float,
+        penalty: float,
+        viscosity: float,
+        neighbour: int,
+        neighbour_size: int,
+        matrices: Sequence[int],
+        /,
+    ) -> None: ...
 
 class ElementSpec:
-    def __init__(self, bases: Sequence[int], faces: Sequence[FaceSpec], absorbs: Sequence[bool], filters: Sequence[Sequence[Filter]], cost: float, /) -> None: ...
+    def __init__(
+        self,
+        bases: Sequence[int],
+        faces: Sequence[FaceSpec],
+        absorbs: Sequence[bool],
+        filters: Sequence[Sequence[Filter]],
+        cost: float,
+        /,
+    ) -> None: ...
 
 class RemoteFace:
     def __init__(self, peer: int, slot: int, /) -> None: ...
 
 def dfdm(
-    dtype: np.dtype[Any], components: int, threads: int, transport: Any, bases: Sequence[BasisSpec], matrices: Sequence[Table], elements: Sequence[ElementSpec], remote: Sequence[RemoteFace], /
+    dtype: np.dtype[Any],
+    components: int,
+    threads: int,
+    transport: Any,
+    bases: Sequence[BasisSpec],
+    matrices: Sequence[Table],
+    elements: Sequence[ElementSpec],
+    remote: Sequence[RemoteFace],
+    /,
 ) -> Stepper32 | Stepper64: ...
 def curvilinear(
     dtype: np.dtype[Any], block: Block, layers: Sequence[Sequence[int]], curved_levels: int, tracked_steps: int, /
 ) -> Stepper32 | Stepper64: ...
 def sem(
-    dtype: np.dtype[Any], block: Block, degree: int, scales_mass: bool, layers: Sequence[Sequence[int]], filters: Sequence[Filter], /
+    dtype: np.dtype[Any],
+    block: Block,
+    degree: int,
+    scales_mass: bool,
+    layers: Sequence[Sequence[int]],
+    filters: Sequence[Filter],
+    /,
 ) -> Stepper32 | Stepper64: ...
 def modal(dtype: np.dtype[Any], modes: int, /) -> Stepper32 | Stepper64: ...

@@ -86,7 +86,9 @@ def per_axis(value: Any, name: str, ndim: int) -> tuple[float, ...]:
 
 
 def counts(value: Any, name: str, ndim: int, highest: int) -> tuple[int, ...]:
-    return tuple(whole(int(count) if count.is_integer() else count, name, 1, highest) for count in per_axis(value, name, ndim))
+    return tuple(
+        whole(int(count) if count.is_integer() else count, name, 1, highest) for count in per_axis(value, name, ndim)
+    )
 
 
 def point(value: Any, name: str) -> tuple[float, ...]:
@@ -171,4 +173,6 @@ def extra(module: str, name: str | None = None) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f'this needs {module}; in the source folder of wavecore, run: pip install ".[{name or module}]"') from None
+        raise InputError(
+            f'this needs {module}; in the source folder of wavecore, run: pip install ".[{name or module}]"'
+        ) from None

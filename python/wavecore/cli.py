@@ -22,7 +22,9 @@ from wavecore.parallel.team import Team, built_for, launched_rank, launched_worl
 from wavecore.recording import VERSION
 from wavecore.result import load
 
-app = typer.Typer(help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 CaseFile = Annotated[Path, typer.Argument(help="A TOML case file.", metavar="CASE.toml")]
 Field = Annotated[str | None, typer.Option(help="One field, such as p or vz.")]
@@ -45,7 +47,10 @@ def _read(path: Path, comm: Any) -> Case:
 
 
 @app.command()
-def run(case_file: CaseFile, outputs: Annotated[list[Path] | None, _output(f"A file, or several: {_SUFFIXES}. For a survey, a folder.")] = None) -> None:
+def run(
+    case_file: CaseFile,
+    outputs: Annotated[list[Path] | None, _output(f"A file, or several: {_SUFFIXES}. For a survey, a folder.")] = None,
+) -> None:
     """Run a case. Under mpirun the ranks share the work."""
     comm = launched_world()
     case = _read(case_file, comm)
@@ -55,7 +60,9 @@ def run(case_file: CaseFile, outputs: Annotated[list[Path] | None, _output(f"A f
         _say(f"{running.run_case(case, outputs, comm).stats}\nwrote {', '.join(map(str, outputs))}")
         return
     if len(outputs) > 1 or any(path.suffix.lower() in export.FORMATS for path in outputs):
-        raise InputError("a survey's output is one folder, which gets a .h5 file a shot; wavecore convert turns those into other formats")
+        raise InputError(
+            "a survey's output is one folder, which gets a .h5 file a shot; wavecore convert turns those into other formats"
+        )
     folder = outputs[0] if outputs else case_file.with_name(f"{case_file.stem}_shots")
     _say(f"{len(running.run_survey_case(case, folder, comm))} shots are in {folder}")
 
@@ -111,7 +118,9 @@ def convert(
 @app.command()
 def example(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(examples.names())}.")] = "fault",
-    write_case: Annotated[bool, typer.Option("--write-case", help="Write its case file here as a starting point, and run nothing.")] = False,
+    write_case: Annotated[
+        bool, typer.Option("--write-case", help="Write its case file here as a starting point, and run nothing.")
+    ] = False,
 ) -> None:
     """Run a built-in example, and leave NAME.h5 and NAME.png here."""
     comm = launched_world()
@@ -133,7 +142,12 @@ def example(
 def info() -> None:
     """Show what this installation can do."""
     family = built_for()
-    mpi = "not built" if family is None else f"built for {family}" + ("" if util.find_spec("mpi4py") else ', but mpi4py is missing: pip install ".[mpi]"')
+    mpi = (
+        "not built"
+        if family is None
+        else f"built for {family}"
+        + ("" if util.find_spec("mpi4py") else ', but mpi4py is missing: pip install ".[mpi]"')
+    )
     try:
         isa = _core.selected_isa()
     except ValueError as error:
@@ -144,7 +158,10 @@ def info() -> None:
         "OpenMP": f"on, {machine.default_threads()} threads" if _core.HAS_OPENMP else "off",
         "MPI": mpi,
         "free memory": format_bytes(machine.available_memory()),
-        "extras": ", ".join(f"{name} {'on' if util.find_spec(module) else 'off'}" for name, module in (("obspy", "obspy"), ("xarray", "xarray"), ("geotiff", "rasterio"))),
+        "extras": ", ".join(
+            f"{name} {'on' if util.find_spec(module) else 'off'}"
+            for name, module in (("obspy", "obspy"), ("xarray", "xarray"), ("geotiff", "rasterio"))
+        ),
         "methods": ", ".join(method.__name__ for method in METHODS.values()),
     }
     _say("\n".join(f"{name:<16} {text}" for name, text in rows.items()))

@@ -48,14 +48,18 @@ def section_row(grid: Grid, sources: Array) -> int | None:
     """In 3D, the index along y of the section through the first source."""
     if grid.ndim == 2:
         return None
-    return int(np.clip(np.rint(grid.index(sources[0])[1]), 0, grid.shape[1] - 1)) if len(sources) else grid.shape[1] // 2
+    return (
+        int(np.clip(np.rint(grid.index(sources[0])[1]), 0, grid.shape[1] - 1)) if len(sources) else grid.shape[1] // 2
+    )
 
 
 def warped(grid: Grid, warp: tuple[Array, Array] | None, row: int | None = None) -> Array:
     """The nodes' positions: all of them, or those of one x-z section."""
     if row is None:
         return grid.points() + (warp[0] * warp[1] if warp else 0)
-    return grid.points((grid.box[0], range(row, row + 1), grid.box[2]))[:, 0] + (warp[0][:, row] * warp[1] if warp else 0)
+    return grid.points((grid.box[0], range(row, row + 1), grid.box[2]))[:, 0] + (
+        warp[0][:, row] * warp[1] if warp else 0
+    )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

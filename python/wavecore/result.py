@@ -31,8 +31,15 @@ class Result(Recording):
         """The same result with its traces at another interval. Making it longer filters out what would alias."""
         interval = checks.positive(sample_interval, "sample_interval")
         times = np.arange(sample_count(float(self.times[-1]), interval, "sample_interval")) * interval
-        matrix = signals.resampler(times / self._interval, len(self.times), 0, 0.0, max(1.0, interval / self._interval))
-        return dataclasses.replace(self, times=times, traces={name: (traces @ matrix.T).astype(traces.dtype) for name, traces in self.traces.items()})
+        # A trace that does not start at zero goes on before t = 0 as its odd image about that value.
+        matrix = signals.resampler(
+            times / self._interval, len(self.times), -1, 0.0, max(1.0, interval / self._interval)
+        )
+        traces = {
+            name: ((values - values[:, :1]) @ matrix.T + values[:, :1]).astype(values.dtype)
+            for name, values in self.traces.items()
+        }
+        return dataclasses.replace(self, times=times, traces=traces)
 
     def to_obspy(self, starttime: Any = 0) -> Any:
         """An ObsPy Stream. Its Z channels are positive up, as SEED has it."""

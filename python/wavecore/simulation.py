@@ -58,7 +58,16 @@ def simulate(
     return run_shot(lambda: [Shot(sources, receivers)], **options)
 
 
-def run_shot(shots: Any, *, check: Callable[[Setup], None] = lambda setup: None, checkpoint: Any = None, comm: Any = None, progress: Any = None, case: str | None = None, **options: Any) -> Result:
+def run_shot(
+    shots: Any,
+    *,
+    check: Callable[[Setup], None] = lambda setup: None,
+    checkpoint: Any = None,
+    comm: Any = None,
+    progress: Any = None,
+    case: str | None = None,
+    **options: Any,
+) -> Result:
     """`check` may refuse the run once it is planned; `case` goes into the result."""
     started = time.perf_counter()
     team = Team(comm)
@@ -74,6 +83,8 @@ def run_shot(shots: Any, *, check: Callable[[Setup], None] = lambda setup: None,
                 raise InputError(f"the checkpoint and the result cannot both go to {path}")
         if path:
             check_writable(path, 0 if checkpoint and checkpoint.path.exists() else setup.snapshot_bytes)
+    if len(set(team.gather(checkpoint))) > 1:
+        raise InputError("the ranks were given different checkpoints; all ranks of comm must pass the same arguments")
     run = Run(setup, build_solver(setup, team), setup.problem.shots[0], team, path, checkpoint)
     with reporting(progress, team.leads, "steps") as report:
         return Result(**vars(run.complete(report, started, case=case)))
@@ -92,4 +103,6 @@ def plan(
     **options: Any,
 ) -> Plan:
     """Takes the arguments of `simulate` and runs nothing. `ranks` plans for that many, present or not."""
-    return prepare(Team(comm), model, lambda: [Shot(sources, receivers)], duration, ranks=ranks, to_run=False, **options).plan
+    return prepare(
+        Team(comm), model, lambda: [Shot(sources, receivers)], duration, ranks=ranks, to_run=False, **options
+    ).plan

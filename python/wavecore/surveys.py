@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,17 @@ def survey(
     case = options.pop("_case", None)
     world = Team(comm)
     with world.together():
-        listed = [checks.instance(shot, "a shot", Shot, "Shot(source, receivers)") for shot in checks.items(shots, "shots")]
+        listed = [
+            checks.instance(shot, "a shot", Shot, "Shot(source, receivers)") for shot in checks.items(shots, "shots")
+        ]
         if not listed:
             raise InputError("the survey has no shots")
         if world.size % checks.whole(ranks_per_shot, "ranks_per_shot"):
             raise InputError(f"{world.size} ranks do not make whole groups of ranks_per_shot={ranks_per_shot}")
         if unfit := [name for name in ("initial", "checkpoint") if options.pop(name, None) is not None]:
-            raise InputError(f"a survey takes no {unfit[0]}: every shot starts from rest, and a rerun does the missing ones")
+            raise InputError(
+                f"a survey takes no {unfit[0]}: every shot starts from rest, and a rerun does the missing ones"
+            )
         if getattr(options.get("snapshots"), "path", None):
             raise InputError("a survey's snapshots go into each shot's file; leave out their path")
         folder = checks.file_path(output, "output")
@@ -91,7 +96,9 @@ class _Queue:
     def _is_done(self, index: int) -> bool:
         path = self.paths[index]
         if path.exists() and (changed := identity.differences(results.read_identity(path), self.identities[index])):
-            raise InputError(f"{path} is of another problem (it differs in: {changed}); move it, or choose another folder")
+            raise InputError(
+                f"{path} is of another problem (it differs in: {changed}); move it, or choose another folder"
+            )
         return path.exists()
 
     def claimed(self) -> Iterator[int]:
@@ -106,7 +113,7 @@ class _Queue:
             yield index
 
     def stop(self) -> None:
-        if self.claims.exists():
+        with suppress(OSError):
             (self.claims / "stop").mkdir(exist_ok=True)
 
     def count(self) -> tuple[int, int]:
@@ -114,7 +121,14 @@ class _Queue:
         return sum(path.name in names for path in self.paths), len(self.paths)
 
 
-def _work(setup: Setup, queue: _Queue, team: Team, case: str | None, after_shot: Callable[[], Any], check: Callable[[], None] = lambda: None) -> None:
+def _work(
+    setup: Setup,
+    queue: _Queue,
+    team: Team,
+    case: str | None,
+    after_shot: Callable[[], Any],
+    check: Callable[[], None] = lambda: None,
+) -> None:
     """One group's or thread's shots, all on one solver."""
     solver, claims = None, queue.claimed()
     try:
@@ -125,7 +139,6 @@ def _work(setup: Setup, queue: _Queue, team: Team, case: str | None, after_shot:
                 return
             started = time.perf_counter()
             solver = solver or build_solver(setup, team)
-            solver.stepper.reset()
             path = queue.paths[index]
             run = Run(setup, solver, setup.problem.shots[index], team, path if setup.problem.snapshots else None, None)
             recording = run.complete(lambda done, total: check(), started, case=case, _identity=queue.identities[index])
@@ -138,7 +151,9 @@ def _work(setup: Setup, queue: _Queue, team: Team, case: str | None, after_shot:
         raise
 
 
-def _work_in_threads(setup: Setup, queue: _Queue, threads: int, workers: int | None, case: str | None, after_shot: Callable[[], Any]) -> None:
+def _work_in_threads(
+    setup: Setup, queue: _Queue, threads: int, workers: int | None, case: str | None, after_shot: Callable[[], Any]
+) -> None:
     done, total = queue.count()
     if workers is None:
         workers = min(threads, int(0.8 * machine.available_memory() / setup.plan.memory))
@@ -152,7 +167,10 @@ def _work_in_threads(setup: Setup, queue: _Queue, threads: int, workers: int | N
             raise KeyboardInterrupt
 
     with ThreadPoolExecutor(workers) as pool:
-        tasks = [pool.submit(_work, setup, queue, Team(threads=max(1, threads // workers)), case, after_shot, check) for _ in range(workers)]
+        tasks = [
+            pool.submit(_work, setup, queue, Team(threads=max(1, threads // workers)), case, after_shot, check)
+            for _ in range(workers)
+        ]
         try:
             wait(tasks)
         finally:

@@ -7,9 +7,9 @@ import time
 import h5py
 import numpy as np
 import pytest
-from support import RICKER, command, finish, launch, stacked, subjects
 
 import wavecore as wc
+from support import RICKER, command, finish, launch, stacked, subjects
 
 
 class Stop(Exception):
@@ -28,8 +28,19 @@ def stop_at(share):
 @pytest.mark.parametrize("streamed", [False, True])
 def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
     def run(**options):
-        snapshots = wc.Snapshots(interval=0.003 if subject.name == "fd-elastic" else 0.07, stride=4, path=tmp_path / "shot.h5" if streamed else None)
-        return subject.run(subject.model((400, 300)), subject.source((203, 91)), [(11, 22), (400, 300)], 0.6, snapshots=snapshots, **options)
+        snapshots = wc.Snapshots(
+            interval=0.003 if subject.name == "fd-elastic" else 0.07,
+            stride=4,
+            path=tmp_path / "shot.h5" if streamed else None,
+        )
+        return subject.run(
+            subject.model((400, 300)),
+            subject.source((203, 91)),
+            [(11, 22), (400, 300)],
+            0.6,
+            snapshots=snapshots,
+            **options,
+        )
 
     whole = run()
     frames = stacked(whole.snapshots)
@@ -46,7 +57,15 @@ def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
 
 
 def shot(path, vp=2000.0, position=(203, 91), **options):
-    return wc.simulate(wc.Model(vp, shape=(41, 31), spacing=10), wc.PressureSource(position, RICKER), [(11, 22)], 0.6, dt=1e-3, checkpoint=path, **options)
+    return wc.simulate(
+        wc.Model(vp, shape=(41, 31), spacing=10),
+        wc.PressureSource(position, RICKER),
+        [(11, 22)],
+        0.6,
+        dt=1e-3,
+        checkpoint=path,
+        **options,
+    )
 
 
 def test_another_problem_is_refused(tmp_path):
@@ -56,7 +75,11 @@ def test_another_problem_is_refused(tmp_path):
     before = path.read_bytes()
     changed = vp.copy()
     changed[5, 5] += 1
-    for options, part in (({"vp": changed}, "model"), ({"position": (204, 91)}, "sources"), ({"method": wc.FD(4)}, "method")):
+    for options, part in (
+        ({"vp": changed}, "model"),
+        ({"position": (204, 91)}, "sources"),
+        ({"method": wc.FD(4)}, "method"),
+    ):
         with pytest.raises(wc.InputError, match=rf"differs in: {part}\)"):
             shot(path, **{"vp": vp, **options})
     assert path.read_bytes() == before
@@ -67,6 +90,15 @@ def test_another_problem_is_refused(tmp_path):
     path.write_bytes(before[:3000])
     with pytest.raises(wc.InputError, match="damaged"):
         shot(path, vp)
+
+
+def test_without_its_snapshots_a_run_starts_again(tmp_path):
+    snapshots = wc.Snapshots([0.1, 0.5], path=tmp_path / "shot.h5")
+    with pytest.raises(Stop):
+        shot(tmp_path / "state.h5", snapshots=snapshots, progress=stop_at(0.5))
+    whole = np.array(shot(None, snapshots=snapshots).snapshots["p"])
+    with pytest.warns(wc.WavecoreWarning, match="starts again"):
+        np.testing.assert_array_equal(shot(tmp_path / "state.h5", snapshots=snapshots).snapshots["p"], whole)
 
 
 CASE = """
@@ -126,7 +158,12 @@ def test_a_kill_during_a_write_leaves_the_last_checkpoint(tmp_path):
 def test_a_full_disk_loses_nothing(tmp_path, limit):
     (tmp_path / "case.toml").write_text(CASE.format(every=0))
     (tmp_path / "case.h5").write_text("an older result")
-    _, err = command("run", tmp_path / "case.toml", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    _, err = command(
+        "run",
+        tmp_path / "case.toml",
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
     assert err.startswith("error: cannot write") and err.count("\n") == 1
     assert (tmp_path / "case.h5").read_text() == "an older result"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["case.h5", "case.toml"]

@@ -10,9 +10,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import RICKER, finish, launch, solver_for, stacked, subjects, worst_misfit
 
 import wavecore as wc
+from support import RICKER, finish, launch, solver_for, stacked, subjects, worst_misfit
 from wavecore import signals
 from wavecore.analytic import misfit
 
@@ -34,7 +34,11 @@ def test_output_at_any_interval(subject, correct):
 
 def test_the_default_interval_is_the_step_in_whole_microseconds():
     result = wc.simulate(wc.Model(2000, shape=(41, 41), spacing=10), wc.PressureSource(AT, RICKER), (50, 50), 0.777)
-    assert result.times[-1] == pytest.approx(0.777) and result.stats.dt == 0.00259 and result.times[1] == result.stats.dt == result.stats["dt"]
+    assert (
+        result.times[-1] == pytest.approx(0.777)
+        and result.stats.dt == 0.00259
+        and result.times[1] == result.stats.dt == result.stats["dt"]
+    )
     assert result.traces["p"].shape == (1, len(result.times))
 
 
@@ -58,7 +62,9 @@ def test_the_transforms_make_leapfrog_oscillators_exact(dt, tolerance):
 def test_snapshots_fall_at_their_times(subject):
     model, source = subject.model(SIZE), subject.source(AT)
     fields = ["p", "vx", "uz"] if subject.elastic else ["p"]
-    result = subject.run(model, source, [], 0.3, snapshots=wc.Snapshots(interval=0.0917, fields=fields, stride=3), dt=4e-4)
+    result = subject.run(
+        model, source, [], 0.3, snapshots=wc.Snapshots(interval=0.0917, fields=fields, stride=3), dt=4e-4
+    )
     np.testing.assert_allclose(result.snapshot_times, [0, 0.0917, 0.1834, 0.2751])
     nodes = result.snapshot_points.reshape(-1, 2)
     far = np.linalg.norm(nodes - AT, axis=1) > 100
@@ -71,7 +77,9 @@ def test_snapshots_stream_in_flat_memory(tmp_path):
     model, source = wc.Model(2000, shape=(301, 301), spacing=10), wc.PressureSource(AT, RICKER)
     kept = wc.simulate(model, source, RECEIVERS, 0.3, snapshots=0.002)
     tracemalloc.start()
-    streamed = wc.simulate(model, source, RECEIVERS, 0.3, snapshots=wc.Snapshots(interval=0.002, path=tmp_path / "shot.h5"))
+    streamed = wc.simulate(
+        model, source, RECEIVERS, 0.3, snapshots=wc.Snapshots(interval=0.002, path=tmp_path / "shot.h5")
+    )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < kept.snapshots["p"].nbytes / 3
@@ -122,12 +130,17 @@ wc.simulate(model, source, [], float(sys.argv[1]), {})
 def test_the_bar_shows_on_terminals_only():
     assert finish(launch(["-c", SCRIPT.format(""), 1])) == ("", "")
     ours, theirs = pty.openpty()
-    subprocess.run([sys.executable, "-c", SCRIPT.format(""), "1"], stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", SCRIPT.format(""), "1"], stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True
+    )
     assert b"left" in os.read(ours, 1 << 16)
 
 
 def test_ctrl_c_stops_at_the_next_chunk():
-    process = launch(["-u", "-c", SCRIPT.format("progress=lambda done, total: print(done, total)"), 300], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = launch(
+        ["-u", "-c", SCRIPT.format("progress=lambda done, total: print(done, total)"), 300],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     total = int(process.stdout.readline().split()[1])
     time.sleep(0.2)
     process.send_signal(signal.SIGINT)

@@ -10,29 +10,48 @@ import pytest
 import segyio
 import xarray
 from PIL import Image
-from support import RICKER, command
 
 import wavecore as wc
+from support import RICKER, command
 
 ORIGIN = np.array([5e5, 6e6, 0])
 
 
 @pytest.fixture(scope="module")
 def result():
-    model = wc.Model(2000, 1150, 2000, shape=(13, 12, 11), spacing=10, origin=ORIGIN, elevation=lambda x, y: (x - 5e5) / 12)
-    receivers = wc.Receivers(ORIGIN + np.array([(100.25, 20.5, -3), (0, 0, 50.125), (60, 110, 100)]), ["007", "CI.PAS", "1E5"])
+    model = wc.Model(
+        2000, 1150, 2000, shape=(13, 12, 11), spacing=10, origin=ORIGIN, elevation=lambda x, y: (x - 5e5) / 12
+    )
+    receivers = wc.Receivers(
+        ORIGIN + np.array([(100.25, 20.5, -3), (0, 0, 50.125), (60, 110, 100)]), ["007", "CI.PAS", "1E5"]
+    )
     source = wc.Force(ORIGIN + np.array([50.5, 60, 40]), wc.Ricker(4.0), (1, 1, 1))
-    return wc.simulate(model, source, receivers, 0.5, record=["vx", "vz"], snapshots=[0.4, 0.5], sample_interval=0.004, boundaries=wc.Boundaries(width=4))
+    return wc.simulate(
+        model,
+        source,
+        receivers,
+        0.5,
+        record=["vx", "vz"],
+        snapshots=[0.4, 0.5],
+        sample_interval=0.004,
+        boundaries=wc.Boundaries(width=4),
+    )
 
 
 @pytest.mark.parametrize("name", ["shot.sgy", "shot.su"])
 def test_segy_and_su(result, tmp_path, name):
     result.save(tmp_path / name)
-    with segyio.open(tmp_path / name, ignore_geometry=True) if name.endswith("sgy") else segyio.su.open(tmp_path / name, ignore_geometry=True, endian="little") as file:
+    with (
+        segyio.open(tmp_path / name, ignore_geometry=True)
+        if name.endswith("sgy")
+        else segyio.su.open(tmp_path / name, ignore_geometry=True, endian="little") as file
+    ):
         np.testing.assert_array_equal(file.trace.raw[:], np.concatenate(list(result.traces.values())))
         np.testing.assert_allclose(file.samples, 1000 * result.times)
         header, field = file.header[3], segyio.TraceField
-        assert [header[key] for key in (field.GroupX, field.SourceY, field.SourceGroupScalar, field.TraceIdentificationCode)] == [50010025, 600006000, -100, 12]
+        assert [
+            header[key] for key in (field.GroupX, field.SourceY, field.SourceGroupScalar, field.TraceIdentificationCode)
+        ] == [50010025, 600006000, -100, 12]
     np.testing.assert_array_equal(obspy.read(tmp_path / name)[4].data, result.traces["vz"][1])
 
 
@@ -40,13 +59,18 @@ def test_segy_and_su(result, tmp_path, name):
 def test_geometry_comes_back_from_segy_headers(result, tmp_path, scalar, factor):
     result.save(tmp_path / "shot.sgy", field="vz")
     (shot,) = wc.read_shots(tmp_path / "shot.sgy", wc.Force((0, 0, 0), RICKER, (0, 0, 1)))
-    np.testing.assert_allclose([*shot.receivers.positions, shot.sources[0].position], [*result.receivers, *result.sources], rtol=1e-15)
+    np.testing.assert_allclose(
+        [*shot.receivers.positions, shot.sources[0].position], [*result.receivers, *result.sources], rtol=1e-15
+    )
     with segyio.open(tmp_path / "shot.sgy", "r+", ignore_geometry=True) as file:
         file.header[0].update({segyio.TraceField.SourceGroupScalar: scalar, segyio.TraceField.GroupX: 1234})
     assert wc.read_receivers(tmp_path / "shot.sgy").positions[0, 0] == pytest.approx(1234 * factor)
 
 
-@pytest.mark.parametrize(("interval", "duration", "message"), [(0.04, 9e3, "not 40000"), (312.5e-6, 9, "not 312.5"), (0.001, 69.999, "not 70000")])
+@pytest.mark.parametrize(
+    ("interval", "duration", "message"),
+    [(0.04, 9e3, "not 40000"), (312.5e-6, 9, "not 312.5"), (0.001, 69.999, "not 70000")],
+)
 def test_what_segy_cannot_hold_is_refused_before_the_run(tmp_path, interval, duration, message):
     (tmp_path / "case.toml").write_text(
         f"duration = {duration}\nsample_interval = {interval}\nreceivers = [[5, 5]]\nmodel = {{ vp = 2000, shape = [3000, 3000], spacing = 10 }}\n"
@@ -82,7 +106,13 @@ def test_csv_keeps_names_as_text(result, tmp_path):
 
 
 def test_vtk_on_a_curved_mesh_and_a_flat_one(result, tmp_path):
-    flat = wc.simulate(wc.Model(2000, shape=(21, 17), spacing=10, origin=(5, 0)), wc.PressureSource((99, 99), RICKER), [], 0.2, snapshots=[0.1, 0.2])
+    flat = wc.simulate(
+        wc.Model(2000, shape=(21, 17), spacing=10, origin=(5, 0)),
+        wc.PressureSource((99, 99), RICKER),
+        [],
+        0.2,
+        snapshots=[0.1, 0.2],
+    )
     for shot, field in ((result, "vz"), (flat, "p")):
         shot.save(tmp_path / "wave.vtk")
         last = json.loads((tmp_path / "wave.vtk.series").read_text())["files"][-1]
@@ -97,11 +127,24 @@ def test_a_movie_and_the_other_pictures(result, tmp_path):
     assert Image.open(tmp_path / "wave.gif").n_frames == 2
     wiggles = result.plot(tmp_path / "shot.png", style="wiggle").axes[-1]
     assert [label.get_text() for label in wiggles.get_xticklabels()] == list(result.receiver_names)
-    np.testing.assert_array_equal(result.plot_ground(tmp_path / "map.png").axes[0].collections[0].get_array(), result.peak_ground_velocity)
+    np.testing.assert_array_equal(
+        result.plot_ground(tmp_path / "map.png").axes[0].collections[0].get_array(), result.peak_ground_velocity
+    )
 
 
 def test_resampling(result):
-    np.testing.assert_allclose(result.resample(0.001).traces["vz"][:, ::4], result.traces["vz"], atol=1e-6 * np.abs(result.traces["vz"]).max())
+    pulse = wc.simulate(
+        wc.Model(2000, shape=(41, 41), spacing=10),
+        [],
+        [(200, 200)],
+        0.2,
+        dt=5e-4,
+        initial={"p": lambda x, z: np.exp(-(np.hypot(x - 200, z - 200) ** 2) / 5e3)},
+    )
+    np.testing.assert_allclose(pulse.resample(0.002).traces["p"], pulse.traces["p"][:, ::4], atol=2e-3)
+    np.testing.assert_allclose(
+        result.resample(0.001).traces["vz"][:, ::4], result.traces["vz"], atol=1e-6 * np.abs(result.traces["vz"]).max()
+    )
 
 
 def test_a_failed_write_leaves_the_old_file(result, tmp_path, monkeypatch):

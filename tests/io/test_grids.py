@@ -5,9 +5,9 @@ import segyio
 import xarray
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import RICKER
 
 import wavecore as wc
+from support import RICKER
 
 VALUES = (1500 + np.arange(5 * 4 * 3, dtype=np.float32) * 1.25).reshape(5, 4, 3)
 
@@ -30,18 +30,25 @@ def test_the_other_samples(data):
     np.testing.assert_array_equal(section, np.fromfile(formats / "seis.rsf@", "<f4").reshape(357, 401))
     ground = np.asarray(wc.read_grid(formats / "jacksboro_fault_dem.npz"))
     assert (ground.shape, ground.min(), ground.max()) == ((344, 403), 236, 1076)
-    fine, coarse = wc.read_grid(models / "marmousi_vp_767x251_12m.f32", shape=(767, 251)), wc.read_grid(models / "marmousi_vp_384x122_24m.txt", shape=(384, 122))
+    fine, coarse = (
+        wc.read_grid(models / "marmousi_vp_767x251_12m.f32", shape=(767, 251)),
+        wc.read_grid(models / "marmousi_vp_384x122_24m.txt", shape=(384, 122)),
+    )
     assert np.median(np.abs(fine[::2, ::2][:, :122] - coarse[:])) <= 1
     for name, rho in (("ak135.tvel", 2720), ("ak135f_no_mud.nd", 2720), ("prem.nd", 2600)):
         earth = wc.read_radial(models / name)
         material = earth._at(earth.position([10, 4e6], 0))
-        assert (earth.radius, material.vp[0], material.vs[1]) == (6371e3, 5800, 0) and material.rho[0] == pytest.approx(rho, rel=0.11)
+        assert (earth.radius, material.vp[0], material.vs[1]) == (6371e3, 5800, 0) and material.rho[0] == pytest.approx(
+            rho, rel=0.11
+        )
 
 
 @pytest.mark.parametrize("dtype", ["<f4", ">f4", "<f8", ">i4"])
 @pytest.mark.parametrize("order", ["C", "F", "yxz"])
 def test_raw(tmp_path, dtype, order):
-    (4 * VALUES).transpose({"C": (0, 1, 2), "F": (2, 1, 0), "yxz": (1, 0, 2)}[order]).astype(dtype).tofile(tmp_path / "vp.bin")
+    (4 * VALUES).transpose({"C": (0, 1, 2), "F": (2, 1, 0), "yxz": (1, 0, 2)}[order]).astype(dtype).tofile(
+        tmp_path / "vp.bin"
+    )
     grid = wc.read_grid(tmp_path / "vp.bin", shape=VALUES.shape, dtype=dtype, order=order, units="ft/s")
     np.testing.assert_allclose(grid, 4 * 0.3048 * VALUES, rtol=1e-6)
     np.testing.assert_array_equal(grid[3:0:-2, 1, 1:], np.asarray(grid)[3:0:-2, 1, 1:])
@@ -49,8 +56,15 @@ def test_raw(tmp_path, dtype, order):
 
 def test_netcdf_gives_order_spacing_and_units(tmp_path):
     pytest.importorskip("netCDF4")
-    coordinates = {"x": ("x", 2 + 0.01 * np.arange(5), {"units": "km"}), "y": ("y", -20.0 * np.arange(4)), "depth": ("depth", 10 * np.arange(3), {"units": "feet"})}
-    fields = {"vp": (("x", "y", "depth"), VALUES / 1000, {"units": "km s-1"}), "rho": (("x", "y", "depth"), VALUES / 1000, {"units": "g/cm^3"})}
+    coordinates = {
+        "x": ("x", 2 + 0.01 * np.arange(5), {"units": "km"}),
+        "y": ("y", -20.0 * np.arange(4)),
+        "depth": ("depth", 10 * np.arange(3), {"units": "feet"}),
+    }
+    fields = {
+        "vp": (("x", "y", "depth"), VALUES / 1000, {"units": "km s-1"}),
+        "rho": (("x", "y", "depth"), VALUES / 1000, {"units": "g/cm^3"}),
+    }
     packed = {"rho": {"dtype": "int16", "scale_factor": 0.00125, "_FillValue": -1}}
     xarray.Dataset(fields, coordinates).transpose("depth", "y", "x").to_netcdf(tmp_path / "model.nc", encoding=packed)
     model = wc.read_model(tmp_path / "model.nc", rho=tmp_path / "model.nc")
@@ -72,9 +86,15 @@ def write_each_format(folder):
     segyio.tools.from_array2D(folder / "vp.sgy", flat.copy())
     headers = np.zeros((5, 120), ">u2")
     headers[:, 57] = 3
-    (folder / "vp.su").write_bytes(b"".join(header.tobytes() + trace.astype(">f4").tobytes() for header, trace in zip(headers, flat, strict=True)))
-    (folder / "vp.rsf").write_bytes(b'n1=9 n1=3 n2=5 d1=1 d2=2 in="stdin" data_format=xdr_float\n\x0c\x0c\x04' + flat.astype(">f4").tobytes())
-    (folder / "vp.csv").write_text("vp (km/s),Depth,X\n" + "".join(f"{flat[i, k] / 1000},{k},{2 * i}\n" for k in range(3) for i in range(5)))
+    (folder / "vp.su").write_bytes(
+        b"".join(header.tobytes() + trace.astype(">f4").tobytes() for header, trace in zip(headers, flat, strict=True))
+    )
+    (folder / "vp.rsf").write_bytes(
+        b'n1=9 n1=3 n2=5 d1=1 d2=2 in="stdin" data_format=xdr_float\n\x0c\x0c\x04' + flat.astype(">f4").tobytes()
+    )
+    (folder / "vp.csv").write_text(
+        "vp (km/s),Depth,X\n" + "".join(f"{flat[i, k] / 1000},{k},{2 * i}\n" for k in range(3) for i in range(5))
+    )
     return sorted(folder.glob("vp.*"))
 
 
@@ -91,7 +111,9 @@ def test_damaged_files_are_read_or_refused(tmp_path_factory, data):
     path = data.draw(st.sampled_from([path for path in write_each_format(folder) if path.suffix != ".h5"]), "file")
     content = bytearray(path.read_bytes())
     for _ in range(data.draw(st.integers(0, 4))):
-        content[data.draw(st.integers(3200 * (path.suffix == ".sgy"), len(content) - 1))] = data.draw(st.integers(0, 255))
+        content[data.draw(st.integers(3200 * (path.suffix == ".sgy"), len(content) - 1))] = data.draw(
+            st.integers(0, 255)
+        )
     path.write_bytes(content[: data.draw(st.one_of(st.none(), st.integers(0, len(content))))])
     try:
         assert np.asarray(wc.read_grid(path)).size <= len(content)

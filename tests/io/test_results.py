@@ -1,18 +1,22 @@
 import h5py
 import numpy as np
 import pytest
-from support import RICKER
 
 import wavecore as wc
+from support import RICKER
 
 
 @pytest.fixture(scope="module", params=[2, 3])
 def result(request):
     ndim = request.param
-    model = wc.Model(lambda *x: 2000 + 3 * x[-1], 1150, 2000, shape=(21,) * ndim, spacing=10, origin=[100] * (ndim - 1) + [0])
+    model = wc.Model(
+        lambda *x: 2000 + 3 * x[-1], 1150, 2000, shape=(21,) * ndim, spacing=10, origin=[100] * (ndim - 1) + [0]
+    )
     receivers = wc.Receivers(wc.line(model._lower, model._upper, 12), [f"Å{n:03d}" for n in range(12)])
     source = wc.Force([200] * (ndim - 1) + [50], RICKER, [1] * ndim)
-    return wc.simulate(model, source, receivers, 0.2, record=["vz", "p"], snapshots=[0.15, 0.2], boundaries=wc.Boundaries(width=4))
+    return wc.simulate(
+        model, source, receivers, 0.2, record=["vz", "p"], snapshots=[0.15, 0.2], boundaries=wc.Boundaries(width=4)
+    )
 
 
 def test_round_trip(result, tmp_path):
@@ -21,14 +25,22 @@ def test_round_trip(result, tmp_path):
     assert list(wc.load(tmp_path / "shot.h5").traces) == ["vz", "p"]
     with h5py.File(tmp_path / "shot.h5") as file:
         assert file.attrs["format_version"] == 1
-        assert [file[name].attrs["units"] for name in ("traces/vz", "snapshots/p", "times", "receivers")] == ["m/s", "Pa", "s", "m"]
+        assert [file[name].attrs["units"] for name in ("traces/vz", "snapshots/p", "times", "receivers")] == [
+            "m/s",
+            "Pa",
+            "s",
+            "m",
+        ]
 
 
 def test_pictures_show_the_data(result, tmp_path):
     figure = result.plot(tmp_path / "shot.png", field="vz")
     np.testing.assert_array_equal(figure.axes[1].images[0].get_array(), result.traces["vz"].T)
     assert figure.axes[0].get_ylim() == (205, -5)
-    assert [axes.get_title() for axes in result.plot_snapshots(tmp_path / "frames.png").axes] == ["t = 0.15 s", "t = 0.2 s"]
+    assert [axes.get_title() for axes in result.plot_snapshots(tmp_path / "frames.png").axes] == [
+        "t = 0.15 s",
+        "t = 0.2 s",
+    ]
     assert (tmp_path / "shot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -49,13 +49,43 @@ def cmt(path):
 FILES = [
     ("spread.csv", "name,x (km),z\n007,1.5,20.25\n1E5,-0.25,1200.5\n", receivers, True),
     ("bare.csv", "1500.5,20.25\n-250.0,1200.5\n", receivers, False),
-    ("STATIONS", "0042 CI 34.07 -118.34 10.5 2.25\nPAS 1A 34.15 -118.17 0.0 0.0\n", lambda path: receivers(path, origin=(34, -118)), False),
+    (
+        "STATIONS",
+        "0042 CI 34.07 -118.34 10.5 2.25\nPAS 1A 34.15 -118.17 0.0 0.0\n",
+        lambda path: receivers(path, origin=(34, -118)),
+        False,
+    ),
     ("layers.csv", "thickness (km),vp (km/s),vs,rho (g/cm3)\n0.5,4.0,2000.5,2.6\n0.0,6.0,3464.25,2.7\n", layers, True),
-    ("wavelet.csv", "time (ms),amplitude\n0.0,0.0\n2.5,1250.5\n5.0,-0.25\n", lambda path: vars(wc.read_wavelet(path)), True),
-    ("ground.xyz", "x,y,z\n0.0,0.0,1250.5\n0.0,10.5,2.25\n10.5,0.0,3.5\n10.5,10.5,4.5\n", lambda path: wc.read_elevation(path).heights, True),
-    ("ground.asc", "ncols 2\nnrows 2\nxllcorner 10.5\nyllcorner 20.5\ncellsize 5.5\n1250.5 2.25\n3.5 4.5\n", lambda path: wc.read_elevation(path).heights, False),
-    ("vp.txt", "1500.5 1600.25\n1700.5 1800.5\n1900.5 2000.5\n", lambda path: np.asarray(wc.read_grid(path, shape=(3, 2))), False),
-    ("earth.nd", "0.0 5.8 3.25 2.6\n20.5 5.8 3.25 2.6\nmantle\n20.5 8.1 4.5 3.4\n6371.0 11.2 3.5 13.0\n", radial, False),
+    (
+        "wavelet.csv",
+        "time (ms),amplitude\n0.0,0.0\n2.5,1250.5\n5.0,-0.25\n",
+        lambda path: vars(wc.read_wavelet(path)),
+        True,
+    ),
+    (
+        "ground.xyz",
+        "x,y,z\n0.0,0.0,1250.5\n0.0,10.5,2.25\n10.5,0.0,3.5\n10.5,10.5,4.5\n",
+        lambda path: wc.read_elevation(path).heights,
+        True,
+    ),
+    (
+        "ground.asc",
+        "ncols 2\nnrows 2\nxllcorner 10.5\nyllcorner 20.5\ncellsize 5.5\n1250.5 2.25\n3.5 4.5\n",
+        lambda path: wc.read_elevation(path).heights,
+        False,
+    ),
+    (
+        "vp.txt",
+        "1500.5 1600.25\n1700.5 1800.5\n1900.5 2000.5\n",
+        lambda path: np.asarray(wc.read_grid(path, shape=(3, 2))),
+        False,
+    ),
+    (
+        "earth.nd",
+        "0.0 5.8 3.25 2.6\n20.5 5.8 3.25 2.6\nmantle\n20.5 8.1 4.5 3.4\n6371.0 11.2 3.5 13.0\n",
+        radial,
+        False,
+    ),
     ("CMTSOLUTION", CMT, cmt, False),
 ]
 
@@ -80,7 +110,9 @@ FORMS = {
     "code page": lambda text: ("# Zürich, 5°\n" + text).encode("cp1252"),
     "windows line ends": lambda text: text.replace("\n", "\r\n") + "\x1a",
     "old mac line ends": lambda text: text.replace("\n", "\r"),
-    "semicolons and decimal commas": lambda text: numbers(delimited(text, ";"), lambda number: number.replace(".", ",")),
+    "semicolons and decimal commas": lambda text: numbers(
+        delimited(text, ";"), lambda number: number.replace(".", ",")
+    ),
     "spaces and decimal commas": lambda text: numbers(delimited(text, "  "), lambda number: number.replace(".", ",")),
     "tabs": lambda text: delimited(text, "\t"),
     "upper case": str.upper,
@@ -120,7 +152,9 @@ def test_the_values_themselves(tmp_path):
     from obspy.geodetics import gps2dist_azimuth
 
     distance, azimuth, _ = gps2dist_azimuth(34, -118, 34.25, -118.5)
-    np.testing.assert_allclose(position, (distance * np.cos(np.radians(azimuth)), distance * np.sin(np.radians(azimuth)), 5250), atol=1)
+    np.testing.assert_allclose(
+        position, (distance * np.cos(np.radians(azimuth)), distance * np.sin(np.radians(azimuth)), 5250), atol=1
+    )
     np.testing.assert_allclose(tensor, 1e15 * np.array([[-25, -6.5, 4.5], [-6.5, 10, 5.5], [4.5, 5.5, 15]]))
     assert wavelet.sigma == pytest.approx(1.25 / 1.628 / 2**0.5)
 
@@ -128,7 +162,7 @@ def test_the_values_themselves(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x;z\n1,500;20\n2,250;30\n", 'ambiguous: 2,250 may be 2250 or 2.250; give decimal='),
+        ("x;z\n1,500;20\n2,250;30\n", "ambiguous: 2,250 may be 2250 or 2.250; give decimal="),
         ("x;z\n1.500;20\n2.250;30\n", "ambiguous"),
         ("x;z\n1,5;20\n2.25;30\n", "a decimal point and a decimal comma"),
         ("x,z\n1,20\n2,3o\n4,5\n", "line 3: z is '3o'"),
@@ -168,7 +202,9 @@ def test_a_wavelet_keeps_its_start_time(tmp_path):
 def test_the_sample_files(data):
     formats = data / "formats"
     stations = wc.read_receivers(formats / "STATIONS_socal", origin=(34.0745, -118.3792))
-    assert (len(stations), stations.names[0]) == (30, "CE.24851") and stations.positions[0] == pytest.approx((-499, 3065, 0), abs=2)
+    assert (len(stations), stations.names[0]) == (30, "CE.24851") and stations.positions[0] == pytest.approx(
+        (-499, 3065, 0), abs=2
+    )
     assert wc.read_receivers(formats / "STATIONS_2d", ndim=2, top=4800).positions[1].tolist() == [1462.5, 2480]
     (quake,) = wc.read_cmtsolution(formats / "CMTSOLUTION_socal", origin=(34.0745, -118.3792))
     assert quake.position == pytest.approx((0, 0, 5400), abs=1e-6) and quake.tensor[0, 1] == pytest.approx(-1.88e15)
@@ -176,7 +212,9 @@ def test_the_sample_files(data):
     np.testing.assert_allclose(blast.tensor, 1e16 * np.eye(3))
     assert len(wc.read_receivers(formats / "STATIONS_sthelens", origin=(46.197, -122.186))) == 8
     points = np.loadtxt(formats / "sthelens_topography_utm.xyz")
-    assert np.abs(wc.read_elevation(formats / "sthelens_topography_utm.xyz")(*points[:, :2].T) - points[:, 2]).mean() < 3
+    assert (
+        np.abs(wc.read_elevation(formats / "sthelens_topography_utm.xyz")(*points[:, :2].T) - points[:, 2]).mean() < 3
+    )
     with pytest.raises(wc.InputError, match="hold no source or receiver positions"):
         wc.read_receivers(formats / "shot_gather.sgy")
     assert wc.read_receivers(formats / "f3_ibm_le.sgy").positions.shape == (414, 3)
@@ -185,7 +223,9 @@ def test_the_sample_files(data):
 def test_geotiff(tmp_path):
     rasterio = pytest.importorskip("rasterio")
     heights = np.arange(12, dtype=np.int16).reshape(3, 4)
-    with rasterio.open(tmp_path / "ground.tif", "w", "GTiff", 4, 3, 1, "EPSG:32610", rasterio.Affine(30, 0, 5e5, 0, -30, 5e6), "int16") as file:
+    with rasterio.open(
+        tmp_path / "ground.tif", "w", "GTiff", 4, 3, 1, "EPSG:32610", rasterio.Affine(30, 0, 5e5, 0, -30, 5e6), "int16"
+    ) as file:
         file.write(heights, 1)
     assert wc.read_elevation(tmp_path / "ground.tif")(5e6 - 15, 5e5 + 75) == pytest.approx(2)
 
@@ -196,7 +236,11 @@ def test_mangled_text_is_read_or_refused(tmp_path_factory, file, data):
     name, text, read, _ = file
     for _ in range(data.draw(st.integers(1, 4))):
         at = data.draw(st.integers(0, len(text)))
-        text = text[:at] + data.draw(st.text('0189.,;-e"(#\n\t x', max_size=4)) + text[at + data.draw(st.integers(0, 12)) :]
+        text = (
+            text[:at]
+            + data.draw(st.text('0189.,;-e"(#\n\t x', max_size=4))
+            + text[at + data.draw(st.integers(0, 12)) :]
+        )
     try:
         assert read(written(tmp_path_factory.mktemp("mangled"), text, name)) is not None
     except wc.InputError as error:

@@ -2,13 +2,13 @@ import itertools
 
 import numpy as np
 import pytest
-from plain import FACES, assert_close, random_model
 from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
 from scipy.special import betainc
-from support import RICKER, late_share, quietly, solver_for, stacked, worst_misfit
 
 import wavecore as wc
+from plain import FACES, assert_close, random_model
+from support import RICKER, late_share, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.curvilinear.solver import node_medium, pair_means
 
@@ -36,8 +36,12 @@ def plain_system(solver):
         normals, volume = mesh.metric(*mesh.columns(layout.grid.box, shift))
         depths = [sum((t for _, t in layout.depth_in_layers(a)), np.zeros(shape[a])) for a in axes]
         psi = np.meshgrid(*(betainc(6, 6, t) for t in depths), indexing="ij")
-        stretches = [(1e-4 + 0.9999 * betainc(6, 6, 1 - t)) / h for t, h in zip(depths, layout.grid.spacing, strict=True)]
-        scales = np.meshgrid(*(np.interp(np.arange(len(s)) + shift, np.arange(len(s)), s) for s in stretches), indexing="ij")
+        stretches = [
+            (1e-4 + 0.9999 * betainc(6, 6, 1 - t)) / h for t, h in zip(depths, layout.grid.spacing, strict=True)
+        ]
+        scales = np.meshgrid(
+            *(np.interp(np.arange(len(s)) + shift, np.arange(len(s)), s) for s in stretches), indexing="ij"
+        )
         return [[normals[a][c] * scales[a] / volume for c in axes] for a in axes], volume / np.prod(scales, axis=0), psi
 
     def gradient(differences, z, part=...):
@@ -46,17 +50,41 @@ def plain_system(solver):
     z, volume, psi = geometry(0.0)
     stiffness, mass = 0, 0
     for ways in itertools.product((1, -1), repeat=ndim):
-        available = np.prod(np.meshgrid(*((np.arange(n) != (n - 1) * (way > 0)) for n, way in zip(shape, ways, strict=True)), indexing="ij"), axis=0)
-        d = gradient([on_axis(way * (sparse.eye_array(shape[a], k=way) - sparse.eye_array(shape[a])), a) for a, way in enumerate(ways)], z)
-        shear, negative = (sparse.diags_array((available * volume * m).ravel() / 2**ndim) for m in (mu, np.minimum(lam, 0)))
+        available = np.prod(
+            np.meshgrid(
+                *((np.arange(n) != (n - 1) * (way > 0)) for n, way in zip(shape, ways, strict=True)), indexing="ij"
+            ),
+            axis=0,
+        )
+        d = gradient(
+            [
+                on_axis(way * (sparse.eye_array(shape[a], k=way) - sparse.eye_array(shape[a])), a)
+                for a, way in enumerate(ways)
+            ],
+            z,
+        )
+        shear, negative = (
+            sparse.diags_array((available * volume * m).ravel() / 2**ndim) for m in (mu, np.minimum(lam, 0))
+        )
         trace = sum(part.T @ shear @ part for part in d)
-        stiffness += sparse.block_array([[d[j].T @ shear @ d[i] + d[i].T @ negative @ d[j] + (i == j) * trace for j in axes] for i in axes])
+        stiffness += sparse.block_array(
+            [[d[j].T @ shear @ d[i] + d[i].T @ negative @ d[j] + (i == j) * trace for j in axes] for i in axes]
+        )
         mass += available * volume * rho / 2**ndim
     z, volume, _ = geometry(0.5)
     cells = (slice(-1),) * ndim
-    edges = [on_axis(sparse.eye_array(n - 1, n, k=1) - sparse.eye_array(n - 1, n), a, lambda m: (sparse.eye_array(m - 1, m, k=1) + sparse.eye_array(m - 1, m)) / 2) for a, n in enumerate(shape)]
+    edges = [
+        on_axis(
+            sparse.eye_array(n - 1, n, k=1) - sparse.eye_array(n - 1, n),
+            a,
+            lambda m: (sparse.eye_array(m - 1, m, k=1) + sparse.eye_array(m - 1, m)) / 2,
+        )
+        for a, n in enumerate(shape)
+    ]
     divergence = sparse.hstack(gradient(edges, z, cells))
-    stiffness += divergence.T @ sparse.diags_array((volume[cells] * pair_means(np.maximum(lam, 0), axes)).ravel()) @ divergence
+    stiffness += (
+        divergence.T @ sparse.diags_array((volume[cells] * pair_means(np.maximum(lam, 0), axes)).ravel()) @ divergence
+    )
     mobility = 1 / mass
     for _, _, wall in solver.walls("absorbing", "rigid"):
         mobility[wall] = 0
@@ -72,11 +100,16 @@ def plain_system(solver):
 def rough_solver(shape, boundaries, **options):
     model = random_model(shape, True, True, elevation=hills)
     model._volumes["vs"].data[::3] *= 1.35
-    return solver_for(model, wc.Force([50] * len(shape), RICKER, [1] * len(shape)), method=METHOD, boundaries=boundaries, **options)
+    return solver_for(
+        model, wc.Force([50] * len(shape), RICKER, [1] * len(shape)), method=METHOD, boundaries=boundaries, **options
+    )
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
-@pytest.mark.parametrize(("shape", "boundaries"), [*(((37, 45), faces) for faces in FACES), ((7, 6, 27), wc.Boundaries(width=3)), ((9, 15, 14), FACES[2])])
+@pytest.mark.parametrize(
+    ("shape", "boundaries"),
+    [*(((37, 45), faces) for faces in FACES), ((7, 6, 27), wc.Boundaries(width=3)), ((9, 15, 14), FACES[2])],
+)
 def test_kernel(isa, threads, shape, boundaries, dtype):
     threads(3)
     _, solver = rough_solver(shape, boundaries, dtype=dtype)
@@ -109,21 +142,33 @@ def test_the_operator_is_symmetric_and_non_negative_and_keeps_energy(shape):
         for count in (steps, 1):
             solver.stepper.advance(np.zeros((count, 0)))
             levels.append(np.concatenate([solver.stepper.field(field).ravel() for field in range(len(shape))]))
-        energies.append((levels[1] - levels[0]) ** 2 @ (1 / mobility) / solver.dt**2 + levels[1] @ stiffness @ levels[0])
+        energies.append(
+            (levels[1] - levels[0]) ** 2 @ (1 / mobility) / solver.dt**2 + levels[1] @ stiffness @ levels[0]
+        )
     assert energies[1] == pytest.approx(energies[0], rel=1e-8)
 
 
-@pytest.mark.parametrize(("vp", "exact"), [(2, [3.1269, 5.4480, 5.5976, 6.1165]), (4, [3.1302, 5.6149, 5.7968, 6.1986])])
+@pytest.mark.parametrize(
+    ("vp", "exact"), [(2, [3.1269, 5.4480, 5.5976, 6.1165]), (4, [3.1302, 5.6149, 5.7968, 6.1986])]
+)
 def test_frequencies_under_a_cosine_converge_at_second_order(vp, exact):
     errors = []
     for cells in (16, 32):
         # The sides' nodes are joined, which makes the ground periodic.
-        model = wc.Model(vp, 1, 1, shape=(cells + 1,) * 2, spacing=1 / cells, elevation=lambda x: 0.08 * np.cos(2 * np.pi * x))
+        model = wc.Model(
+            vp, 1, 1, shape=(cells + 1,) * 2, spacing=1 / cells, elevation=lambda x: 0.08 * np.cos(2 * np.pi * x)
+        )
         _, solver = solver_for(model, wc.Force((0.5, 0.5), wc.Ricker(0.1), (1, 0)), method=METHOD, boundaries=FREE)
         mobility, stiffness, _ = plain_system(solver)
         wrap = sparse.vstack([sparse.eye_array(cells), sparse.eye_array(1, cells)])
         join = sparse.kron(sparse.eye_array(2), sparse.kron(wrap, sparse.eye_array(solver.layout.grid.shape[1])))
-        values = eigsh((join.T @ stiffness @ join).tocsc(), 6, (join.T @ sparse.diags_array(1 / mobility) @ join).tocsc(), sigma=-1, return_eigenvectors=False)
+        values = eigsh(
+            (join.T @ stiffness @ join).tocsc(),
+            6,
+            (join.T @ sparse.diags_array(1 / mobility) @ join).tocsc(),
+            sigma=-1,
+            return_eigenvectors=False,
+        )
         errors.append(np.abs(np.sqrt(np.sort(values)[2:]) / exact - 1).max())
     assert errors[1] < 3e-3 and errors[0] / errors[1] == pytest.approx(4, rel=0.25)
 
@@ -134,14 +179,23 @@ def hill_model(spacing, ndim=2):
     centre = np.divide(size[:-1], 2)
 
     def hill(*x):
-        return 0.1 * size[0] * np.exp(-sum((a - b) ** 2 for a, b in zip(x, centre, strict=True)) / (0.16 * size[0]) ** 2)
+        return (
+            0.1 * size[0] * np.exp(-sum((a - b) ** 2 for a, b in zip(x, centre, strict=True)) / (0.16 * size[0]) ** 2)
+        )
 
-    return wc.Model(lambda *x: 2500 + x[-1], lambda *x: 1400 + x[-1] / 2, 2000, shape=shape, spacing=spacing, elevation=hill)
+    return wc.Model(
+        lambda *x: 2500 + x[-1], lambda *x: 1400 + x[-1] / 2, 2000, shape=shape, spacing=spacing, elevation=hill
+    )
 
 
 def test_a_hill_agrees_with_dfdm_on_either_mesh():
     model = hill_model(2.5)
-    shot = (model, wc.MomentTensor(model.below_ground(300, 90), wc.Ricker(4.0), [[1, 1], [1, -0.5]]), model.below_ground([450, 560, 800]), 1.0)
+    shot = (
+        model,
+        wc.MomentTensor(model.below_ground(300, 90), wc.Ricker(4.0), [[1, 1], [1, -0.5]]),
+        model.below_ground([450, 560, 800]),
+        1.0,
+    )
     reference = wc.simulate(*shot, sample_interval=0.004)
     assert reference.stats.method.startswith("DFDM")
     for mesh in ("orthogonal", "vertical"):
@@ -165,8 +219,16 @@ def test_reciprocity_on_a_hill_in_3d(tmp_path):
 
 def test_the_peak_ground_velocity_is_that_of_the_traces():
     model = hill_model(5.0)
-    result = wc.simulate(model, wc.Force((300, 200), wc.Ricker(5.0), (1, 1)), model.below_ground(np.arange(0, 901, 50)), 0.6, method=METHOD)
-    np.testing.assert_allclose(result.peak_ground_velocity[::10], np.linalg.norm(stacked(result), axis=1).max(axis=1), rtol=0.02)
+    result = wc.simulate(
+        model,
+        wc.Force((300, 200), wc.Ricker(5.0), (1, 1)),
+        model.below_ground(np.arange(0, 901, 50)),
+        0.6,
+        method=METHOD,
+    )
+    np.testing.assert_allclose(
+        result.peak_ground_velocity[::10], np.linalg.norm(stacked(result), axis=1).max(axis=1), rtol=0.02
+    )
 
 
 @pytest.mark.slow
@@ -175,19 +237,47 @@ def test_a_tilted_half_space_is_the_flat_one_turned():
     normal = np.r_[slopes, 1] / np.linalg.norm(np.r_[slopes, 1])
     first = np.cross((0, 1, 0), normal) / np.hypot(normal[0], normal[2])
     runs = []
-    for rotation, ground in ((np.eye(3), 0.0), (np.c_[first, np.cross(normal, first), normal], lambda x, y: slopes[0] * x + slopes[1] * y)):
+    for rotation, ground in (
+        (np.eye(3), 0.0),
+        (np.c_[first, np.cross(normal, first), normal], lambda x, y: slopes[0] * x + slopes[1] * y),
+    ):
         model = wc.Model(2000, 1150, 2000, shape=(71, 61, 41), spacing=4, origin=(-60, -80, 0), elevation=ground)
-        source = wc.MomentTensor(rotation @ (0, 0, 40), wc.Ricker(6.0), rotation @ [[0, 1, 1], [1, 0, 0], [1, 0, 0.5]] @ rotation.T)
-        result = wc.simulate(model, source, [rotation @ point for point in ((160, 90, 0), (100, -30, 0))], 0.55, method=METHOD, sample_interval=0.004)
+        source = wc.MomentTensor(
+            rotation @ (0, 0, 40), wc.Ricker(6.0), rotation @ [[0, 1, 1], [1, 0, 0], [1, 0, 0.5]] @ rotation.T
+        )
+        result = wc.simulate(
+            model,
+            source,
+            [rotation @ point for point in ((160, 90, 0), (100, -30, 0))],
+            0.55,
+            method=METHOD,
+            sample_interval=0.004,
+        )
         runs.append(np.einsum("ji,rjt->rit", rotation, stacked(result)))
     assert misfit(runs[1], runs[0]) < 0.02
 
 
 def test_a_soft_layer_under_hills_that_run_into_the_sides_decays():
-    model = wc.LayeredModel([1200, 2000], [300, 1100], [1400, 2000], interfaces=[lambda x: 120 - hills(x)], size=(500, 350), spacing=10, elevation=hills)
+    model = wc.LayeredModel(
+        [1200, 2000],
+        [300, 1100],
+        [1400, 2000],
+        interfaces=[lambda x: 120 - hills(x)],
+        size=(500, 350),
+        spacing=10,
+        elevation=hills,
+    )
     source = wc.Force((210, 200), wc.Ricker(0.9), (0.6, 0.8))
     dt = wc.plan(model, source, [], 1, method=METHOD, boundaries=wc.Boundaries(width=30)).dt
-    result = wc.simulate(model, source, model.below_ground([0, 250, 500]), 50_000 * dt, method=METHOD, boundaries=wc.Boundaries(width=30), dt=dt)
+    result = wc.simulate(
+        model,
+        source,
+        model.below_ground([0, 250, 500]),
+        50_000 * dt,
+        method=METHOD,
+        boundaries=wc.Boundaries(width=30),
+        dt=dt,
+    )
     assert late_share(result) < 1e-3
 
 
@@ -196,13 +286,25 @@ def test_rough_ground_takes_the_vertical_mesh_and_smoothing_is_reported():
     source = wc.Force((200, 200, 100), wc.Ricker(2.0), (0, 0, 1))
 
     def plan(method=None, **options):
-        return wc.plan(wc.Model(2000, 1150, 2000, shape=(41,) * 3, spacing=10, elevation=wc.Elevation(heights, spacing=20, **options)), source, [], 1, method=method)
+        return wc.plan(
+            wc.Model(
+                2000, 1150, 2000, shape=(41,) * 3, spacing=10, elevation=wc.Elevation(heights, spacing=20, **options)
+            ),
+            source,
+            [],
+            1,
+            method=method,
+        )
 
     assert plan().scheme == "Curvilinear, vertically stretched mesh"
     with pytest.raises(wc.InputError, match="too sharp"):
         plan(wc.Curvilinear("orthogonal"))
     change = wc.Elevation(heights, spacing=20, smoothing=60).largest_change
-    assert 20 < change < 45 and plan(smoothing=60).scheme == f"Curvilinear, orthogonal mesh, ground smoothed over 60 m and moved by up to {change:.3g} m"
+    assert (
+        20 < change < 45
+        and plan(smoothing=60).scheme
+        == f"Curvilinear, orthogonal mesh, ground smoothed over 60 m and moved by up to {change:.3g} m"
+    )
     with pytest.raises(wc.InputError, match=r"does not cover"):
         plan(origin=30)
     with pytest.raises(wc.InputError, match=r"FD cannot honour elevation; use Curvilinear\(\)"):

@@ -2,11 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from plain import assert_close
 from scipy import linalg
-from support import RICKER, quietly, solver_for, stacked, worst_misfit
 
 import wavecore as wc
+from plain import assert_close
+from support import RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.dfdm.basis import basis_of
 from wavecore.methods.dfdm.operator import copy_of
@@ -24,7 +24,9 @@ def turned(mapping, turns):
 def box_block(i, j, count, size, wave=0.0):
     def mapping(s, t):
         x, y = (i + s) / count, (j + t) / count
-        return size * (x + wave * np.sin(np.pi * x) * np.sin(2 * np.pi * y + 0.4)), size * (y + wave * np.sin(np.pi * y) * np.sin(2 * np.pi * x + 1))
+        return size * (x + wave * np.sin(np.pi * x) * np.sin(2 * np.pi * y + 0.4)), size * (
+            y + wave * np.sin(np.pi * y) * np.sin(2 * np.pi * x + 1)
+        )
 
     return mapping
 
@@ -33,7 +35,11 @@ def awkward_model(spans=(3, 5), shear=1.0):
     """Curved, turned and non-conformal, with water over a varying, anisotropic rock."""
     blocks = []
     for n, (i, j) in enumerate(itertools.product(range(2), repeat=2)):
-        rock = {"stiffness": lambda x, z: wc.thomsen(2500 + x, 1300, 2000, 0.2, 0.1, z / 9), "rho": lambda x, z: 2000 + z} if shear else {"vp": 2500, "rho": 2000}
+        rock = (
+            {"stiffness": lambda x, z: wc.thomsen(2500 + x, 1300, 2000, 0.2, 0.1, z / 9), "rho": lambda x, z: 2000 + z}
+            if shear
+            else {"vp": 2500, "rho": 2000}
+        )
         medium = rock if j else {"vp": 1500, "rho": 1000}
         blocks.append(wc.Block(turned(box_block(i, j, 2, 600, 0.05), n), **medium, spans=np.add(spans, (n, 2 * n % 3))))
     return wc.BlockModel(blocks)
@@ -54,7 +60,9 @@ def dense_stiffness(solver, mass, dt):
 
 
 def frequencies(model, method):
-    solver, mass = operator_of(model, wc.Force(model._blocks[-1]._samples[8, 8], wc.Ricker(0.01), (1, 0)), method=method, dt=1e-3)
+    solver, mass = operator_of(
+        model, wc.Force(model._blocks[-1]._samples[8, 8], wc.Ricker(0.01), (1, 0)), method=method, dt=1e-3
+    )
     stiffness, mass = dense_stiffness(solver, mass, 1e-3)
     return np.sqrt(np.abs(linalg.eigvalsh(stiffness / np.sqrt(np.outer(mass, mass)))))
 
@@ -64,7 +72,9 @@ def frequencies(model, method):
 def test_the_derivative_is_exact_for_polynomials(degree, banded):
     basis, x = basis_of(degree, 7, banded), np.linspace(0, 1, 50)
     coefficients = np.linalg.lstsq(basis.values(0, x), x**degree)[0]
-    np.testing.assert_allclose(basis.values(1, x) @ basis.derivative(1) @ coefficients, degree * x ** (degree - 1), atol=1e-10)
+    np.testing.assert_allclose(
+        basis.values(1, x) @ basis.derivative(1) @ coefficients, degree * x ** (degree - 1), atol=1e-10
+    )
     assert all((np.diff(basis.points(kind)) > 0).all() for kind in (0, 1))
 
 
@@ -90,9 +100,17 @@ def plain_operator(operator, fields):
         result = basis.derivative(kind) @ oriented(arrays(index, axis), axis)
         for side in (0, 1):
             face, sign = 2 * axis + side, 2 * side - 1
-            alpha, link, own = operator.alpha(index, face), operator.elements[index].links[face], trace(arrays, index, face, 1 - kind)
+            alpha, link, own = (
+                operator.alpha(index, face),
+                operator.elements[index].links[face],
+                trace(arrays, index, face, 1 - kind),
+            )
             theirs = operator.transfer(index, face, grid) @ trace(arrays, *link[:2], 1 - kind) if link else 0
-            value = (1 - alpha) * own - alpha * theirs * sign * (2 * link.face % 4 - 1 if link else 0) if is_flux else alpha * own + (1 - alpha) * theirs
+            value = (
+                (1 - alpha) * own - alpha * theirs * sign * (2 * link.face % 4 - 1 if link else 0)
+                if is_flux
+                else alpha * own + (1 - alpha) * theirs
+            )
             result += sign * np.outer(basis.ends(kind)[side], value - kind * own)
         return oriented(result, axis)
 
@@ -100,30 +118,52 @@ def plain_operator(operator, fields):
     for grid in (0, 1):
         fluxes = []
         for index in range(count):
-            slopes = [derivative(lambda e, a, c=c, g=grid: fields[e][copy_of(g, a)][c], index, axis, grid, grid, False) for axis in (0, 1) for c in parts]
+            slopes = [
+                derivative(lambda e, a, c=c, g=grid: fields[e][copy_of(g, a)][c], index, axis, grid, grid, False)
+                for axis in (0, 1)
+                for c in parts
+            ]
             matrix = np.zeros((len(slopes), len(slopes), *slopes[0].shape))
             upper = np.triu_indices(len(slopes))
             matrix[upper] = matrix[upper[::-1]] = operator.coefficients(index)[0][grid]
             fluxes.append(np.einsum("ab...,b...->a...", matrix, slopes))
         for index, axis, c in itertools.product(range(count), (0, 1), parts):
-            forces[index][copy_of(grid, axis)][c] -= derivative(lambda e, a, c=c, f=fluxes: f[e][a * len(parts) + c], index, axis, 1 - grid, grid, True)
-    return [force / operator.coefficients(index)[1][copy] for index in range(count) for copy in (0, 1) for force in forces[index][copy]]
+            forces[index][copy_of(grid, axis)][c] -= derivative(
+                lambda e, a, c=c, f=fluxes: f[e][a * len(parts) + c], index, axis, 1 - grid, grid, True
+            )
+    return [
+        force / operator.coefficients(index)[1][copy]
+        for index in range(count)
+        for copy in (0, 1)
+        for force in forces[index][copy]
+    ]
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("basis", ["cholesky", "position"])
-@pytest.mark.parametrize(("degree", "spans", "shear"), [(2, (1, 33), 1), (3, (14, 2), 0), (4, (12, 27), 1), (5, (3, 3), 1), (6, (20, 9), 0)])
+@pytest.mark.parametrize(
+    ("degree", "spans", "shear"), [(2, (1, 33), 1), (3, (14, 2), 0), (4, (12, 27), 1), (5, (3, 3), 1), (6, (20, 9), 0)]
+)
 def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
     threads(3)
-    options = {"method": wc.DFDM(degree, basis, penalty=0), "boundaries": wc.Boundaries("free", "rigid", "free", "rigid"), "dtype": dtype}
+    options = {
+        "method": wc.DFDM(degree, basis, penalty=0),
+        "boundaries": wc.Boundaries("free", "rigid", "free", "rigid"),
+        "dtype": dtype,
+    }
     solver, _ = operator_of(awkward_model(spans, shear), wc.PressureSource((150, 100), RICKER), dt=1e-5, **options)
     operator, random = solver.operator, np.random.default_rng(0)
-    fields = [[[random.normal(size=mass.shape) for _ in range(operator.components)] for mass in operator.coefficients(n)[1]] for n in range(4)]
+    fields = [
+        [[random.normal(size=mass.shape) for _ in range(operator.components)] for mass in operator.coefficients(n)[1]]
+        for n in range(4)
+    ]
     flat = operator.flattened(solver.stepper, [part for element in fields for copy in element for part in copy])
     found = apply_operator(solver.stepper, flat)
     wanted = operator.flattened(solver.stepper, plain_operator(operator, fields)) * 1e-10
     # The stepper subtracts from the field, so its round-off is relative to that.
-    assert_close(flat + found * 1e3, flat + wanted * 1e3, dtype) if dtype == "float64" else assert_close(flat + found, flat + wanted, dtype)
+    assert_close(flat + found * 1e3, flat + wanted * 1e3, dtype) if dtype == "float64" else assert_close(
+        flat + found, flat + wanted, dtype
+    )
 
 
 @pytest.mark.parametrize("basis", ["cholesky", "position"])
@@ -151,7 +191,9 @@ def test_reciprocity_between_water_and_rock():
     model, water, rock = awkward_model((14, 15)), (170.0, 140.0), (310.0, 420.0)
     options = {"boundaries": FREE, "dtype": "float64"}
     with quietly():
-        there = wc.simulate(model, wc.MomentTensor(water, RICKER, np.eye(2)), [rock], 0.6, record="uz", **options).traces["uz"]
+        there = wc.simulate(
+            model, wc.MomentTensor(water, RICKER, np.eye(2)), [rock], 0.6, record="uz", **options
+        ).traces["uz"]
         back = wc.simulate(model, wc.Force(rock, RICKER, (0, 1)), [water], 0.6, record="p", **options).traces["p"]
     assert misfit(back, -1000 * 1500**2 * there) < 1e-10
 
@@ -159,10 +201,20 @@ def test_reciprocity_between_water_and_rock():
 def green_misfits(blocks, method, position=(4.6, 4.37), receivers=None, duration=4.4):
     receivers = receivers or [(4.6 + 2 * np.cos(a), 4.37 + 2 * np.sin(a)) for a in (0.3, 1.2, 2.5, 4.0)]
     wavelet, found = wc.Ricker(1.0, 1.2), []
-    for source in (wc.Force(position, wavelet, (0.6, 0.8)), wc.MomentTensor(position, wavelet, [[1, 0.6], [0.6, -0.4]])):
+    for source in (
+        wc.Force(position, wavelet, (0.6, 0.8)),
+        wc.MomentTensor(position, wavelet, [[1, 0.6], [0.6, -0.4]]),
+    ):
         with quietly():
-            result = wc.simulate(wc.BlockModel(blocks), source, receivers, duration, method=method, boundaries=FREE, record=["ux", "uz"])
-        found.append(misfit(stacked(result), stacked(wc.analytic.elastic(source, receivers, result.times, 3**0.5, 1, 2), result.traces)))
+            result = wc.simulate(
+                wc.BlockModel(blocks), source, receivers, duration, method=method, boundaries=FREE, record=["ux", "uz"]
+            )
+        found.append(
+            misfit(
+                stacked(result),
+                stacked(wc.analytic.elastic(source, receivers, result.times, 3**0.5, 1, 2), result.traces),
+            )
+        )
     return found
 
 
@@ -193,7 +245,10 @@ def disc_blocks(spans, **medium):
     def petal(n):
         def mapping(s, t):
             angle, (start, stop) = np.pi / 2 * (n - 0.5 + t), corners[[n, (n + 1) % 4]]
-            return [(1 - s) * (a + t * (b - a)) + s * round_ for a, b, round_ in zip(start, stop, (np.cos(angle), np.sin(angle)), strict=True)]
+            return [
+                (1 - s) * (a + t * (b - a)) + s * round_
+                for a, b, round_ in zip(start, stop, (np.cos(angle), np.sin(angle)), strict=True)
+            ]
 
         return mapping
 
@@ -204,7 +259,9 @@ def nearest_errors(found, exact):
     return [np.abs(found / value - 1).min() for value in exact]
 
 
-@pytest.mark.parametrize(("basis", "size", "error"), [("cholesky", 8, 1.7e-4), ("cholesky", 12, 3.1e-5), ("position", 8, 6.7e-8)])
+@pytest.mark.parametrize(
+    ("basis", "size", "error"), [("cholesky", 8, 1.7e-4), ("cholesky", 12, 3.1e-5), ("position", 8, 6.7e-8)]
+)
 def test_a_free_disc(basis, size, error):
     found = frequencies(wc.BlockModel(disc_blocks(size - 4, vp=2, vs=1, rho=1)), wc.DFDM(4, basis, 0))
     assert nearest_errors(found, [4.33174254])[0] < 1.5 * error
@@ -215,7 +272,12 @@ def test_a_disc_with_a_fluid_core():
         return lambda s, t: ((1 + s) * np.cos(np.pi / 2 * (n - 0.5 + t)), (1 + s) * np.sin(np.pi / 2 * (n - 0.5 + t)))
 
     blocks = disc_blocks(4, vp=1.2, rho=0.8) + [wc.Block(shell(n), 2, 1, 1, spans=(4, 7)) for n in range(4)]
-    assert max(nearest_errors(frequencies(wc.BlockModel(blocks), wc.DFDM(penalty=0)), [0.45799856, 1.23628848, 1.69919748])) < 2e-5
+    assert (
+        max(
+            nearest_errors(frequencies(wc.BlockModel(blocks), wc.DFDM(penalty=0)), [0.45799856, 1.23628848, 1.69919748])
+        )
+        < 2e-5
+    )
 
 
 def test_blocks_that_do_not_meet_along_whole_edges_are_refused():
@@ -228,7 +290,11 @@ def test_blocks_that_do_not_meet_along_whole_edges_are_refused():
 
 @pytest.mark.parametrize("position", [(5.0, 10.0), (500.0, 400.0), (640.0, 790.0)])
 def test_no_face_falls_near_a_source_in_water(position):
-    model, source, receivers = wc.Model(2000, shape=(101, 81), spacing=10), wc.PressureSource(position, RICKER), [(230.0, 420.0), (777.0, 300.0)]
+    model, source, receivers = (
+        wc.Model(2000, shape=(101, 81), spacing=10),
+        wc.PressureSource(position, RICKER),
+        [(230.0, 420.0), (777.0, 300.0)],
+    )
     result = wc.simulate(model, source, receivers, 0.7, method=wc.DFDM(), record=["p", "vx"])
     assert misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)) < 0.01
 
@@ -243,9 +309,18 @@ def test_a_tilted_medium_is_the_upright_one_turned():
     def run(tilt):
         turn = np.radians(tilt)
         rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-        model = wc.Model.anisotropic(wc.thomsen(2500, 1300, 2000, 0.25, 0.1, tilt), 2000, shape=(2, 2), spacing=1400, origin=-700)
+        model = wc.Model.anisotropic(
+            wc.thomsen(2500, 1300, 2000, 0.25, 0.1, tilt), 2000, shape=(2, 2), spacing=1400, origin=-700
+        )
         source = wc.Force((0, 0), RICKER, rotation @ (0.6, 0.8))
-        result = wc.simulate(model, source, [rotation @ point for point in ((0, 300), (250, 100))], 0.45, record=["ux", "uz"], sample_interval=0.002)
+        result = wc.simulate(
+            model,
+            source,
+            [rotation @ point for point in ((0, 300), (250, 100))],
+            0.45,
+            record=["ux", "uz"],
+            sample_interval=0.002,
+        )
         return np.einsum("ji,rjt->rit", rotation, stacked(result))
 
     assert misfit(run(35), run(0)) < 0.005
@@ -254,17 +329,27 @@ def test_a_tilted_medium_is_the_upright_one_turned():
 def test_thomsen_parameters():
     c = wc.thomsen(3000, 1500, 2000, 0.2, 0.1)
     assert (c[1, 1], c[2, 2], c[0, 0] / c[1, 1]) == pytest.approx((1.8e10, 4.5e9, 1.4))
-    assert ((c[0, 1] + c[2, 2]) ** 2 - (c[1, 1] - c[2, 2]) ** 2) / (2 * c[1, 1] * (c[1, 1] - c[2, 2])) == pytest.approx(0.1)
+    assert ((c[0, 1] + c[2, 2]) ** 2 - (c[1, 1] - c[2, 2]) ** 2) / (2 * c[1, 1] * (c[1, 1] - c[2, 2])) == pytest.approx(
+        0.1
+    )
     stiffness = np.broadcast_to(c, (5, 4, 3, 3)).copy()
     stiffness[3, 1, 0, 1] = stiffness[3, 1, 1, 0] = 3e10
     with pytest.raises(wc.InputError, match=r"not positive definite at index \[3, 1\]"):
         wc.Model.anisotropic(stiffness, 2000, spacing=10)
     with pytest.raises(wc.InputError, match=r"FD cannot honour anisotropy; use DFDM\(\)"):
-        wc.plan(wc.Model.anisotropic(c, 2000, shape=(9, 9), spacing=10), wc.Force((9, 9), RICKER, (1, 0)), [], 1, method=wc.FD())
+        wc.plan(
+            wc.Model.anisotropic(c, 2000, shape=(9, 9), spacing=10),
+            wc.Force((9, 9), RICKER, (1, 0)),
+            [],
+            1,
+            method=wc.FD(),
+        )
 
 
 def test_a_curved_sea_floor_agrees_with_fine_differences():
-    model = wc.LayeredModel([1500, 3000], [0, 1700], [1000, 2200], interfaces=[lambda x: 400 + 40 * np.cos(x / 130)], size=(816, 700))
+    model = wc.LayeredModel(
+        [1500, 3000], [0, 1700], [1000, 2200], interfaces=[lambda x: 400 + 40 * np.cos(x / 130)], size=(816, 700)
+    )
     shot = (model, wc.PressureSource((300, 200), wc.Ricker(6.0)), [(700, 150), (600, 600)], 0.9)
     grid = wc.simulate(*shot, method=wc.FD(4, points_per_wavelength=50), sample_interval=0.004)
     assert worst_misfit(wc.simulate(*shot, method=wc.DFDM(), sample_interval=0.004), grid.traces) < 0.04
@@ -277,7 +362,10 @@ def test_a_uniform_disc_is_a_full_space_until_its_rim_answers():
     result = wc.simulate(model, source, receivers, 0.9, record=["ur", "ut"])
     exact = wc.analytic.elastic(source, receivers, result.times, 2000, 1150, 2000)
     sin, cos = (f(np.radians([[90], [200]])) for f in (np.sin, np.cos))
-    assert worst_misfit(result, {"ur": sin * exact["ux"] - cos * exact["uz"], "ut": cos * exact["ux"] + sin * exact["uz"]}) < 0.01
+    assert (
+        worst_misfit(result, {"ur": sin * exact["ux"] - cos * exact["uz"], "ut": cos * exact["ux"] + sin * exact["uz"]})
+        < 0.01
+    )
     with pytest.raises(wc.InputError, match="outside the model"):
         wc.plan(model, source, [(1400, 100)], 1)
 

@@ -2,22 +2,36 @@
 
 import numpy as np
 import pytest
-from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
-from support import RICKER, solver_for
 
 import wavecore as wc
+from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
+from support import RICKER, solver_for
 from wavecore.driver.wiring import wire
-from wavecore.parallel.team import Team
 from wavecore.methods.fd import closure, conventional, stencils
 from wavecore.methods.grid import pml
+from wavecore.parallel.team import Team
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("boundaries", FACES)
-@pytest.mark.parametrize(("shape", "order"), [*(((67, 21 + order), order) for order in range(2, 17, 2)), ((13, 37, 18), 8), ((11, 12, 33), 2), ((12, 11, 10), 16)])
+@pytest.mark.parametrize(
+    ("shape", "order"),
+    [
+        *(((67, 21 + order), order) for order in range(2, 17, 2)),
+        ((13, 37, 18), 8),
+        ((11, 12, 33), 2),
+        ((12, 11, 10), 16),
+    ],
+)
 def test_conventional(isa, threads, shape, order, boundaries, dtype):
     threads(3)
-    setup, solver = solver_for(random_model(shape), wc.PressureSource([50] * len(shape), RICKER), method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    setup, solver = solver_for(
+        random_model(shape),
+        wc.PressureSource([50] * len(shape), RICKER),
+        method=wc.FD(order),
+        boundaries=boundaries,
+        dtype=dtype,
+    )
     layout, dt, stepper, radius = solver.layout, solver.dt, solver.stepper, order // 2
     assert stepper.isa == isa
     now, before = np.random.default_rng(2).normal(size=(2, *layout.grid.shape))
@@ -42,9 +56,14 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
         back = toeplitz(np.r_[-pairs[::-1], pairs], size, -radius - 1)
         low, high = layout.layers[axis]
         strip = (np.arange(size) < low + bool(low)) | (np.arange(size) >= size - high - bool(high))
-        nodes, halves = (PlainFilter(profile.stretch(layout, setup.problem.summary, axis, shift), dt, axis, len(shape)) for shift in (0, 0.5))
+        nodes, halves = (
+            PlainFilter(profile.stretch(layout, setup.problem.summary, axis, shift), dt, axis, len(shape))
+            for shift in (0, 0.5)
+        )
         strip = strip.reshape(nodes.tables[0].shape)
-        return lambda p: np.where(strip, nodes(along(back, halves(along(forward, p, axis)), axis)), along(second, p, axis))
+        return lambda p: np.where(
+            strip, nodes(along(back, halves(along(forward, p, axis)), axis)), along(second, p, axis)
+        )
 
     operators = [operator(axis) for axis in range(len(shape))]
     for _ in range(5):
@@ -86,14 +105,33 @@ def plain_derivatives(solver, axis):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize("boundaries", FACES)
-@pytest.mark.parametrize(("shape", "order"), [((31, 45), 2), ((29, 18), 4), ((23, 67), 6), ((25, 33), 8), ((27, 50), 16), ((13, 21, 40), 4), ((14, 13, 15), 8), ((18, 17, 19), 10)])
+@pytest.mark.parametrize(
+    ("shape", "order"),
+    [
+        ((31, 45), 2),
+        ((29, 18), 4),
+        ((23, 67), 6),
+        ((25, 33), 8),
+        ((27, 50), 16),
+        ((13, 21, 40), 4),
+        ((14, 13, 15), 8),
+        ((18, 17, 19), 10),
+    ],
+)
 def test_staggered(isa, threads, shape, order, boundaries, elastic, dtype):
     threads(3)
     ndim = len(shape)
     source = wc.Force([50] * ndim, RICKER, [1] * ndim)
-    _, solver = solver_for(random_model(shape, elastic, True), source, 100.0, method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    _, solver = solver_for(
+        random_model(shape, elastic, True), source, 100.0, method=wc.FD(order), boundaries=boundaries, dtype=dtype
+    )
     matrices = [plain_derivatives(solver, axis) for axis in range(ndim)]
-    compare_velocity_stress(solver, solver.profile, lambda field, axis: matrices[axis][axis not in solver.directions(field)], lambda field, axis: [-1] * (axis in solver.directions(field)))
+    compare_velocity_stress(
+        solver,
+        solver.profile,
+        lambda field, axis: matrices[axis][axis not in solver.directions(field)],
+        lambda field, axis: [-1] * (axis in solver.directions(field)),
+    )
 
 
 def test_matched_taps_are_the_published_series():
@@ -115,5 +153,11 @@ def test_the_closure_differentiates_quadratics(order):
 
 @pytest.mark.parametrize(("order", "limit"), [(2, 0.7071), (4, 0.6124), (6, 0.5752), (8, 0.5541), (10, 0.5405)])
 def test_stable_limits(order, limit):
-    plan = wc.plan(wc.Model(1000, shape=(30, 30), spacing=1000), wc.PressureSource((0, 0), wc.Ricker(0.01)), [], 10, method=wc.FD(order))
+    plan = wc.plan(
+        wc.Model(1000, shape=(30, 30), spacing=1000),
+        wc.PressureSource((0, 0), wc.Ricker(0.01)),
+        [],
+        10,
+        method=wc.FD(order),
+    )
     assert plan.dt_limit == pytest.approx(limit, abs=6e-5)

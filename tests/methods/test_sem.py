@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from modes import mode_sum
-from plain import assert_close, random_model
 from scipy import linalg, sparse
-from support import RICKER, quietly, solver_for, worst_misfit
 
 import wavecore as wc
+from modes import mode_sum
+from plain import assert_close, random_model
+from support import RICKER, quietly, solver_for, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.sem import modal
 from wavecore.methods.sem.element import Element
@@ -14,10 +14,15 @@ RIGID = wc.Boundaries(*["rigid"] * 4)
 MIXED = wc.Boundaries("free", "rigid", "rigid", "free")
 
 
-@pytest.mark.parametrize(("degree", "mapping", "free", "held"), [(8, 0, 46.422, 24.233), (8, 0.85, 31.289, 19.205), (14, 0, 134.233, 67.958), (14, 0.85, 86.791, 47.376)])
+@pytest.mark.parametrize(
+    ("degree", "mapping", "free", "held"),
+    [(8, 0, 46.422, 24.233), (8, 0.85, 31.289, 19.205), (14, 0, 134.233, 67.958), (14, 0.85, 86.791, 47.376)],
+)
 def test_the_elements_highest_frequencies(degree, mapping, free, held):
     element = Element(degree, mapping)
-    assert 2 * np.sqrt(linalg.eigvalsh(element.stiffness, np.diag(element.weights))[-1]) == pytest.approx(free, abs=1e-3)
+    assert 2 * np.sqrt(linalg.eigvalsh(element.stiffness, np.diag(element.weights))[-1]) == pytest.approx(
+        free, abs=1e-3
+    )
     assert element.edge_mode[1] == pytest.approx(1 - (held / free) ** 2, abs=1e-4)
 
 
@@ -27,7 +32,13 @@ def test_the_elements_highest_frequencies(degree, mapping, free, held):
 def test_kernel(isa, threads, degree, elements, stepping, dtype):
     threads(3)
     method = wc.SEM(degree, stepping, elements)
-    setup, solver = solver_for(random_model((21, 19), dense=True), wc.PressureSource((50, 50), wc.Ricker(1.0)), method=method, boundaries=MIXED, dtype=dtype)
+    setup, solver = solver_for(
+        random_model((21, 19), dense=True),
+        wc.PressureSource((50, 50), wc.Ricker(1.0)),
+        method=method,
+        boundaries=MIXED,
+        dtype=dtype,
+    )
     mesh, strips = solver.mesh, range(elements[0])
     root = sparse.diags_array((mesh.live(strips) / np.sqrt(mesh.mass(strips))).ravel())
     scaling = sparse.kron(mesh.x.scaling, mesh.z.scaling) if solver._scaled else sparse.eye_array(root.shape[0])
@@ -41,19 +52,40 @@ def test_kernel(isa, threads, degree, elements, stepping, dtype):
 
 
 def test_spectral_convergence():
-    model, source, receivers = wc.Model(2000, shape=(2, 2), spacing=600), wc.PressureSource((213, 277), wc.Ricker(10.0, 0.2)), [(480.0, 455.0)]
+    model, source, receivers = (
+        wc.Model(2000, shape=(2, 2), spacing=600),
+        wc.PressureSource((213, 277), wc.Ricker(10.0, 0.2)),
+        [(480.0, 455.0)],
+    )
     errors = []
     for degree in (6, 9, 12, 15):
         with quietly():
-            result = wc.simulate(model, source, receivers, 0.6, method=wc.SEM(degree, "plain", 3), boundaries=MIXED, dtype="float64", dt=3e-4)
-        errors.append(misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=MIXED)))
+            result = wc.simulate(
+                model,
+                source,
+                receivers,
+                0.6,
+                method=wc.SEM(degree, "plain", 3),
+                boundaries=MIXED,
+                dtype="float64",
+                dt=3e-4,
+            )
+        errors.append(
+            misfit(
+                result.traces["p"],
+                wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=MIXED),
+            )
+        )
     gains = -np.diff(np.log10(errors))
     assert (gains > 0.9).all() and gains[-1] > gains[0] and errors[-1] < 1e-5
 
 
 def test_the_default_step_is_nearly_three_times_the_plain_one():
     model, source = wc.Model(4000, shape=(2, 2), spacing=2000), wc.PressureSource((999, 999), wc.Ricker(20.0))
-    plain, mapped = (wc.plan(model, source, [], 1, method=wc.SEM(14, stepping, 8), boundaries=RIGID).dt_limit for stepping in ("plain", "mapped"))
+    plain, mapped = (
+        wc.plan(model, source, [], 1, method=wc.SEM(14, stepping, 8), boundaries=RIGID).dt_limit
+        for stepping in ("plain", "mapped")
+    )
     assert 0.98 * plain == pytest.approx(0.645e-3, rel=0.006) and 2.8 < mapped / plain < 3.1
 
 
@@ -69,7 +101,16 @@ def test_a_step_in_speed_and_density_agrees_with_fd():
 def test_eigenvalue_perturbation_far_beyond_the_usual_step():
     model, source = wc.Model(4000, shape=(2, 2), spacing=1000), wc.PressureSource((500, 500), wc.Ricker(20.0, 0.2))
     usual = wc.plan(model, source, [], 1, method=wc.SEM(64, "plain", 1), boundaries=RIGID).dt_limit
-    result = wc.simulate(model, source, [(0, 0)], 2.0, method=wc.SEM(64, "eigenvalue", 1), boundaries=RIGID, dt=28 * usual, dtype="float64")
+    result = wc.simulate(
+        model,
+        source,
+        [(0, 0)],
+        2.0,
+        method=wc.SEM(64, "eigenvalue", 1),
+        boundaries=RIGID,
+        dt=28 * usual,
+        dtype="float64",
+    )
     late = result.times > 0.4
     assert misfit(result.traces["p"][0, late], mode_sum(1000, 4000, source, (0, 0), result.times[late])) < 1e-4
 
@@ -86,7 +127,9 @@ def test_modes_are_found_once_and_can_be_stored(tmp_path, monkeypatch):
     method = wc.SEM(10, "eigenvalue", 3, tmp_path / "modes.h5")
     paths = wc.survey(varying(), shots, 0.6, tmp_path / "shots", method=method, workers=2, **options)
     again = wc.simulate(varying(), shots[1].sources, shots[1].receivers, 0.6, method=method, dt=5e-4, **options)
-    plain = wc.simulate(varying(), shots[1].sources, shots[1].receivers, 0.6, method=wc.SEM(10, "plain", 3), dt=5e-4, **options)
+    plain = wc.simulate(
+        varying(), shots[1].sources, shots[1].receivers, 0.6, method=wc.SEM(10, "plain", 3), dt=5e-4, **options
+    )
     # The lowered modes no longer give their static share, so a long step costs some accuracy.
     assert len(found) == 1 and worst_misfit(wc.load(paths[1]), plain.traces) < 5e-3
     assert misfit(again.snapshots["p"], plain.snapshots["p"]) < 1e-4

@@ -1,11 +1,11 @@
 import numpy as np
-import pulse
 import pytest
-from plain import FACES, compare_velocity_stress, random_model
 from scipy.interpolate import CubicSpline
-from support import RICKER, solver_for, stacked
 
+import pulse
 import wavecore as wc
+from plain import FACES, compare_velocity_stress, random_model
+from support import RICKER, solver_for, stacked
 from wavecore.methods.spline.solver import RECURSIONS
 
 
@@ -19,10 +19,15 @@ def test_slopes_equal_the_natural_spline(isa, shape):
         np.testing.assert_allclose(wc.spline_derivative(values.astype(">f4"), 0.3, axis), wanted, atol=1e-5)
 
 
-@pytest.mark.parametrize(("neighbours", "worst", "sine"), [(6, 8.1e-4, 7e-4), (10, 4.2e-6, 1.9e-6), (12, 3.0e-7, 2.8e-7), (16, 1.6e-9, 1.3e-9), (20, 8.0e-12, 3.6e-12)])
+@pytest.mark.parametrize(
+    ("neighbours", "worst", "sine"),
+    [(6, 8.1e-4, 7e-4), (10, 4.2e-6, 1.9e-6), (12, 3.0e-7, 2.8e-7), (16, 1.6e-9, 1.3e-9), (20, 8.0e-12, 3.6e-12)],
+)
 def test_patched_against_global(neighbours, worst, sine):
     def departure(values):
-        return wc.spline_derivative(values, axis=0, patches=3, neighbours=neighbours) - wc.spline_derivative(values, axis=0)
+        return wc.spline_derivative(values, axis=0, patches=3, neighbours=neighbours) - wc.spline_derivative(
+            values, axis=0
+        )
 
     assert worst / 10 < np.abs(departure(np.eye(120))).sum(axis=1).max() < worst
     waves = np.sin(0.2 * np.pi * np.arange(120)[:, None] + np.arange(10))
@@ -41,7 +46,10 @@ def test_bad_arguments():
 
 def dense_derivative(size, ends):
     """From the spline's tridiagonal system, with each end's own row."""
-    left, right = 4 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1), 3 * (np.eye(size, k=1) - np.eye(size, k=-1))
+    left, right = (
+        4 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1),
+        3 * (np.eye(size, k=1) - np.eye(size, k=-1)),
+    )
     if "traction" in ends:
         weights = np.r_[0.5, np.ones(size - 2), 0.5]
         partner = [{"traction": "natural", "even": "odd", "odd": "even"}[end] for end in ends]
@@ -62,21 +70,35 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     threads(3)
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=2.0)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    setup, solver = solver_for(random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype)
+    setup, solver = solver_for(
+        random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype
+    )
 
     def ends(field, axis):
         return [solver._end(field, axis, side) for side in (0, 1)]
 
     def matrix(field, axis):
-        return dense_derivative(solver.layout.grid.shape[axis], ends(field, axis)) * solver.unit / solver.layout.grid.spacing[axis]
+        return (
+            dense_derivative(solver.layout.grid.shape[axis], ends(field, axis))
+            * solver.unit
+            / solver.layout.grid.spacing[axis]
+        )
 
     def zeros(field, axis):
-        return [-side for side, end in enumerate(ends(field, axis)) if end == "odd" and field in sum(solver._differentiated(axis), [])]
+        return [
+            -side
+            for side, end in enumerate(ends(field, axis))
+            if end == "odd" and field in sum(solver._differentiated(axis), [])
+        ]
 
     compare_velocity_stress(solver, setup.discretisation.profile, matrix, zeros, RECURSIONS[integrator])
 
 
-PULSE = {64: [8.88e-3, 1.81e-2, 2.69e-2, 4.49e-2], 128: [4.92e-4, 1.01e-3, 1.52e-3, 2.46e-3], 256: [2.99e-5, 6.11e-5, 9.19e-5, 1.49e-4]}
+PULSE = {
+    64: [8.88e-3, 1.81e-2, 2.69e-2, 4.49e-2],
+    128: [4.92e-4, 1.01e-3, 1.52e-3, 2.46e-3],
+    256: [2.99e-5, 6.11e-5, 9.19e-5, 1.49e-4],
+}
 
 
 @pytest.mark.parametrize("cells", PULSE)

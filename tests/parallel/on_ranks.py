@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import support
 from mpi4py import MPI
 
+import support
 import wavecore as wc
 
 WORLD = MPI.COMM_WORLD
@@ -29,7 +29,12 @@ def compare(subject, ndim, folder):
     corner = size / 2
     if cuts := getattr(plan.decomposition, "cuts", None):
         lower = np.array([4] * (ndim - 1) + [0])
-        corner = np.array([np.clip((c[len(c) // 2] - low) * h, 0, s) if len(c) > 2 else s / 2 for c, low, h, s in zip(cuts, lower, plan.spacing, size, strict=True)])
+        corner = np.array(
+            [
+                np.clip((c[len(c) // 2] - low) * h, 0, s) if len(c) > 2 else s / 2
+                for c, low, h, s in zip(cuts, lower, plan.spacing, size, strict=True)
+            ]
+        )
     sources = [subject.source(corner, wavelet), subject.source(size * 0.31, wavelet)]
     # The far corner's rank has no receiver.
     receivers = [corner, corner - 0.5 * subject.spacing, size * 0.2, np.r_[corner[:-1], 0.3 * size[-1]]]
@@ -38,12 +43,25 @@ def compare(subject, ndim, folder):
         options["initial"] = {"p": lambda x, z: 1e-3 * np.exp(-((x - corner[0]) ** 2 + (z - corner[1]) ** 2) / 900)}
     duration = plan.dt * (90 if ndim == 2 else 12)
     path = Path(folder) / "shot.h5" if ndim == 2 else None
-    split = subject.run(model, sources, receivers, duration, comm=WORLD, snapshots=wc.Snapshots([0.77 * duration], stride=ndim - 1, path=path), **options)
+    split = subject.run(
+        model,
+        sources,
+        receivers,
+        duration,
+        comm=WORLD,
+        snapshots=wc.Snapshots([0.77 * duration], stride=ndim - 1, path=path),
+        **options,
+    )
     assert split.stats.ranks == WORLD.size and split.stats.threads == 1
     if WORLD.rank != WORLD.size - 1:
         return 0.0
-    serial = subject.run(model, sources, receivers, duration, snapshots=wc.Snapshots([0.77 * duration], stride=ndim - 1), **options)
-    pairs = [(support.stacked(getattr(split, part)), support.stacked(getattr(serial, part))) for part in ("traces", "snapshots")]
+    serial = subject.run(
+        model, sources, receivers, duration, snapshots=wc.Snapshots([0.77 * duration], stride=ndim - 1), **options
+    )
+    pairs = [
+        (support.stacked(getattr(split, part)), support.stacked(getattr(serial, part)))
+        for part in ("traces", "snapshots")
+    ]
     return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
 
 
@@ -67,11 +85,18 @@ def failures(folder):
 
     model, source = wc.Model(2000, shape=(101, 41), spacing=10), wc.PressureSource((50, 50), support.RICKER)
     runs = {
-        "disk is gone": lambda: wc.simulate(wc.Model(one_bad_slab, shape=(101, 41), spacing=10), source, [], 0.1, comm=WORLD),
+        "disk is gone": lambda: wc.simulate(
+            wc.Model(one_bad_slab, shape=(101, 41), spacing=10), source, [], 0.1, comm=WORLD
+        ),
         "callback broke": lambda: wc.simulate(model, source, [], 0.5, comm=WORLD, progress=failing_progress),
         "duration must be": lambda: wc.simulate(model, source, [], WORLD.rank - 1.5, comm=WORLD),
         "different problems": lambda: wc.simulate(model, source, [], 1 + WORLD.rank, comm=WORLD),
-        "cannot be split over 3 ranks": lambda: wc.simulate(wc.Model(2000, shape=(9, 9), spacing=10), source, [], 0.1, comm=WORLD),
+        "the same arguments": lambda: wc.simulate(
+            model, wc.PressureSource((50, WORLD.rank), support.RICKER), [], 1, comm=WORLD
+        ),
+        "cannot be split over 3 ranks": lambda: wc.simulate(
+            wc.Model(2000, shape=(9, 9), spacing=10), source, [], 0.1, comm=WORLD
+        ),
     }
     for message, run in runs.items():
         try:
@@ -91,16 +116,31 @@ def slabs_only(folder):
         return 2000 + z
 
     model = wc.Model(vp, shape=(150, 100, 100), spacing=10)
-    wc.simulate(model, wc.PressureSource((50, 50, 50), support.RICKER), [], 0.001, boundaries=wc.Boundaries(width=2), comm=WORLD, correct_dispersion=False)
+    wc.simulate(
+        model,
+        wc.PressureSource((50, 50, 50), support.RICKER),
+        [],
+        0.001,
+        boundaries=wc.Boundaries(width=2),
+        comm=WORLD,
+        correct_dispersion=False,
+    )
     assert 0 < largest < 150 * 100 * 100 / 4
 
 
 def survey(folder, ranks_per_shot):
     model = wc.Model(speed, shape=(81, 41), spacing=10)
-    shots = wc.moving_spread(wc.PressureSource((0, 0), support.RICKER), wc.line((100, 20), (600, 20), 5), [(50, 0), (150, 30)])
-    paths = wc.survey(model, shots, 0.4, folder, comm=WORLD, ranks_per_shot=int(ranks_per_shot), dtype="float64", snapshots=[0.3])
+    shots = wc.moving_spread(
+        wc.PressureSource((0, 0), support.RICKER), wc.line((100, 20), (600, 20), 5), [(50, 0), (150, 30)]
+    )
+    paths = wc.survey(
+        model, shots, 0.4, folder, comm=WORLD, ranks_per_shot=int(ranks_per_shot), dtype="float64", snapshots=[0.3]
+    )
     for shot, path in list(zip(shots, paths, strict=True))[WORLD.rank :: WORLD.size]:
-        saved, alone = wc.load(path), wc.simulate(model, shot.sources, shot.receivers, 0.4, dtype="float64", snapshots=[0.3])
+        saved, alone = (
+            wc.load(path),
+            wc.simulate(model, shot.sources, shot.receivers, 0.4, dtype="float64", snapshots=[0.3]),
+        )
         assert saved.stats.ranks == int(ranks_per_shot)
         assert wc.analytic.misfit(saved.traces["p"], alone.traces["p"]) < 1e-12
         assert wc.analytic.misfit(saved.snapshots["p"], alone.snapshots["p"]) < 1e-12

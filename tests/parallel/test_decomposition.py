@@ -1,9 +1,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RICKER
 
 import wavecore as wc
+from support import RICKER
 from wavecore.parallel.decomposition import AxisLoad, decompose
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pytest
-from support import SUBJECTS, command, finish, launch
 
+from support import SUBJECTS, command, finish, launch
 from wavecore.errors import WavecoreError
 from wavecore.parallel import team
 
@@ -39,7 +39,7 @@ def test_a_survey_over_groups_of_ranks(ranks, ranks_per_shot, tmp_path):
 
 def test_too_many_ranks_give_one_message(tmp_path):
     (tmp_path / "case.toml").write_text(
-        'duration = 0.1\nmodel = { vp = 2000, shape = [9, 9], spacing = 10 }\n'
+        "duration = 0.1\nmodel = { vp = 2000, shape = [9, 9], spacing = 10 }\n"
         'sources = { position = [20, 20], wavelet = { type = "ricker", frequency = 10 } }'
     )
     _, err = command("run", tmp_path / "case.toml", ranks=3, status=None)
@@ -56,12 +56,21 @@ def test_ranks_share_the_cores():
 def test_a_serial_run_loads_no_mpi():
     script = "import sys, wavecore as wc; wc.simulate(wc.Model(2000, shape=(21, 21), spacing=10), wc.PressureSource((9, 9), wc.Ricker(9)), [], 0.1); print(*sys.modules)"
     loaded = set(finish(launch(["-c", script]))[0].split())
-    assert "wavecore._core" in loaded and not loaded & {"mpi4py", "wavecore._mpi", "matplotlib", "typer", "rich", "h5py"}
+    assert "wavecore._core" in loaded and not loaded & {
+        "mpi4py",
+        "wavecore._mpi",
+        "matplotlib",
+        "typer",
+        "rich",
+        "h5py",
+    }
 
 
 def test_another_mpi_is_refused(monkeypatch):
     monkeypatch.setattr(team, "built_for", lambda: "MPICH")
-    monkeypatch.setattr(team, "_mpi", lambda: type("MPI", (), {"get_vendor": staticmethod(lambda: ("Open MPI", (4, 1, 4)))}))
+    monkeypatch.setattr(
+        team, "_mpi", lambda: type("MPI", (), {"get_vendor": staticmethod(lambda: ("Open MPI", (4, 1, 4)))})
+    )
     ranks = team.Team()
     ranks.comm, ranks.largest = True, lambda *values: [0]
     with pytest.raises(WavecoreError, match="built for MPICH, but mpi4py uses Open MPI.*WAVECORE_MPI=system"):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import RICKER
 
 import wavecore as wc
+from support import RICKER
 from wavecore.analytic import misfit
 from wavecore.problem.grid import Grid
 
@@ -29,18 +29,31 @@ def test_what_the_step_cannot_carry_is_filtered_out():
 
 @pytest.mark.parametrize(
     ("angles", "tensor"),
-    [((0, 90, 0), [[0, 1, 0], [1, 0, 0], [0, 0, 0]]), ((0, 45, 90), [[0, 0, 0], [0, -1, 0], [0, 0, 1]]), ((90, 90, 90), [[0, 0, 1], [0, 0, 0], [1, 0, 0]]), ((0, 0, 0), [[0, 0, -1], [0, 0, 0], [-1, 0, 0]])],
+    [
+        ((0, 90, 0), [[0, 1, 0], [1, 0, 0], [0, 0, 0]]),
+        ((0, 45, 90), [[0, 0, 0], [0, -1, 0], [0, 0, 1]]),
+        ((90, 90, 90), [[0, 0, 1], [0, 0, 0], [1, 0, 0]]),
+        ((0, 0, 0), [[0, 0, -1], [0, 0, 0], [-1, 0, 0]]),
+    ],
 )
 def test_fault_angles(angles, tensor):
-    np.testing.assert_allclose(wc.MomentTensor.from_fault((0, 0, 0), RICKER, *angles, 2e15).tensor / 2e15, tensor, atol=1e-15)
+    np.testing.assert_allclose(
+        wc.MomentTensor.from_fault((0, 0, 0), RICKER, *angles, 2e15).tensor / 2e15, tensor, atol=1e-15
+    )
 
 
 def test_layouts():
     np.testing.assert_allclose(wc.line((0, 5), (30, 45), step=20), [(0, 5), (12, 21), (24, 37)])
     np.testing.assert_allclose(wc.line((0, 0), (0.3, 0), step=0.1)[:, 0], [0, 0.1, 0.2, 0.3])
-    np.testing.assert_allclose(wc.grid((0, 0, 5), (10, 20, 5), step=10), [(x, y, 5) for x in (0, 10) for y in (0, 10, 20)])
+    np.testing.assert_allclose(
+        wc.grid((0, 0, 5), (10, 20, 5), step=10), [(x, y, 5) for x in (0, 10) for y in (0, 10, 20)]
+    )
     shots = wc.moving_spread(wc.Force((0, 0), RICKER, (0, 1)), [(100, 5), (200, 5)], wc.line((-20, 0), (20, 0), 3))
-    assert shots[1].sources[0].position == (200, 5) and shots[1].receivers.positions.tolist() == [[180, 5], [200, 5], [220, 5]]
+    assert shots[1].sources[0].position == (200, 5) and shots[1].receivers.positions.tolist() == [
+        [180, 5],
+        [200, 5],
+        [220, 5],
+    ]
 
 
 def test_cell_means():

@@ -3,9 +3,9 @@
 import h5py
 import numpy as np
 import pytest
-from support import RICKER, quietly, stacked, subjects
 
 import wavecore as wc
+from support import RICKER, quietly, stacked, subjects
 
 SHAPE = (41, 31)
 SOURCE = wc.PressureSource((200, 150), RICKER)
@@ -85,7 +85,10 @@ def test_refused_objects(make, message):
         ({"sources": wc.PressureSource((100, -1), RICKER)}, "source 0 .* outside"),
         ({"sources": wc.MomentTensor((9, 9), RICKER, [[0, 1], [1, 0]])}, "lies in a fluid"),
         ({"model": base(vs=1000, rho=2000)}, "PressureSource in a solid"),
-        ({"model": base(shape=(41, 3)), "sources": wc.PressureSource((9, 9), RICKER), "receivers": []}, "3 nodes along z"),
+        (
+            {"model": base(shape=(41, 3)), "sources": wc.PressureSource((9, 9), RICKER), "receivers": []},
+            "3 nodes along z",
+        ),
         ({"receivers": [(1, 2, 3)]}, "3 coordinates"),
         ({"receivers": [(1, np.nan)]}, "finite"),
         ({"snapshots": [0.1, 2]}, "snapshot time 2 s"),
@@ -114,7 +117,15 @@ def test_a_receiver_outside(subject):
         subject.run(subject.model((400, 300)), subject.source((200, 150)), [(400, 300), (400.5, 10), (0, 0)], 0.1)
 
 
-@pytest.mark.parametrize(("changes", "message"), [({"vp": 2.0}, "km/s"), ({"rho": 2.2}, "g/cm3"), ({"vs": 1.15, "rho": 2000}, "vs .* km/s"), ({"vs": 1150}, "no rho")])
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"vp": 2.0}, "km/s"),
+        ({"rho": 2.2}, "g/cm3"),
+        ({"vs": 1.15, "rho": 2000}, "vs .* km/s"),
+        ({"vs": 1150}, "no rho"),
+    ],
+)
 def test_unit_warnings_come_before_the_run(changes, message):
     source = wc.MomentTensor((200, 150), RICKER, np.eye(2))
     with pytest.raises(wc.WavecoreWarning, match=message):
@@ -134,7 +145,9 @@ def test_a_coarse_grid_is_warned_of_with_a_spacing_that_would_do(subject):
 def test_silence_on_a_free_surface_is_warned_of(subject):
     model, free = subject.model((400, 300)), wc.Boundaries(top="free")
     for source, receiver, what in (((200, 0), (100, 50), "source"), ((200, 50), (100, 0), "receiver")):
-        with pytest.warns(wc.WavecoreWarning, match=f"pressure {what} lies on the free top face, where pressure is held at zero"):
+        with pytest.warns(
+            wc.WavecoreWarning, match=f"pressure {what} lies on the free top face, where pressure is held at zero"
+        ):
             silent = subject.run(model, subject.source(source), [receiver], 0.4, boundaries=free)
         loud = subject.run(model, subject.source((200, 50)), [(100, 50)], 0.4, boundaries=free)
         assert np.abs(stacked(silent)).max() <= subject.tolerance * np.abs(stacked(loud)).max()
@@ -156,15 +169,31 @@ def test_any_kind_of_array_gives_the_same_traces(subject, tmp_path):
     np.save(tmp_path / "vp.npy", np.asfortranarray(vp))
     with h5py.File(tmp_path / "vp.h5", "w") as file:
         file["vp"] = vp
-        forms = [vp, np.asfortranarray(vp), np.repeat(vp, 2, 1)[:, ::2], vp[::-1].copy()[::-1], read_only, vp.astype(">f4")]
-        forms += [vp.astype(np.int16), vp.tolist(), tmp_path / "vp.npy", np.load(tmp_path / "vp.npy", mmap_mode="r"), file["vp"], speed]
+        forms = [
+            vp,
+            np.asfortranarray(vp),
+            np.repeat(vp, 2, 1)[:, ::2],
+            vp[::-1].copy()[::-1],
+            read_only,
+            vp.astype(">f4"),
+        ]
+        forms += [
+            vp.astype(np.int16),
+            vp.tolist(),
+            tmp_path / "vp.npy",
+            np.load(tmp_path / "vp.npy", mmap_mode="r"),
+            file["vp"],
+            speed,
+        ]
         runs = []
         for form in forms:
             model = wc.Model(form, 1150 if subject.elastic else None, 2000, spacing=10, shape=SHAPE)
             with quietly():
                 runs.append(stacked(subject.run(model, subject.source((200, 150)), ((50, 60),), 0.25)))
             if isinstance(form, np.ndarray):
-                np.testing.assert_array_equal(form, speed(*np.meshgrid(np.arange(41) * 10, np.arange(31) * 10, indexing="ij")))
+                np.testing.assert_array_equal(
+                    form, speed(*np.meshgrid(np.arange(41) * 10, np.arange(31) * 10, indexing="ij"))
+                )
     for traces in runs:
         np.testing.assert_array_equal(traces, runs[0])
 
@@ -174,7 +203,9 @@ def test_receivers_keep_their_order(subject):
     model, source = subject.model((400, 300)), subject.source((200, 150))
     places = np.random.default_rng(0).uniform(0, 300, (50, 2))
     order = np.random.default_rng(1).integers(50, size=100_000 if subject.name == "fd-conventional" else 500)
-    few, many = (stacked(subject.run(model, source, points, 0.2, sample_interval=0.01)) for points in (places, places[order]))
+    few, many = (
+        stacked(subject.run(model, source, points, 0.2, sample_interval=0.01)) for points in (places, places[order])
+    )
     np.testing.assert_array_equal(many, few[order])
 
 

@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 import pytest
 from scipy.special import j0
-from support import RHO, RICKER, VP, VS, quietly, stacked, subjects, worst_misfit
 
 import wavecore as wc
+from support import RHO, RICKER, VP, VS, quietly, stacked, subjects, worst_misfit
 from wavecore.analytic import misfit
 
 SOURCE = (403.1, 391.7)
@@ -39,11 +39,15 @@ def cube(subject):
 @subjects("3D", slow="curvilinear")
 def test_point_source_in_3d(subject):
     model, position, receivers = cube(subject)
-    assert_exact(subject, model, subject.source(position), receivers, 0.47, boundaries=wc.Boundaries(width=subject.thin_width))
+    assert_exact(
+        subject, model, subject.source(position), receivers, 0.47, boundaries=wc.Boundaries(width=subject.thin_width)
+    )
 
 
 @subjects("2D", slow="curvilinear spline-elastic")
-@pytest.mark.parametrize(("stretch", "source"), [((0.5, 0.5), (450.0, 400.0)), ((1, 0.6), SOURCE), ((0.7, 1), (0.0, 500.3))])
+@pytest.mark.parametrize(
+    ("stretch", "source"), [((0.5, 0.5), (450.0, 400.0)), ((1, 0.6), SOURCE), ((0.7, 1), (0.0, 500.3))]
+)
 def test_amplitudes_depend_on_no_spacing(subject, stretch, source):
     model = subject.model(SIZE, tuple(np.multiply(stretch, subject.spacing)))
     assert_exact(subject, model, subject.source(source), [RECEIVERS[0], (450.0, 100.0)], 0.95)
@@ -58,7 +62,11 @@ def test_each_moment_component_in_2d(subject, tensor):
 
 @subjects("3D", elastic=True, slow="curvilinear spline")
 @pytest.mark.parametrize(
-    "pair", [None, *(pytest.param(pair, marks=pytest.mark.slow) for pair in itertools.combinations_with_replacement(range(3), 2))]
+    "pair",
+    [
+        None,
+        *(pytest.param(pair, marks=pytest.mark.slow) for pair in itertools.combinations_with_replacement(range(3), 2)),
+    ],
 )
 def test_each_moment_component_in_3d(subject, pair):
     tensor = np.array([[1.0, 0.5, -0.3], [0.5, -0.4, 0.8], [-0.3, 0.8, 0.2]])
@@ -69,7 +77,15 @@ def test_each_moment_component_in_3d(subject, pair):
         pytest.skip("the general tensor stands for its parts: each run takes a minute")
     model, position, receivers = cube(subject)
     boundaries = wc.Boundaries(width=subject.thin_width)
-    assert_exact(subject, model, wc.MomentTensor(position, RICKER, tensor), receivers, 0.47, record=["vx", "vy", "vz"], boundaries=boundaries)
+    assert_exact(
+        subject,
+        model,
+        wc.MomentTensor(position, RICKER, tensor),
+        receivers,
+        0.47,
+        record=["vx", "vy", "vz"],
+        boundaries=boundaries,
+    )
 
 
 @subjects("2D", elastic=True)
@@ -104,24 +120,46 @@ def test_sources_fire_together(subject):
     ],
 )
 def test_faces_against_images_in_2d(subject, faces, source):
-    receivers = [(411.3, 484.9), (700.2, 3.0), (0.0, 333.3), (894.0, 595.0)] if source != (0.0, 0.0) else [(500.0, 0.0), (411.3, 484.9)]
-    assert_exact(subject, subject.model(SIZE), subject.source(source), receivers, 0.95, boundaries=wc.Boundaries(**faces))
+    receivers = (
+        [(411.3, 484.9), (700.2, 3.0), (0.0, 333.3), (894.0, 595.0)]
+        if source != (0.0, 0.0)
+        else [(500.0, 0.0), (411.3, 484.9)]
+    )
+    assert_exact(
+        subject, subject.model(SIZE), subject.source(source), receivers, 0.95, boundaries=wc.Boundaries(**faces)
+    )
 
 
 @subjects("3D", "free", "rigid", elastic=False)
 def test_faces_against_images_in_3d(subject):
     boundaries = wc.Boundaries("free", "rigid", "rigid", "absorbing", "free", "rigid", width=12)
     receivers = [(250.0, 260.0, 3.0), (0.0, 100.3, 280.0), (222.2, 7.0, 150.0)]
-    assert_exact(subject, subject.model((300, 260, 280)), subject.source((5.0, 31.0, 12.5)), receivers, 0.5, boundaries=boundaries)
+    assert_exact(
+        subject,
+        subject.model((300, 260, 280)),
+        subject.source((5.0, 31.0, 12.5)),
+        receivers,
+        0.5,
+        boundaries=boundaries,
+    )
 
 
 @subjects("2D")
-@pytest.mark.parametrize(("length", "strength", "origin"), [(1, 1, (5e5, 6e6)), (1e-5, 1, (0, 0)), (1e4, 1, (0, 0)), (1, 1e-12, (0, 0)), (1, 1e20, (0, 0))])
+@pytest.mark.parametrize(
+    ("length", "strength", "origin"),
+    [(1, 1, (5e5, 6e6)), (1e-5, 1, (0, 0)), (1e4, 1, (0, 0)), (1, 1e-12, (0, 0)), (1, 1e20, (0, 0))],
+)
 def test_scale_does_not_matter(subject, length, strength, origin):
     def run(length, strength, origin):
         model = subject.model(np.multiply((500, 400), length), subject.spacing * length, origin=origin)
-        source = subject.source(np.multiply((203.1, 191.7), length) + origin, wc.Ricker(10 / length, amplitude=strength))
-        return stacked(subject.run(model, source, np.multiply([(480, 333)], length) + origin, 0.9 * length, sample_interval=0.004 * length))
+        source = subject.source(
+            np.multiply((203.1, 191.7), length) + origin, wc.Ricker(10 / length, amplitude=strength)
+        )
+        return stacked(
+            subject.run(
+                model, source, np.multiply([(480, 333)], length) + origin, 0.9 * length, sample_interval=0.004 * length
+            )
+        )
 
     assert misfit(run(length, strength, origin).astype(float) / strength, run(1, 1, (0, 0))) < 1e-4
 
@@ -147,7 +185,13 @@ def test_initial_pressure_pulse(subject, as_array):
     result = subject.run(model, [], receivers, 0.4, initial=initial, record="p", sample_interval=0.002)
 
     k = (np.arange(3000) + 0.5) * 7 / sigma / 3000
-    spectrum = sigma**2 * np.exp(-((k * sigma) ** 2) / 2) * k * (k[1] - k[0]) * j0(np.linalg.norm(receivers - (450, 400), axis=1)[:, None] * k)
+    spectrum = (
+        sigma**2
+        * np.exp(-((k * sigma) ** 2) / 2)
+        * k
+        * (k[1] - k[0])
+        * j0(np.linalg.norm(receivers - (450, 400), axis=1)[:, None] * k)
+    )
     phase = VP * np.outer(k, result.times)
     exact = -bulk * sigma**2 / VP * (spectrum * k) @ np.sin(phase) if subject.elastic else spectrum @ np.cos(phase)
     assert worst_misfit(result, {"p": exact}) < subject.tolerance
@@ -157,7 +201,9 @@ def test_initial_pressure_pulse(subject, as_array):
 def test_time_dispersion_is_removed_unless_asked_not_to(subject):
     model, source = subject.model((2000, 100)), subject.source((50.0, 50.0))
     with quietly():
-        plain, corrected = (subject.run(model, source, [(1950.0, 50.0)], 2.0, correct_dispersion=flag) for flag in (False, True))
+        plain, corrected = (
+            subject.run(model, source, [(1950.0, 50.0)], 2.0, correct_dispersion=flag) for flag in (False, True)
+        )
     # An uncorrected run answers at each frequency as the exact one does at the leapfrog's lower one.
     assert misfit(stacked(plain), stacked(corrected)) > 1e-3
     delays = np.angle(np.fft.rfft(stacked(corrected)[0, -1], 4096) / np.fft.rfft(stacked(plain)[0, -1], 4096))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import quietly, stacked
 
 import wavecore as wc
+from support import quietly, stacked
 from wavecore.analytic import misfit
 
 
@@ -15,19 +15,26 @@ def test_design_order(order, spacing, staggered):
     errors = []
     for step in (spacing, spacing / 2):
         model = wc.LayeredModel(2000, size=(1100, 900), origin=(-200, -200), spacing=step)
-        result = wc.simulate(model, source, receivers, 0.56, method=wc.FD(order, staggered, optimised=False), dtype="float64")
+        result = wc.simulate(
+            model, source, receivers, 0.56, method=wc.FD(order, staggered, optimised=False), dtype="float64"
+        )
         errors.append(misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.45)
 
 
 def long_line(method, spacing=None):
-    model, source = wc.LayeredModel(2000, size=(3000, 400), spacing=spacing), wc.PressureSource((101, 203), wc.Ricker(15.0))
+    model, source = (
+        wc.LayeredModel(2000, size=(3000, 400), spacing=spacing),
+        wc.PressureSource((101, 203), wc.Ricker(15.0)),
+    )
     with quietly():
         result = wc.simulate(model, source, [(2900, 207)], 1.6, method=method, boundaries=wc.Boundaries(width=20))
     return misfit(result.traces["p"], wc.analytic.acoustic(source, [(2900, 207)], result.times, 2000)), result.stats
 
 
-@pytest.mark.parametrize(("order", "spacing", "gain"), [(4, 5.0, 1.8), (8, 12.5, 3), (12, 16.0, 3), (16, 20.0, 2), (8, 3.0, 0.9)])
+@pytest.mark.parametrize(
+    ("order", "spacing", "gain"), [(4, 5.0, 1.8), (8, 12.5, 3), (12, 16.0, 3), (16, 20.0, 2), (8, 3.0, 0.9)]
+)
 def test_optimised_taps_lower_the_error(order, spacing, gain):
     assert long_line(wc.FD(order), spacing)[0] < long_line(wc.FD(order, optimised=False), spacing)[0] / gain
 
@@ -47,9 +54,14 @@ def test_skipping_the_unreached_changes_only_round_off(shape, vs):
     faint = [make(corner, wc.Ricker(10.0, amplitude=1e-40)) for corner in (model._lower, model._upper)]
     options = {"boundaries": wc.Boundaries(top="free", width=6), "dtype": "float64", "snapshots": [0.33]}
     with quietly():
-        skipped, whole = (wc.simulate(model, sources, [[700] * ndim], 0.33, **options) for sources in (source, [source, *faint]))
+        skipped, whole = (
+            wc.simulate(model, sources, [[700] * ndim], 0.33, **options) for sources in (source, [source, *faint])
+        )
     assert (stacked(skipped.snapshots) == 0).mean() > 0.02
-    assert np.abs(stacked(skipped.snapshots) - stacked(whole.snapshots)).max() < 1e-14 * np.abs(stacked(whole.snapshots)).max()
+    assert (
+        np.abs(stacked(skipped.snapshots) - stacked(whole.snapshots)).max()
+        < 1e-14 * np.abs(stacked(whole.snapshots)).max()
+    )
 
 
 def echo(order, width, source, receivers, size, duration, margin, vs=None, **options):
@@ -58,7 +70,16 @@ def echo(order, width, source, receivers, size, duration, margin, vs=None, **opt
     def run(pad, width):
         model = wc.LayeredModel(2500, vs, 2000, size=np.add(size, 2 * pad), origin=-pad, spacing=10)
         with quietly():
-            result = wc.simulate(model, source, receivers, duration, method=wc.FD(order, **options), boundaries=wc.Boundaries(width=width), dt=1e-3, correct_dispersion=False)
+            result = wc.simulate(
+                model,
+                source,
+                receivers,
+                duration,
+                method=wc.FD(order, **options),
+                boundaries=wc.Boundaries(width=width),
+                dt=1e-3,
+                correct_dispersion=False,
+            )
         return stacked(result)
 
     small, large = run(0, width), run(margin, 20)
@@ -88,4 +109,6 @@ def test_echoes_in_3d():
 def test_echoes_on_the_staggered_grid():
     receivers = wc.line((0, 250), (1000, 250), 51)
     assert echo(8, 10, wc.PressureSource((500, 500), WAVELET), receivers, (1000, 1000), 0.9, 700, staggered=True) < -80
-    assert echo(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440) < -70
+    assert (
+        echo(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440) < -70
+    )

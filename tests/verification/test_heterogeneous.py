@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import RICKER, quietly, stacked, subjects
 
 import wavecore as wc
+from support import RICKER, quietly, stacked, subjects
 from wavecore.analytic import misfit
 
 
@@ -25,7 +25,8 @@ def test_reciprocity(subject):
     else:
         # The source term is divided by the density at the source.
         there, back = (
-            subject.run(model, subject.source(start), [end], 0.9, **options).traces["p"] * model._smooth_at(np.array([start])).rho
+            subject.run(model, subject.source(start), [end], 0.9, **options).traces["p"]
+            * model._smooth_at(np.array([start])).rho
             for start, end in ((a, b), (b, a))
         )
     assert misfit(there, back) < 2e-5
@@ -76,8 +77,14 @@ def test_receivers_either_side_of_a_sea_floor(subject, floor):
 
 @subjects("2D", "fluid", elastic=True)
 def test_water_in_an_elastic_model_is_acoustic(subject):
-    model = wc.LayeredModel([2000, 3400], [0, 1963], [1020, 2500], interfaces=[950], size=(600, 1000), spacing=80 / subject.points)
-    source, receivers, boundaries = wc.PressureSource((203.0, 31.0 if "grid" in subject.supports else 250.0), RICKER), [(500.0, 200.0), (333.0, 9.0)], wc.Boundaries(top="free")
+    model = wc.LayeredModel(
+        [2000, 3400], [0, 1963], [1020, 2500], interfaces=[950], size=(600, 1000), spacing=80 / subject.points
+    )
+    source, receivers, boundaries = (
+        wc.PressureSource((203.0, 31.0 if "grid" in subject.supports else 250.0), RICKER),
+        [(500.0, 200.0), (333.0, 9.0)],
+        wc.Boundaries(top="free"),
+    )
     result = subject.run(model, source, receivers, 0.6, record="p", boundaries=boundaries)
     exact = wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=boundaries)
     assert misfit(stacked(result)[:, 0], exact) < subject.tolerance

@@ -1,10 +1,10 @@
 """Against other people's traces."""
 
 import pytest
-import references
-from support import subjects
 
+import references
 import wavecore as wc
+from support import subjects
 
 
 @subjects("2D", elastic=False)

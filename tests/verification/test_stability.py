@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import RICKER, late_share, quietly, stacked, subjects
 
 import wavecore as wc
+from support import RICKER, late_share, quietly, stacked, subjects
 
 CLOSED = wc.Boundaries("free", "rigid", "rigid", "free", "free", "rigid")
 NOISE = wc.Wavelet(np.r_[0, np.random.default_rng(5).normal(size=40), 0], 0.002)
@@ -30,7 +30,10 @@ def dipole(subject, position):
     """Noise with no net push, which would make a closed box drift."""
     # Element methods would size their mesh for the noise; round-off seeds their fastest modes just as well.
     samples = NOISE.samples if "grid" in subject.supports else RICKER(np.arange(150) * NOISE.dt)
-    return [subject.source(np.add(position, offset), wc.Wavelet(sign * samples, NOISE.dt)) for offset, sign in ((0, 1), (17, -1))]
+    return [
+        subject.source(np.add(position, offset), wc.Wavelet(sign * samples, NOISE.dt))
+        for offset, sign in ((0, 1), (17, -1))
+    ]
 
 
 @subjects("2D", "free", "rigid", slow="dfdm-elastic")
@@ -49,8 +52,13 @@ def test_the_reported_limit_holds(subject, boundaries):
 @pytest.mark.parametrize("physics", ["conventional", "staggered", "elastic"])
 def test_the_reported_limit_holds_at_every_order(order, physics):
     model = wc.Model(2000, 1150 if physics == "elastic" else None, 2000, shape=(24, 21), spacing=(10, 8))
-    source = wc.MomentTensor((101, 77), NOISE, np.eye(2)) if physics == "elastic" else wc.PressureSource((101, 77), NOISE)
-    options = {"method": wc.FD(order, physics == "staggered"), "boundaries": wc.Boundaries("free", "rigid", "free", width=8)}
+    source = (
+        wc.MomentTensor((101, 77), NOISE, np.eye(2)) if physics == "elastic" else wc.PressureSource((101, 77), NOISE)
+    )
+    options = {
+        "method": wc.FD(order, physics == "staggered"),
+        "boundaries": wc.Boundaries("free", "rigid", "free", width=8),
+    }
     assert_bounded(run_steps(model, source, [(33, 44), (200, 150)], 20_000, 0.99, **options))
 
 
@@ -79,7 +87,15 @@ def test_the_automatic_step_is_stable(subject, kind):
     vp, rho = hard_medium(kind)
     model = subject.model((400, 360), 10.0, vp=vp, rho=rho)
     options = {"method": subject.method, "boundaries": CLOSED, "record": rates(subject)}
-    assert_bounded(run_steps(model, subject.source((101.0, 77.0), wc.Ricker(25.0 if "grid" in subject.supports else 8.0)), [(33, 44), (390, 250)], 6000, **options))
+    assert_bounded(
+        run_steps(
+            model,
+            subject.source((101.0, 77.0), wc.Ricker(25.0 if "grid" in subject.supports else 8.0)),
+            [(33, 44), (390, 250)],
+            6000,
+            **options,
+        )
+    )
 
 
 LAYERS = {
@@ -98,7 +114,16 @@ def assert_decays(subject, layers, steps, depth=215.0):
     receivers = wc.grid((0, 10), (600, 350), 3)
     # In float32, round-off of the static displacement keeps stirring a displacement method's fluid.
     dtype = "float64" if subject.name == "dfdm-elastic" else "float32"
-    result = run_steps(model, source, receivers, steps, method=subject.method, boundaries=wc.Boundaries(top="free"), record=rates(subject), dtype=dtype)
+    result = run_steps(
+        model,
+        source,
+        receivers,
+        steps,
+        method=subject.method,
+        boundaries=wc.Boundaries(top="free"),
+        record=rates(subject),
+        dtype=dtype,
+    )
     sizes = [np.abs(part).max() for part in np.array_split(stacked(result), 10, axis=-1)]
     assert late_share(result) < 3e-3
     assert sizes[-1] < max(1.05 * min(sizes[3:]), 3e-5 * sizes[0])
@@ -135,7 +160,9 @@ def test_a_diverging_run_stops_with_step_and_place(subject, monkeypatch):
 
     model, source = subject.model((500, 400), origin=(1000, 0)), subject.source((1200.0, 200.0), RICKER)
     limit, checked = wc.plan(model, source, [], 1.0, method=subject.method).dt_limit, Schedule.of.__func__
-    monkeypatch.setattr(Schedule, "of", classmethod(lambda cls, problem, _, *rest: checked(cls, problem, np.inf, *rest)))
+    monkeypatch.setattr(
+        Schedule, "of", classmethod(lambda cls, problem, _, *rest: checked(cls, problem, np.inf, *rest))
+    )
     monkeypatch.setattr("wavecore.problem.problem.Problem.band_limit", 0.0)
     with pytest.raises(wc.InstabilityError, match=r"by step (64|128) .* near \(-?\d.*\) m"):
         subject.run(model, source, [(1100, 100)], 1e4 * limit, dt=1.5 * limit)

@@ -16,7 +16,13 @@ from wavecore.problem.sources import PressureSource
 
 
 def acoustic(
-    source: PressureSource, receivers: Any, times: Any, vp: float, *, model: Medium | None = None, boundaries: Boundaries | None = None
+    source: PressureSource,
+    receivers: Any,
+    times: Any,
+    vp: float,
+    *,
+    model: Medium | None = None,
+    boundaries: Boundaries | None = None,
 ) -> Array:
     """Pressure in a uniform fluid. With `boundaries`, the free and rigid faces of `model` add their images."""
     checks.instance(source, "source", PressureSource, "PressureSource(position, wavelet)")
@@ -41,7 +47,9 @@ def acoustic(
     return synthesise(source.wavelet, times, transfer)
 
 
-def _images(coordinate: float, low: float, high: float, kinds: tuple[str, str], reach: float) -> list[tuple[float, float]]:
+def _images(
+    coordinate: float, low: float, high: float, kinds: tuple[str, str], reach: float
+) -> list[tuple[float, float]]:
     found = [(coordinate, 1.0)]
     for side in (0, 1):
         place, sign = found[0]

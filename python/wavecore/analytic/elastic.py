@@ -12,7 +12,9 @@ from wavecore.problem.grid import axis_names
 from wavecore.problem.sources import Force, MomentTensor
 
 
-def elastic(source: Force | MomentTensor, receivers: Any, times: Any, vp: float, vs: float, rho: float) -> dict[str, Array]:
+def elastic(
+    source: Force | MomentTensor, receivers: Any, times: Any, vp: float, vs: float, rho: float
+) -> dict[str, Array]:
     """Every field that `simulate` can record, by name, in 2D (plane strain) or 3D."""
     if not isinstance(source, Force | MomentTensor):
         raise InputError(f"source must be a Force or a MomentTensor, not {source!r}")

@@ -24,7 +24,9 @@ def misfit(traces: Any, reference: Any) -> float:
 def receiver_positions(source: Source, receivers: Any) -> Array:
     positions = as_receivers(receivers).positions
     if positions.shape[1] != len(source.position):
-        raise InputError(f"the source is in {len(source.position)}D, but the receivers have {positions.shape[1]} coordinates")
+        raise InputError(
+            f"the source is in {len(source.position)}D, but the receivers have {positions.shape[1]} coordinates"
+        )
     if len(on_source := np.flatnonzero((positions == source.position).all(axis=1))):
         raise InputError(f"receiver {on_source[0]} lies on the source, where the exact solution is infinite")
     return positions
@@ -53,4 +55,10 @@ def radial(ndim: int, wavenumber: Array, distance: Array, spread: float, order: 
     """
     nu, r = ndim / 2 - 1, distance[:, None]
     decay = np.exp((wavenumber * spread) ** 2 / 2 - wavenumber * r)
-    return (wavenumber / (2 * np.pi * r)) ** nu * (-wavenumber / r) ** order * special.kve(nu + order, wavenumber * r) * decay / (2 * np.pi)
+    return (
+        (wavenumber / (2 * np.pi * r)) ** nu
+        * (-wavenumber / r) ** order
+        * special.kve(nu + order, wavenumber * r)
+        * decay
+        / (2 * np.pi)
+    )

@@ -20,7 +20,18 @@ from wavecore.problem.medium import Medium
 from wavecore.problem.outputs import Checkpoint, Snapshots
 
 _PLAIN = ("duration", "record", "dt", "sample_interval", "dtype", "correct_dispersion")
-_TABLES = ("model", "sources", "receivers", "method", "boundaries", "snapshots", "initial", "checkpoint", "survey", "shots")
+_TABLES = (
+    "model",
+    "sources",
+    "receivers",
+    "method",
+    "boundaries",
+    "snapshots",
+    "initial",
+    "checkpoint",
+    "survey",
+    "shots",
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class Case:
     shots: list[Shot]
     options: dict[str, Any]  # what `simulate`, `plan` and `survey` share
     outputs: list[Path]
+    others: list[Path]  # the files that it reads or keeps, which no output may replace
     checkpoint: Checkpoint | None
     survey: dict[str, Any] | None  # the further arguments of `survey`, if the case is one
 
@@ -53,7 +65,9 @@ def parse_case(text: str, path: Path) -> Case:
     options["model"] = model = models.model(root.table("model"))
     if "method" in values:
         named = values["method"]
-        kind, rest = (root.table("method") if isinstance(named, dict) else Table({"type": named}, path, "method")).pick(METHODS, "fd")
+        kind, rest = (root.table("method") if isinstance(named, dict) else Table({"type": named}, path, "method")).pick(
+            METHODS, "fd"
+        )
         options["method"] = rest.call(kind)
     if "boundaries" in values:
         options["boundaries"] = root.table("boundaries").call(Boundaries)
@@ -62,27 +76,45 @@ def parse_case(text: str, path: Path) -> Case:
     if "initial" in values:
         initial = root.table("initial")
         with initial.located():
-            options["initial"] = {name: open_grid(initial.source_of(name), getattr(model, "shape", None), name) for name in initial.values}
+            options["initial"] = {
+                name: open_grid(initial.source_of(name), getattr(model, "shape", None), name) for name in initial.values
+            }
     checkpoint = None
     if isinstance(values.get("checkpoint"), dict):
         checkpoint = root.table("checkpoint").call(Checkpoint)
     elif "checkpoint" in values:
         checkpoint = Checkpoint(root.path(values["checkpoint"]))
     shots, survey = _shots(root, model)
-    outputs = values.get("output", [])
-    return Case(root, text, shots, options, list(map(root.path, outputs if isinstance(outputs, list) else [outputs])), checkpoint, survey)
+    outputs, others = values.get("output", []), [path, *root.named]
+    if streamed := getattr(options.get("snapshots"), "path", None):
+        others.remove(streamed)
+    return Case(
+        root,
+        text,
+        shots,
+        options,
+        list(map(root.path, outputs if isinstance(outputs, list) else [outputs])),
+        others,
+        checkpoint,
+        survey,
+    )
 
 
 def _snapshots(root: Table) -> Snapshots:
     value = root.values["snapshots"]
     if not isinstance(value, dict):
-        return Table({"times" if isinstance(value, list) else "interval": value}, root.file, "snapshots").call(Snapshots)
+        return Table({"times" if isinstance(value, list) else "interval": value}, root.file, "snapshots").call(
+            Snapshots
+        )
     return root.table("snapshots").call(Snapshots)
 
 
 def _shot(table: Table, model: Medium, default: Shot | None = None) -> Shot:
     sources = [source for part in table.tables("sources") for source in parts.sources(part, model)]
-    return Shot(sources, default.receivers if default and "receivers" not in table.values else parts.points(table, "receivers", model))
+    return Shot(
+        sources,
+        default.receivers if default and "receivers" not in table.values else parts.points(table, "receivers", model),
+    )
 
 
 def _shots(root: Table, model: Medium) -> tuple[list[Shot], dict[str, Any] | None]:
@@ -98,7 +130,11 @@ def _shots(root: Table, model: Medium) -> tuple[list[Shot], dict[str, Any] | Non
     with survey.located():
         checks.known_keys(survey.values, ("positions", "spread", "headers", "ranks_per_shot", "workers"), "the table")
         if len({"positions", "headers"} & set(survey.values)) != len(shot.sources) or len(shot.sources) > 1:
-            raise InputError("a survey takes one source under [[sources]] with the positions or the SEG-Y headers to move it to, or a list of [[shots]]")
+            raise InputError(
+                "a survey takes one source under [[sources]] with the positions or the SEG-Y headers to move it to, or a list of [[shots]]"
+            )
+        if "spread" in survey.values and "positions" not in survey.values:
+            raise InputError("spread goes with positions; listed shots and headers give their receivers as they lie")
         if "headers" in survey.values:
             shots += survey.table("headers").call(read_shots, source=shot.sources[0])
         elif shot.sources:

@@ -34,7 +34,14 @@ def _arrays(table: Table, *keys: str) -> dict[str, Any]:
     """Those of the keys that are present, read whole from their files if they name any."""
     with table.located():
         given = {key: table.source_of(key) for key in keys if key in table.values}
-        return {key: as_data(value, key) if str(value).endswith(".npy") else np.asarray(open_grid(value, None, key)) if table.names_file(key) else value for key, value in given.items()}
+        return {
+            key: as_data(value, key)
+            if str(value).endswith(".npy")
+            else np.asarray(open_grid(value, None, key))
+            if table.names_file(key)
+            else value
+            for key, value in given.items()
+        }
 
 
 def _stiffness(table: Table) -> dict[str, Any]:
@@ -43,6 +50,9 @@ def _stiffness(table: Table) -> dict[str, Any]:
     if not isinstance(value, dict) or "path" in value:
         return _arrays(table, "stiffness", "rho")
     inner, density = table.table("stiffness"), _arrays(table, "rho")
+    with inner.located():
+        if "rho" in value or not density:
+            raise InputError("give rho beside this table, not in it")
     return {"stiffness": inner.call(thomsen, **density, **_arrays(inner, *value)), **density}
 
 
@@ -51,7 +61,11 @@ def _gridded(table: Table) -> Medium:
     if "stiffness" in table.values:
         model = rest.call(Model.anisotropic, **_stiffness(table), **_ground(table))
     else:
-        model = rest.call(read_model, **{key: table.source_of(key) for key in ("vp", "vs", "rho") if key in table.values}, **_ground(table))
+        model = rest.call(
+            read_model,
+            **{key: table.source_of(key) for key in ("vp", "vs", "rho") if key in table.values},
+            **_ground(table),
+        )
     if "crop" in table.values:
         model = table.table("crop").call(model.crop)
     with table.located():
@@ -64,11 +78,15 @@ def _layered(table: Table) -> Medium:
     converted = _ground(table)
     if isinstance(listed := table.values.get("interfaces"), list):
         with table.located():
-            converted["interfaces"] = [as_data(table.path(depth), "an interface") if isinstance(depth, str) else depth for depth in listed]
+            converted["interfaces"] = [
+                as_data(table.path(depth), "an interface") if isinstance(depth, str) else depth for depth in listed
+            ]
     if "stiffness" not in table.values:
         return table.call(LayeredModel, **converted)
     with table.located():
-        checks.known_keys(table.values, ["stiffness", *set(checks.parameters(LayeredModel)) - {"vp", "vs"}], "the table")
+        checks.known_keys(
+            table.values, ["stiffness", *set(checks.parameters(LayeredModel)) - {"vp", "vs"}], "the table"
+        )
         if "size" not in table.values:
             raise InputError("the table needs size")
     return table.call(LayeredModel.anisotropic, **_stiffness(table), **converted)
@@ -86,9 +104,17 @@ def _ak135(table: Table) -> Medium:
 
 
 def _blocks(table: Table) -> Medium:
-    return table.call(BlockModel, blocks=[block.call(Block, **(_stiffness(block) if "stiffness" in block.values else {})) for block in table.tables("blocks")])
+    return table.call(
+        BlockModel,
+        blocks=[
+            block.call(Block, **(_stiffness(block) if "stiffness" in block.values else {}))
+            for block in table.tables("blocks")
+        ],
+    )
 
 
 def model(table: Table) -> Medium:
-    build, rest = table.pick({"grid": _gridded, "layered": _layered, "radial": _radial, "ak135": _ak135, "blocks": _blocks}, "grid")
+    build, rest = table.pick(
+        {"grid": _gridded, "layered": _layered, "radial": _radial, "ak135": _ak135, "blocks": _blocks}, "grid"
+    )
     return build(rest)

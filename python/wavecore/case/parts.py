@@ -18,8 +18,18 @@ from wavecore.problem.radial import RadialModel
 from wavecore.problem.sources import Force, MomentTensor, PressureSource, Source
 from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, TimeFunction, Wavelet
 
-_WAVELETS: dict[str, Callable[..., TimeFunction]] = {"ricker": Ricker, "gaussian": Gaussian, "moment_step": MomentStep, "wavelet": Wavelet}
-_SOURCES: dict[str, Callable[..., Source]] = {"pressure": PressureSource, "force": Force, "moment_tensor": MomentTensor, "fault": MomentTensor.from_fault}
+_WAVELETS: dict[str, Callable[..., TimeFunction]] = {
+    "ricker": Ricker,
+    "gaussian": Gaussian,
+    "moment_step": MomentStep,
+    "wavelet": Wavelet,
+}
+_SOURCES: dict[str, Callable[..., Source]] = {
+    "pressure": PressureSource,
+    "force": Force,
+    "moment_tensor": MomentTensor,
+    "fault": MomentTensor.from_fault,
+}
 
 
 def _wavelet(table: Table) -> TimeFunction:
@@ -92,4 +102,6 @@ def points(parent: Table, key: str, model: Medium) -> Receivers:
         if len({group.positions.shape[1] for group in groups}) > 1:
             raise InputError(f"{key} mixes 2D and 3D positions")
         names = [name for group in groups for name in group.names or [""] * len(group)]
-        return Receivers(np.concatenate([group.positions for group in groups]) if groups else [], names if any(names) else None)
+        return Receivers(
+            np.concatenate([group.positions for group in groups]) if groups else [], names if any(names) else None
+        )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +24,7 @@ class Table:
     values: dict[str, Any]
     file: Path
     key: str = ""
+    named: list[Path] = field(default_factory=list)  # every file that the case names, shared by all its tables
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -35,7 +36,7 @@ class Table:
             raise LocatedError(f"{self.file}{f', {self.key}' if self.key else ''}: {error}") from None
 
     def _child(self, value: Any, key: str) -> "Table":
-        child = Table(value, self.file, f"{self.key}.{key}" if self.key else key)
+        child = Table(value, self.file, f"{self.key}.{key}" if self.key else key, self.named)
         with child.located():
             if not isinstance(value, dict):
                 raise InputError("this must be a table of keys" if value is not None else "this table is missing")
@@ -47,14 +48,19 @@ class Table:
     def tables(self, key: str) -> list["Table"]:
         """A list of tables, or the one that stands in its place."""
         value = self.values.get(key, [])
-        return [self._child(item, f"{key}[{n}]") for n, item in enumerate(value)] if isinstance(value, list) else [self.table(key)]
+        return (
+            [self._child(item, f"{key}[{n}]") for n, item in enumerate(value)]
+            if isinstance(value, list)
+            else [self.table(key)]
+        )
 
     def without(self, *keys: str) -> "Table":
         return replace(self, values={key: value for key, value in self.values.items() if key not in keys})
 
     def path(self, value: Any) -> Path:
         with self.located():
-            return self.file.parent / checks.file_path(value, "a path")
+            self.named.append(self.file.parent / checks.file_path(value, "a path"))
+        return self.named[-1]
 
     def names_file(self, key: str) -> bool:
         value = self.values[key]

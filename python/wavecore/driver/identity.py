@@ -21,14 +21,20 @@ def setup_identity(setup: Setup, team: Team) -> dict[str, str]:
     """Collective. A digest for each part of what all shots share; none depends on the number of ranks."""
     problem, schedule = setup.problem, setup.schedule
     grid = problem.model._grid or setup.discretisation.snapshot_grid
-    initial = (piece for name, data in problem.initial.items() for piece in Volume(data, grid, name).contents(team.rank, team.size))
+    initial = (
+        piece
+        for name, data in problem.initial.items()
+        for piece in Volume(data, grid, name).contents(team.rank, team.size)
+    )
     snapshots = problem.snapshots and dataclasses.replace(problem.snapshots, path=None)
     return {
         "model": _unordered(problem.model._contents(team.rank, team.size), team),
         "initial fields": _unordered(initial, team),
         "method": digest([setup.plan.method, setup.plan.shape, problem.dtype]),
         "boundaries": digest(problem.boundaries),
-        "timing": digest([problem.duration, f"{schedule.dt:.9e}", f"{schedule.sample_interval:.9e}", schedule.correct_dispersion]),
+        "timing": digest(
+            [problem.duration, f"{schedule.dt:.9e}", f"{schedule.sample_interval:.9e}", schedule.correct_dispersion]
+        ),
         "output": digest([problem.record, snapshots]),
     }
 

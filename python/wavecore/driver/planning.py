@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from wavecore import checks, methods
 from wavecore.checks import Array, PathLike, format_bytes
+from wavecore.digests import digest
 from wavecore.driver.schedule import Schedule
 from wavecore.errors import InputError, WavecoreWarning
 from wavecore.methods.base import Discretisation, Method
@@ -81,7 +82,13 @@ class Setup:
     @property
     def snapshot_bytes(self) -> int:
         snapshots = self.problem.snapshots
-        return _frame_values(self.problem, self.discretisation) * len(snapshots._times(self.problem.duration)) * self.problem.dtype.itemsize if snapshots else 0
+        return (
+            _frame_values(self.problem, self.discretisation)
+            * len(snapshots._times(self.problem.duration))
+            * self.problem.dtype.itemsize
+            if snapshots
+            else 0
+        )
 
     def clear_for_running(self, team: Team) -> None:
         """Collective. Issues the warnings, and refuses what would run out of memory."""
@@ -117,16 +124,41 @@ def prepare(
         ranks = team.size if ranks is None else checks.whole(ranks, "ranks")
         checks.instance(model, "model", Medium, "Model(vp=2000, shape=(201, 201), spacing=10)")  # type: ignore[type-abstract]
         # Reading through a model that is far too large would itself take hours.
-        own_grid = model._grid is not None and getattr(method, "points_per_wavelength", None) is None
-        if to_run and own_grid and (shortfall := _shortfall({"the grid alone": 12 * math.prod(model._grid.shape) // ranks}, team)):
+        own_grid = model._grid is not None and (
+            method is None or (isinstance(method, Method) and method._uses_model_grid)
+        )
+        if (
+            to_run
+            and own_grid
+            and (shortfall := _shortfall({"the grid alone": 12 * math.prod(model._grid.shape) // ranks}, team))
+        ):
             raise InputError(shortfall)
         summary = model._summarise(team.rank, team.size)
     summary = functools.reduce(operator.or_, team.gather(summary))
     with team.together():
         problem = make_problem(model, summary, shots(), duration, boundaries, record, dtype, snapshots, initial)
         method = methods.choose(method, problem)
-    outline = (repr(method), repr(model), problem.duration, problem.faces, problem.record, problem.dtype, dt, sample_interval)
-    if len(set(map(repr, team.gather((*outline, [len(shot.receivers) for shot in problem.shots]))))) > 1:
+    outline = [
+        method,
+        repr(model),
+        problem.shots,
+        problem.duration,
+        problem.boundaries,
+        problem.record,
+        problem.dtype,
+        problem.snapshots,
+    ]
+    if (
+        team.size > 1
+        and len(
+            set(
+                team.gather(
+                    digest([*outline, sorted(problem.initial), repr((dt, sample_interval, correct_dispersion))])
+                )
+            )
+        )
+        > 1
+    ):
         raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
     grid = method._discretise(problem, ranks, team)
     with team.together():
@@ -168,10 +200,16 @@ def _frame_values(problem: Problem, grid: Discretisation) -> int:
     return math.prod(grid.snapshot_grid.strided(problem.snapshots.stride).shape) * len(problem.snapshot_fields)
 
 
-def _output_bytes(problem: Problem, grid: Discretisation, schedule: Schedule, ranks: int, streamed: bool) -> dict[str, int]:
+def _output_bytes(
+    problem: Problem, grid: Discretisation, schedule: Schedule, ranks: int, streamed: bool
+) -> dict[str, int]:
     size = problem.dtype.itemsize
     traces = max(len(shot.receivers) for shot in problem.shots) * len(problem.record)
-    needs = {"traces": traces * ((schedule.steps + schedule.samples) * size + 300 * problem.ndim) + 600 * schedule.steps}
+    needs = {
+        "traces": traces * ((schedule.steps + schedule.samples) * size + 300 * problem.ndim) + 1300 * schedule.samples
+    }
+    wavelets = max(len({source.wavelet for source in shot.sources}) for shot in problem.shots)
+    needs["source signals"] = (600 + 32 * wavelets) * schedule.steps
     if problem.snapshots:
         values = _frame_values(problem, grid)
         kept = 0 if streamed or problem.snapshots.path else len(problem.snapshots._times(problem.duration))
@@ -186,6 +224,7 @@ def _shortfall(needs: dict[str, int], team: Team) -> str | None:
     largest = max(needs, key=needs.__getitem__)
     cure = {
         "snapshots": "stream them to disk with Snapshots(..., path=...), or take fewer",
+        "source signals": "use fewer distinct wavelets or a shorter run, and check the units of speed and time",
         "traces": "use fewer receivers or a shorter run, and check the units of speed and time",
     }.get(largest, "use a coarser grid, or spread it over more machines with MPI")
     parts = ", ".join(f"{format_bytes(count)} for {name}" for name, count in needs.items())

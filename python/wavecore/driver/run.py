@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from wavecore.driver.monitor import Report, deferred_signals, stop_for
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
 from wavecore.driver.wiring import wire
-from wavecore.errors import InputError, InstabilityError
+from wavecore.errors import InputError, InstabilityError, WavecoreWarning
 from wavecore.io import checkpoints, results
 from wavecore.methods.base import Solver
 from wavecore.parallel.team import Team
@@ -36,19 +37,30 @@ def build_solver(setup: Setup, team: Team) -> Solver:
         try:
             solver = setup.discretisation.build(setup.schedule.dt, team)
         except MemoryError:
-            raise InputError(f"out of memory while setting up {setup.plan.unknowns:,} unknowns; use a coarser grid") from None
+            raise InputError(
+                f"out of memory while setting up {setup.plan.unknowns:,} unknowns; use a coarser grid"
+            ) from None
         except ValueError as error:
             raise InputError(str(error)) from None
     return solver
 
 
 class Run:
-    """All of it is collective. The solver must be at rest."""
+    """All of it is collective."""
 
-    def __init__(self, setup: Setup, solver: Solver, shot: Shot, team: Team, snapshot_path: Path | None, checkpoint: Checkpoint | None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        solver: Solver,
+        shot: Shot,
+        team: Team,
+        snapshot_path: Path | None,
+        checkpoint: Checkpoint | None,
+    ) -> None:
         self.setup, self.solver, self.shot, self.team, self.checkpoint = setup, solver, shot, team, checkpoint
         self.snapshot_path = snapshot_path
         self.step = 0
+        self.identity: dict[str, str] = {}
         self.wiring = wire(setup, solver, shot, team)
         with team.together():
             rows = len(shot.receivers) * len(setup.problem.record)
@@ -65,7 +77,7 @@ class Run:
         try:
             with self.team.together():
                 if file:
-                    file.open(resume=self.step > 0)
+                    file.open(self.identity, resume=self.step > 0)
             self._advance(report)
             recording = self._recording(started, labels)
             with self.team.together():
@@ -98,7 +110,9 @@ class Run:
                     report(self.step, steps)
                 except BaseException as error:
                     failure = error
-                pace, signalled, save, failed = self.team.largest(pace, max(caught, default=0), due, failure is not None)
+                pace, signalled, save, failed = self.team.largest(
+                    pace, max(caught, default=0), due, failure is not None
+                )
                 stopping = signalled or failed
                 save = self.checkpoint is not None and (save or stopping) and self.step < steps
                 if self.step in (guarded + _GUARD_STEPS, steps) or save:
@@ -135,9 +149,21 @@ class Run:
     def _resume(self, path: Path) -> None:
         def check(found: dict[str, str]) -> None:
             if changed := identity.differences(found, self.identity):
-                raise InputError(f"the checkpoint {path} is of another problem (it differs in: {changed}); delete it, or name another file")
+                raise InputError(
+                    f"the checkpoint {path} is of another problem (it differs in: {changed}); delete it, or name another file"
+                )
 
         if saved := checkpoints.read(path, check, self.solver.stepper.state(), self.team):
+            if not self.team.broadcast(self.snapshots.file is None or self.snapshots.file.belongs_to(self.identity)):
+                with self.team.together():
+                    if self.team.leads:
+                        warnings.warn(
+                            f"the snapshots that go with {path} are gone, so the run starts again",
+                            WavecoreWarning,
+                            stacklevel=5,
+                        )
+                self.wiring = wire(self.setup, self.solver, self.shot, self.team)
+                return
             self.step = saved.step
             self.raw[: saved.step] = saved.arrays["traces"]
             self.snapshots.restore(saved.arrays)
@@ -159,7 +185,16 @@ class Run:
         if shaking is not None:
             self.team.add_up(shaking)
         stepper = self.solver.stepper
-        stats = Stats(plan.scheme, plan.dt, plan.steps, plan.unknowns, time.perf_counter() - started, stepper.isa, stepper.threads, self.team.size)
+        stats = Stats(
+            plan.scheme,
+            plan.dt,
+            plan.steps,
+            plan.unknowns,
+            time.perf_counter() - started,
+            stepper.isa,
+            stepper.threads,
+            self.team.size,
+        )
         return Recording(
             traces=traces,
             times=schedule.times.copy(),

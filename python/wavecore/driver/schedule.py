@@ -55,7 +55,9 @@ class Schedule:
             steps += signals.SINC_RADIUS // 2 + signals.warp_margin(steps, highest)
         else:
             steps += signals.SINC_RADIUS
-        return cls(dt, steps, interval, sample_count(duration, interval, "sample_interval"), correct_dispersion, highest)
+        return cls(
+            dt, steps, interval, sample_count(duration, interval, "sample_interval"), correct_dispersion, highest
+        )
 
     @cached_property
     def times(self) -> Array:

@@ -54,7 +54,9 @@ class SnapshotRecorder:
                 continue
             place = (index, *as_slices(box))
             if self._streams:
-                self._team.funnel((name, place, self._pending.pop(key)), lambda piece: self.file and self.file.write(*piece))
+                self._team.funnel(
+                    (name, place, self._pending.pop(key)), lambda piece: self.file and self.file.write(*piece)
+                )
             else:
                 merge_into(self.kept[name], place, self._pending.pop(key))
 

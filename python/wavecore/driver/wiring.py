@@ -23,9 +23,11 @@ class Wiring:
 
 
 def wire(setup: Setup, solver: Solver, shot: Shot, team: Team) -> Wiring:
-    """Collective."""
+    """Collective. The solver starts from rest, whatever it did before."""
     problem, stepper = setup.problem, solver.stepper
     with team.together():
+        stepper.reset()
+        stepper.set_sources(np.empty((0, 5), dtype=np.int64), np.empty(0), 0)
         channels: dict[tuple[TimeFunction, Operation], int] = {}
         places, weights = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)]
         for source in shot.sources:

@@ -27,11 +27,16 @@ def _mountain() -> Array:
     return peak + ridge
 
 
-_ARRAYS: dict[str, dict[str, Callable[[], Array]]] = {"fault": {"fault_vp.npy": _faulted_layers}, "mountain": {"mountain_heights.npy": _mountain}}
+_ARRAYS: dict[str, dict[str, Callable[[], Array]]] = {
+    "fault": {"fault_vp.npy": _faulted_layers},
+    "mountain": {"mountain_heights.npy": _mountain},
+}
 
 
 def names() -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in resources.files(__name__).iterdir() if file.name.endswith(".toml"))
+    return sorted(
+        file.name.removesuffix(".toml") for file in resources.files(__name__).iterdir() if file.name.endswith(".toml")
+    )
 
 
 def write_example(name: str, folder: Path) -> list[Path]:

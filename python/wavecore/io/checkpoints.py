@@ -29,7 +29,11 @@ def _file_of(path: Path, generation: str, rank: int) -> Path:
 def _sweep(path: Path, generation: str = "none") -> None:
     """Removes other generations, and what a killed writer left behind."""
     name, stem, token = glob.escape(path.name), glob.escape(path.stem), "[0-9a-f]" * 8
-    patterns = (f"{name}.{token}.rank*", f".{stem}.{token}.tmp{glob.escape(path.suffix)}", f".{name}.{token}.{token}.tmp.rank*")
+    patterns = (
+        f"{name}.{token}.rank*",
+        f".{stem}.{token}.tmp{glob.escape(path.suffix)}",
+        f".{name}.{token}.{token}.tmp.rank*",
+    )
     for stale in (found for pattern in patterns for found in path.parent.glob(pattern)):
         if generation not in stale.name:
             stale.unlink(missing_ok=True)
@@ -39,8 +43,13 @@ def write(path: Path, saved: Saved, state: Sequence[Array], team: Team) -> None:
     generation = team.broadcast(uuid.uuid4().hex[:8])
 
     def write_own() -> None:
-        with atomic.replacing(_file_of(path, generation, team.rank)) as temporary, hdf5.writing(temporary, *_FORMAT) as (file, _):
-            file.attrs.update(step=saved.step, ranks=team.size, generation=generation, identity=json.dumps(saved.identity))
+        with (
+            atomic.replacing(_file_of(path, generation, team.rank)) as temporary,
+            hdf5.writing(temporary, *_FORMAT) as (file, _),
+        ):
+            file.attrs.update(
+                step=saved.step, ranks=team.size, generation=generation, identity=json.dumps(saved.identity)
+            )
             file.attrs["arrays"] = json.dumps(list(saved.arrays))
             for name, values in (*saved.arrays.items(), *((f"state/{n}", values) for n, values in enumerate(state))):
                 file[name] = values
@@ -63,7 +72,9 @@ def read(path: Path, check: Callable[[dict[str, str]], None], state: Sequence[Ar
                 check(json.loads(file.attrs["identity"]))
                 generation = file.attrs["generation"]
                 if file.attrs["ranks"] != team.size:
-                    raise InputError(f"the checkpoint {path} was written by {file.attrs['ranks']} ranks; resume on as many, not {team.size}")
+                    raise InputError(
+                        f"the checkpoint {path} was written by {file.attrs['ranks']} ranks; resume on as many, not {team.size}"
+                    )
     if (generation := team.broadcast(generation)) is None:
         return None
     with team.together(), hdf5.reading(_file_of(path, generation, team.rank), *_FORMAT) as file:

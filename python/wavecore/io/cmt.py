@@ -46,7 +46,14 @@ def _events(path: Path, encoding: str | None) -> list[dict[str, float]]:
     return events
 
 
-def read_cmtsolution(path: PathLike, *, origin: Any = None, wavelet: TimeFunction | None = None, model: Medium | None = None, encoding: str | None = None) -> list[MomentTensor]:
+def read_cmtsolution(
+    path: PathLike,
+    *,
+    origin: Any = None,
+    wavelet: TimeFunction | None = None,
+    model: Medium | None = None,
+    encoding: str | None = None,
+) -> list[MomentTensor]:
     """One source for each event, in newton metres with x north, y east and z down.
 
     Args:
@@ -62,13 +69,21 @@ def read_cmtsolution(path: PathLike, *, origin: Any = None, wavelet: TimeFunctio
         horizontal = project(*horizontal.T, origin, file)  # type: ignore[call-arg]
     if model is not None and model.ndim != 3:
         raise InputError(f"{file} describes 3D sources, but the model is 2D")
-    positions = np.c_[horizontal, 1000 * columns["depth"]] if model is None else model.below_ground(horizontal, 1000 * columns["depth"])
+    positions = (
+        np.c_[horizontal, 1000 * columns["depth"]]
+        if model is None
+        else model.below_ground(horizontal, 1000 * columns["depth"])
+    )
     sigmas = columns["halfduration"] / _HALF_DURATIONS_PER_SIGMA
     if wavelet is None and sigmas.min() <= 0:
-        raise InputError(f"{file} has a half duration of {columns['halfduration'].min():g}, which no grid resolves; give a wavelet, such as MomentStep(0.1)")
+        raise InputError(
+            f"{file} has a half duration of {columns['halfduration'].min():g}, which no grid resolves; give a wavelet, such as MomentStep(0.1)"
+        )
     delays = columns["timeshift"] + (6 * sigmas - columns["timeshift"]).max()
     sources = []
     for e, position, sigma, delay in zip(events, positions, sigmas, delays, strict=True):
-        tensor = np.array([[e["mtt"], -e["mtp"], e["mrt"]], [-e["mtp"], e["mpp"], -e["mrp"]], [e["mrt"], -e["mrp"], e["mrr"]]])
+        tensor = np.array(
+            [[e["mtt"], -e["mtp"], e["mrt"]], [-e["mtp"], e["mpp"], -e["mrp"]], [e["mrt"], -e["mrp"], e["mrr"]]]
+        )
         sources.append(MomentTensor(position, wavelet or MomentStep(sigma, delay), tensor * _NEWTON_METRES_PER_DYNE_CM))
     return sources

@@ -47,7 +47,11 @@ def _names(table: text.TextTable, station: int | None, network: int | None) -> l
     if network is not None:
         names = [f"{net}.{name}" if net else name for net, name in zip(table.texts(network), names, strict=True)]
     if table.is_guessed and (odd := next((name for name in names if not name.isascii()), None)):
-        warnings.warn(f"{table.path} does not say its code page, and was read as Windows-1252; if {odd!r} is wrong, give encoding=", WavecoreWarning, 4)
+        warnings.warn(
+            f"{table.path} does not say its code page, and was read as Windows-1252; if {odd!r} is wrong, give encoding=",
+            WavecoreWarning,
+            4,
+        )
     return names
 
 
@@ -63,19 +67,35 @@ def _from_header(table: text.TextTable, origin: Any, units: str | None, model: M
     found = horizontal_columns(table, origin, units)
     if found is None or (depth, height, burial) == (None, None, None):
         names = ", ".join(name for name, _ in table.header or ())
-        raise InputError(f"{table.path} has the columns {names}; it needs x (and y), or north and east, or latitude and longitude, and one of z, depth or elevation")
-    depths, heights, burials = (0.0 if index is None else table.numbers(index, "length", units) for index in (depth, height, burial))
+        raise InputError(
+            f"{table.path} has the columns {names}; it needs x (and y), or north and east, or latitude and longitude, and one of z, depth or elevation"
+        )
+    depths, heights, burials = (
+        0.0 if index is None else table.numbers(index, "length", units) for index in (depth, height, burial)
+    )
     if depth is not None and height is not None:
-        raise InputError(f"{table.path} has both a depth and an elevation; if the depth is below the ground, call it burial")
-    positions = np.c_[found[0], depths] if depth is not None else _buried(found[0], heights, burials, model if height is None or burial is not None else None)
+        raise InputError(
+            f"{table.path} has both a depth and an elevation; if the depth is below the ground, call it burial"
+        )
+    positions = (
+        np.c_[found[0], depths]
+        if depth is not None
+        else _buried(found[0], heights, burials, model if height is None or burial is not None else None)
+    )
     return Receivers(positions, _names(table, table.find(*_NAME), table.find(*_NETWORK)))
 
 
-def _from_stations(table: text.TextTable, origin: Any, units: str | None, ndim: int | None, top: float, model: Medium | None) -> Receivers:
+def _from_stations(
+    table: text.TextTable, origin: Any, units: str | None, ndim: int | None, top: float, model: Medium | None
+) -> Receivers:
     if table.width != 6:
-        raise InputError(f"{table.path} has {table.width} columns, and a STATIONS file has 6: station, network, two coordinates, elevation, burial")
+        raise InputError(
+            f"{table.path} has {table.width} columns, and a STATIONS file has 6: station, network, two coordinates, elevation, burial"
+        )
     names = _names(table, 0, 1)
-    first, second, heights, burial = (table.numbers(column, "length", units if column > 3 or origin is None else "m") for column in range(2, 6))
+    first, second, heights, burial = (
+        table.numbers(column, "length", units if column > 3 or origin is None else "m") for column in range(2, 6)
+    )
     if ndim == 2 and origin is None:
         return Receivers(np.c_[first, top - second], names)
     in_degrees = origin is not None or (np.abs(first).max() <= 90 and np.abs(second).max() <= 360)
@@ -107,7 +127,13 @@ def read_receivers(
     file = checks.file_path(path, "path")
     ndim = model.ndim if model is not None and ndim is None else ndim
     if format is None:
-        format = "segy" if file.suffix.lower() in (".sgy", ".segy") else "stations" if file.name.upper().startswith("STATIONS") else "table"
+        format = (
+            "segy"
+            if file.suffix.lower() in (".sgy", ".segy")
+            else "stations"
+            if file.name.upper().startswith("STATIONS")
+            else "table"
+        )
     if checks.choice(format, "format", ("table", "stations", "segy")) == "segy":
         return Receivers(_segy_positions(file, ndim, origin, length_units)[1])
     table = text.read_table(file, _COLUMNS, least=2, encoding=encoding, decimal=decimal)
@@ -118,8 +144,12 @@ def read_receivers(
         return _from_stations(table, origin, length_units, ndim, checks.finite(top, "top"), model)
     named = not table.is_numeric(0) or table.width == (ndim or 3) + 1
     if table.width - named not in (2, 3):
-        raise InputError(f"{file} has {table.width} columns and no header; name them in a first row, such as: name, x, z")
-    positions = np.stack([table.numbers(column, "length", length_units) for column in range(named, table.width)], axis=1)
+        raise InputError(
+            f"{file} has {table.width} columns and no header; name them in a first row, such as: name, x, z"
+        )
+    positions = np.stack(
+        [table.numbers(column, "length", length_units) for column in range(named, table.width)], axis=1
+    )
     return Receivers(positions, _names(table, 0 if named else None, None))
 
 
@@ -135,10 +165,15 @@ def _segy_positions(path: Path, ndim: int | None, origin: Any, units: str | None
     if not (sx.any() or sy.any() or gx.any() or gy.any() or receiver_height.any()):
         raise InputError(f"the trace headers of {path} hold no source or receiver positions")
     per_degree = 3600 if kind == 2 else 1
-    sources, receivers = (project(y / per_degree, x / per_degree, origin, path) if kind > 1 else np.c_[x, y] * factor for x, y in ((sx, sy), (gx, gy)))
+    sources, receivers = (
+        project(y / per_degree, x / per_degree, origin, path) if kind > 1 else np.c_[x, y] * factor
+        for x, y in ((sx, sy), (gx, gy))
+    )
     across = float(np.ptp(np.r_[sources[:, 1], receivers[:, 1]]))
     if ndim == 2 and across:
-        raise InputError(f"the positions in {path} span {across:g} m in y, so they do not lie on the x axis of a 2D model")
+        raise InputError(
+            f"the positions in {path} span {across:g} m in y, so they do not lie on the x axis of a 2D model"
+        )
     kept = slice(1 if ndim == 2 or (ndim is None and not (sy.any() or gy.any())) else 2)
     return np.c_[sources[:, kept], source_depth - source_height], np.c_[receivers[:, kept], 0.0 - receiver_height]
 
@@ -149,14 +184,24 @@ def read_shots(path: PathLike, source: Source, *, origin: Any = None, length_uni
     sources, receivers = _segy_positions(checks.file_path(path, "path"), len(source.position), origin, length_units)
     _, first, shot = np.unique(sources, axis=0, return_index=True, return_inverse=True)
     groups = np.split(np.argsort(shot.ravel(), kind="stable"), np.cumsum(np.bincount(shot.ravel()))[:-1])
-    return [Shot(dataclasses.replace(source, position=sources[first[n]]), receivers[groups[n]]) for n in np.argsort(first)]
+    return [
+        Shot(dataclasses.replace(source, position=sources[first[n]]), receivers[groups[n]]) for n in np.argsort(first)
+    ]
 
 
-def read_wavelet(path: PathLike, dt: float | None = None, *, encoding: str | None = None, decimal: str | None = None) -> Wavelet:
+def read_wavelet(
+    path: PathLike, dt: float | None = None, *, encoding: str | None = None, decimal: str | None = None
+) -> Wavelet:
     """From columns of time and amplitude, or of amplitude alone at `dt` seconds. A negative first time becomes t = 0."""
     file = checks.file_path(path, "path")
     table = text.read_table(file, _TIME + _AMPLITUDE, encoding=encoding, decimal=decimal)
-    if dt is not None and decimal is None and table.width == 2 and table.find(*_TIME) is None and not any("." in row[-1] for row in table.rows):
+    if (
+        dt is not None
+        and decimal is None
+        and table.width == 2
+        and table.find(*_TIME) is None
+        and not any("." in row[-1] for row in table.rows)
+    ):
         table = text.read_table(file, _TIME + _AMPLITUDE, encoding=encoding, decimal=",")
     table.require_even_rows()
     time, amplitude = table.find(*_TIME), table.find(*_AMPLITUDE)

@@ -61,7 +61,9 @@ def reading(path: Path, kind: str, version: int) -> Iterator[Any]:
             if str(file.attrs.get("format")) != f"wavecore {kind}":
                 raise InputError(f"{path} is not a wavecore {kind}")
             if (found := file.attrs["format_version"]) > version:
-                raise InputError(f"{path} has format version {found}, and this wavecore reads up to {version}; upgrade it")
+                raise InputError(
+                    f"{path} has format version {found}, and this wavecore reads up to {version}; upgrade it"
+                )
             yield file
     except WavecoreError:
         raise

@@ -36,12 +36,16 @@ def open_elevation(value: Any) -> Any:
 
 def from_headers(name: str, given: Any, grids: Mapping[str, Any]) -> Any:
     """The spacing or origin that is given, or else the one that the files agree on."""
-    found = {key: getattr(grid, name) for key, grid in grids.items() if isinstance(grid, StoredGrid) and getattr(grid, name)}
+    found = {
+        key: getattr(grid, name) for key, grid in grids.items() if isinstance(grid, StoredGrid) and getattr(grid, name)
+    }
     if given is not None or not found:
         return given
     first = next(iter(found.values()))
     if not all(len(values) == len(first) and np.allclose(values, first, rtol=1e-6) for values in found.values()):
-        raise InputError(f"the files differ in {name}: {', '.join(f'{key} has {values}' for key, values in found.items())}")
+        raise InputError(
+            f"the files differ in {name}: {', '.join(f'{key} has {values}' for key, values in found.items())}"
+        )
     return first
 
 
@@ -74,4 +78,10 @@ def read_model(
     spacing, origin = from_headers("spacing", spacing, grids), from_headers("origin", origin, grids)
     if spacing is None:
         raise InputError("the model needs a spacing, in metres, and no file states one")
-    return Model(**grids, spacing=spacing, origin=0 if origin is None else origin, shape=shape, elevation=open_elevation(elevation))
+    return Model(
+        **grids,
+        spacing=spacing,
+        origin=0 if origin is None else origin,
+        shape=shape,
+        elevation=open_elevation(elevation),
+    )

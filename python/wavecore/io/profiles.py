@@ -42,19 +42,34 @@ def read_layers(
     file = checks.file_path(path, "path")
     table = text.read_table(file, _NAMES, least=2, encoding=encoding, decimal=decimal)
     if columns is not None:
-        table = dataclasses.replace(table, header=[(str(name).lower(), None) for name in checks.items(columns, "columns")])
+        table = dataclasses.replace(
+            table, header=[(str(name).lower(), None) for name in checks.items(columns, "columns")]
+        )
     table.require_even_rows()
     units = checks.instance(units or {}, "units", Mapping, '{"vp": "km/s"}')  # type: ignore[type-abstract]
     checks.known_keys(units, _COLUMNS, "units")
     found = {key: index for key, (names, _) in _COLUMNS.items() if (index := table.find(*names)) is not None}
     if "vp" not in found or ("top" in found) == ("thickness" in found):
-        raise InputError(f'{file} must name a column vp, and one top or thickness; add a header, or give columns=["top", "vp", "vs", "rho"]')
+        raise InputError(
+            f'{file} must name a column vp, and one top or thickness; add a header, or give columns=["top", "vp", "vs", "rho"]'
+        )
     values = {key: table.numbers(index, _COLUMNS[key][1], units.get(key)) for key, index in found.items()}
     first = checks.per_axis(origin, "origin", len(checks.point(size, "size")))[-1]
     if "top" in values and values["top"][0] > first:
-        raise InputError(f"the first layer of {file} has its top at {values['top'][0]:g} m, below the model's at {first:g} m; are these the layers' bottoms?")
+        raise InputError(
+            f"the first layer of {file} has its top at {values['top'][0]:g} m, below the model's at {first:g} m; are these the layers' bottoms?"
+        )
     interfaces = values["top"][1:] if "top" in values else first + np.cumsum(values["thickness"])[:-1]
-    return LayeredModel(values["vp"], values.get("vs"), values.get("rho"), interfaces=interfaces.tolist(), size=size, spacing=spacing, origin=origin, elevation=elevation)
+    return LayeredModel(
+        values["vp"],
+        values.get("vs"),
+        values.get("rho"),
+        interfaces=interfaces.tolist(),
+        size=size,
+        spacing=spacing,
+        origin=origin,
+        elevation=elevation,
+    )
 
 
 def read_radial(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> RadialModel:

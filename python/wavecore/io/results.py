@@ -19,7 +19,11 @@ from wavecore.recording import Recording, Stats
 
 _FORMAT = ("result", 1)
 _MAP_ABOVE = 1 << 26
-_OPTIONAL = {"background": ("_background", "m/s"), "ground_points": ("ground_points", "m"), "peak_ground_velocity": ("peak_ground_velocity", "m/s")}
+_OPTIONAL = {
+    "background": ("_background", "m/s"),
+    "ground_points": ("ground_points", "m"),
+    "peak_ground_velocity": ("peak_ground_velocity", "m/s"),
+}
 
 
 def merge_into(target: Any, place: tuple[Any, ...], values: Array) -> None:
@@ -134,14 +138,20 @@ class SnapshotFile:
         self._partial = path.with_name(f"{path.name}.partial")
         self._open = ExitStack()
 
-    def open(self, resume: bool) -> None:
-        if resume and not self._partial.is_file():
-            raise InputError(f"the checkpoint's snapshots were in {self._partial}, which is gone; delete the checkpoint to start again")
+    def belongs_to(self, identity: dict[str, str]) -> bool:
+        """Whether an unfinished file of this very run is there to go on with."""
+        try:
+            return read_identity(self._partial) == identity
+        except InputError:
+            return False
+
+    def open(self, identity: dict[str, str], resume: bool) -> None:
         if not resume:
             self._partial.unlink(missing_ok=True)
             atomic.check_writable(self._path, math.prod(self._shape) * len(self._fields) * self._dtype.itemsize)
         with atomic.reported(self._path):
             self._file, self._sink = self._open.enter_context(hdf5.writing(self._partial, *_FORMAT, append=resume))
+            self._file.attrs["identity"] = json.dumps(identity)
             for name in () if resume else self._fields:
                 _create_snapshots(self._file, name, self._shape, self._dtype)
         self.flush()

@@ -21,7 +21,9 @@ def open_segy(path: Path) -> Any:
         code = file.read(3226)[-2:]
     endian = next((order for order in ("big", "little") if int.from_bytes(code, order) in _SAMPLE_FORMATS), None)  # type: ignore[arg-type]
     if endian is None:
-        raise InputError(f"{path} is not SEG-Y, or has a sample format that is not read: its code is {int.from_bytes(code)}")
+        raise InputError(
+            f"{path} is not SEG-Y, or has a sample format that is not read: its code is {int.from_bytes(code)}"
+        )
     try:
         return segyio.open(path, ignore_geometry=True, endian=endian)
     except (OSError, RuntimeError, ValueError, IndexError) as error:

@@ -27,8 +27,12 @@ class _Raster(NamedTuple):
 
 
 def _esri(path: Path, encoding: str | None, decimal: str | None) -> _Raster:
-    lines = [(number, line.replace(";", " ").split()) for number, line in text.clean_lines(text.read_text(path, encoding))[0]]
-    first = next((n for n, (_, words) in enumerate(lines) if not words[0][0].isalpha() or words[0].lower() == "nan"), len(lines))
+    lines = [
+        (number, line.replace(";", " ").split()) for number, line in text.clean_lines(text.read_text(path, encoding))[0]
+    ]
+    first = next(
+        (n for n, (_, words) in enumerate(lines) if not words[0][0].isalpha() or words[0].lower() == "nan"), len(lines)
+    )
     keys = {words[0].lower(): words[1] for _, words in lines[:first] if len(words) == 2}
     cells = [cell for _, words in lines[first:] for cell in words]
     decimal = decimal or text.decimal_mark([*keys.values(), *cells], path)
@@ -46,13 +50,24 @@ def _esri(path: Path, encoding: str | None, decimal: str | None) -> _Raster:
     limits.check_shape(path, shape)
     if len(cells) != math.prod(shape):
         raise InputError(f"{path} holds {len(cells):,} heights, but its header says {shape[0]} rows of {shape[1]}")
-    heights = text.TextTable(path, [words for _, words in lines[first:]], [n for n, _ in lines[first:]], None, decimal, False).all_numbers().reshape(shape)[::-1]
+    heights = (
+        text.TextTable(path, [words for _, words in lines[first:]], [n for n, _ in lines[first:]], None, decimal, False)
+        .all_numbers()
+        .reshape(shape)[::-1]
+    )
     heights[heights == (number("nodata_value") if "nodata_value" in keys else -9999)] = np.nan
     north, east = (
-        checks.finite(number(f"{axis}llcorner", f"{axis}llcenter"), f"{axis}llcorner") + (np.arange(size) + 0.5 * (f"{axis}llcorner" in keys)) * checks.positive(number("cellsize", f"d{axis}"), "cellsize")
+        checks.finite(number(f"{axis}llcorner", f"{axis}llcenter"), f"{axis}llcorner")
+        + (np.arange(size) + 0.5 * (f"{axis}llcorner" in keys))
+        * checks.positive(number("cellsize", f"d{axis}"), "cellsize")
         for axis, size in zip("yx", shape, strict=True)
     )
-    return _Raster(heights, north, east, number("cellsize", "dx") < 0.02 and np.abs(north).max() <= 90 and np.abs(east).max() <= 360)
+    return _Raster(
+        heights,
+        north,
+        east,
+        number("cellsize", "dx") < 0.02 and np.abs(north).max() <= 90 and np.abs(east).max() <= 360,
+    )
 
 
 def _geotiff(path: Path) -> _Raster:
@@ -67,25 +82,40 @@ def _geotiff(path: Path) -> _Raster:
         raise InputError(f"cannot read {path} as GeoTIFF: {error}") from None
     if move.b or move.d or move.is_identity:
         raise InputError(f"{path} is rotated, or has no position; warp it to a north-up grid first")
-    north, east = move.f + move.e * (np.arange(len(heights)) + 0.5), move.c + move.a * (np.arange(heights.shape[1]) + 0.5)
-    return _Raster(heights, north, east, bool(system and system.is_geographic), system.linear_units_factor[1] if system and system.is_projected else 1.0)
+    north, east = (
+        move.f + move.e * (np.arange(len(heights)) + 0.5),
+        move.c + move.a * (np.arange(heights.shape[1]) + 0.5),
+    )
+    return _Raster(
+        heights,
+        north,
+        east,
+        bool(system and system.is_geographic),
+        system.linear_units_factor[1] if system and system.is_projected else 1.0,
+    )
 
 
-def _xyz(path: Path, origin: Any, units: str | None, length_units: str | None, encoding: str | None, decimal: str | None) -> Array:
+def _xyz(
+    path: Path, origin: Any, units: str | None, length_units: str | None, encoding: str | None, decimal: str | None
+) -> Array:
     known = ("x", "y", *_HEIGHTS, *geometry.NORTH, *geometry.EAST, *geometry.LATITUDE, *geometry.LONGITUDE)
     table = text.read_table(path, known, least=2, encoding=encoding, decimal=decimal)
     table.require_even_rows()
     if table.header:
         found, height = geometry.horizontal_columns(table, origin, length_units), table.find(*_HEIGHTS)
         if found is None or height is None:
-            raise InputError(f"{path} must name its columns x (and y), or north and east, or latitude and longitude; and z or elevation")
+            raise InputError(
+                f"{path} must name its columns x (and y), or north and east, or latitude and longitude; and z or elevation"
+            )
         return np.c_[found[0], table.numbers(height, "length", units or length_units)]
     if table.width not in (2, 3):
         raise InputError(f"{path} has {table.width} columns and no header; an XYZ file has x, y and height")
     heights = table.numbers(table.width - 1, "length", units or length_units)
     if origin is not None and table.width == 3:
         return np.c_[project(table.numbers(1), table.numbers(0), origin, path), heights]
-    return np.stack([*(table.numbers(column, "length", length_units) for column in range(table.width - 1)), heights], axis=1)
+    return np.stack(
+        [*(table.numbers(column, "length", length_units) for column in range(table.width - 1)), heights], axis=1
+    )
 
 
 def read_elevation(
@@ -123,6 +153,8 @@ def read_elevation(
         known = np.isfinite(raster.heights)
         points = np.c_[places[known], raster.heights[known] * si.factor(units, "length", "units")]
     try:
-        return Elevation.from_points(points[:, [1, 0, 2]] if swap_xy and points.shape[1] == 3 else points, spacing=spacing, smoothing=smoothing)
+        return Elevation.from_points(
+            points[:, [1, 0, 2]] if swap_xy and points.shape[1] == 3 else points, spacing=spacing, smoothing=smoothing
+        )
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

@@ -16,7 +16,13 @@ from wavecore.errors import InputError
 from wavecore.io import limits
 from wavecore.io import units as si
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None}
 _COMMENT = re.compile(r"^\s*(?:#|%|!|//)|\s+(?:#|!|//)(?=[^\"]*$)")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
@@ -72,8 +78,14 @@ def clean_lines(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]
 
 def _split(lines: Sequence[str], delimiter: str | None) -> list[list[str]]:
     if delimiter is None:
-        return [[a or b for a, b in _WORDS.findall(line)] if '"' in line or "(" in line or "[" in line else line.split() for line in lines]
-    rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter) for line in lines)
+        return [
+            [a or b for a, b in _WORDS.findall(line)] if '"' in line or "(" in line or "[" in line else line.split()
+            for line in lines
+        ]
+    rows = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+        for line in lines
+    )
     split = [[cell.strip() for cell in row] for row in rows]
     for row in split:
         while row and not row[-1]:
@@ -113,10 +125,14 @@ def decimal_mark(cells: Collection[str], path: Path, continental: bool = False) 
         elif marks:
             (doubtful if grouped[marks[0]].fullmatch(cell) else votes)[marks[0]] = cell
     if len(votes) == 2:
-        raise InputError(f"{path} has both {votes['.']} and {votes[',']}, so a decimal point and a decimal comma; use one")
+        raise InputError(
+            f"{path} has both {votes['.']} and {votes[',']}, so a decimal point and a decimal comma; use one"
+        )
     if doubtful and not votes:
         mark, cell = max(doubtful.items(), key=lambda item: item[0] == ",")
-        raise InputError(f'{path} is ambiguous: {cell} may be {cell.replace(mark, "")} or {cell.replace(",", ".")}; give decimal="." or decimal=","')
+        raise InputError(
+            f'{path} is ambiguous: {cell} may be {cell.replace(mark, "")} or {cell.replace(",", ".")}; give decimal="." or decimal=","'
+        )
     return next(iter(votes), ".")
 
 
@@ -125,8 +141,16 @@ def to_numbers(cells: Sequence[str], decimal: str) -> Array:
     group = ".,".replace(decimal, "")
     joined = "\n".join(cells)
     if group in joined or " " in joined or "'" in joined:
-        joined = re.sub(rf"(?<![\d{decimal}])\d{{1,3}}(?:[{group} ']\d{{3}})+(?!\d)", lambda found: re.sub(r"\D", "", found[0]), joined)
-    plain = joined.translate(str.maketrans({decimal: ".", group: "?", "d": "e", "D": "e", "_": "?"})).split("\n") if cells else []
+        joined = re.sub(
+            rf"(?<![\d{decimal}])\d{{1,3}}(?:[{group} ']\d{{3}})+(?!\d)",
+            lambda found: re.sub(r"\D", "", found[0]),
+            joined,
+        )
+    plain = (
+        joined.translate(str.maketrans({decimal: ".", group: "?", "d": "e", "D": "e", "_": "?"})).split("\n")
+        if cells
+        else []
+    )
     try:
         return np.array(plain, dtype=np.float64)
     except ValueError:
@@ -141,7 +165,11 @@ def to_numbers(cells: Sequence[str], decimal: str) -> Array:
 def _label(cell: str) -> tuple[str, str | None]:
     found = _LABEL.fullmatch(cell.strip())
     name, units = found.groups() if found else (cell, None)
-    if units is None and len(parts := re.split(r"[_ ]+", name, maxsplit=1)) == 2 and si.kind_of(spelt := parts[1].replace("_", "/")):
+    if (
+        units is None
+        and len(parts := re.split(r"[_ ]+", name, maxsplit=1)) == 2
+        and si.kind_of(spelt := parts[1].replace("_", "/"))
+    ):
         name, units = parts[0], spelt
     return re.sub(r"[\W_]", "", name.lower()), units
 
@@ -162,7 +190,9 @@ class TextTable:
     def find(self, *names: str) -> int | None:
         found = [index for index, (name, _) in enumerate(self.header or ()) if name in names]
         if len(found) > 1:
-            raise InputError(f"{self.path}: columns {found[0] + 1} and {found[1] + 1} could both be {names[0]}; rename or remove one")
+            raise InputError(
+                f"{self.path}: columns {found[0] + 1} and {found[1] + 1} could both be {names[0]}; rename or remove one"
+            )
         return found[0] if found else None
 
     def texts(self, column: int) -> list[str]:
@@ -180,7 +210,9 @@ class TextTable:
 
     def numbers(self, column: int, kind: str | None = None, units: str | None = None) -> Array:
         """A column in SI units: those given, or else those of its heading."""
-        name, stated = self.header[column] if self.header and column < len(self.header) else (f"column {column + 1}", None)
+        name, stated = (
+            self.header[column] if self.header and column < len(self.header) else (f"column {column + 1}", None)
+        )
         cells = self.texts(column)
         try:
             values = to_numbers(cells, self.decimal)
@@ -188,7 +220,9 @@ class TextTable:
                 raise ValueError(int(np.argmin(np.isfinite(values))))
         except ValueError as error:
             row = error.args[0]
-            raise InputError(f"{self.path}, line {self.lines[row]}: {name} is {cells[row][:40]!r}, which is not a finite number") from None
+            raise InputError(
+                f"{self.path}, line {self.lines[row]}: {name} is {cells[row][:40]!r}, which is not a finite number"
+            ) from None
         return values * si.factor(units or stated, kind, f"the units of {name} in {self.path}") if kind else values
 
     def all_numbers(self) -> Array:
@@ -201,7 +235,9 @@ class TextTable:
             raise InputError(f"{self.path}, line {line}: {cells[error.args[0]][:40]!r} is not a number") from None
 
 
-def read_table(path: Path, known: Collection[str] = (), *, least: int = 1, encoding: str | None = None, decimal: str | None = None) -> TextTable:
+def read_table(
+    path: Path, known: Collection[str] = (), *, least: int = 1, encoding: str | None = None, decimal: str | None = None
+) -> TextTable:
     """Rows with at least `least` numbers, under any titles and a header that has one of the `known` names."""
     if decimal is not None:
         checks.choice(decimal, "decimal", (".", ","))
@@ -224,8 +260,16 @@ def read_table(path: Path, known: Collection[str] = (), *, least: int = 1, encod
 
     # A row that is partly numbers is data with a mistake in it, unless it is shaped unlike the data.
     width = Counter(map(len, rows[-_SAMPLE:])).most_common(1)[0][0]
-    first = next(n for n, row in enumerate(rows) if (count := _count_numbers(row)) >= usual or (count and (count == len(row) or (len(row) == width and 2 * count >= usual))) or n == len(rows) - 1)
-    remarks = [_split([line], mark)[0] for number, line in comments if number < lines[first][0] for mark in (None, delimiter)][-2:]
+    first = next(
+        n
+        for n, row in enumerate(rows)
+        if (count := _count_numbers(row)) >= usual
+        or (count and (count == len(row) or (len(row) == width and 2 * count >= usual)))
+        or n == len(rows) - 1
+    )
+    remarks = [
+        _split([line], mark)[0] for number, line in comments if number < lines[first][0] for mark in (None, delimiter)
+    ][-2:]
     candidates = [*(row for row in remarks if len(row) == width), *rows[:first]]
     header = next(filter(None, map(labels, reversed(candidates))), None)
     if header is None and known and first and len(rows[first - 1]) == width > 1 and not _count_numbers(rows[first - 1]):

@@ -6,9 +6,9 @@ from wavecore import checks
 from wavecore.errors import InputError
 from wavecore.methods.base import Method
 from wavecore.methods.curvilinear import Curvilinear
-from wavecore.methods.sem import SEM
 from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
+from wavecore.methods.sem import SEM
 from wavecore.methods.spline import Spline
 from wavecore.problem.problem import Problem
 
@@ -24,7 +24,11 @@ def choose(method: Any, problem: Problem) -> Method:
     refusals = {kind: kind()._refusal(problem) for kind in METHODS.values()}
     able = [kind for kind, reason in refusals.items() if not reason]
     if method is not None:
-        cure = f"use {' or '.join(f'{kind.__name__}()' for kind in able)}" if able else "no other method takes this problem either"
+        cure = (
+            f"use {' or '.join(f'{kind.__name__}()' for kind in able)}"
+            if able
+            else "no other method takes this problem either"
+        )
         raise InputError(f"{type(method).__name__} cannot honour {refusal}; {cure}")
     if not able:
         reasons = "; ".join(f"{kind.__name__} cannot honour {reason}" for kind, reason in refusals.items())

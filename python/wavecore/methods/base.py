@@ -34,7 +34,9 @@ class Stamps:
         if len(axes) == 2:
             starts.insert(1, np.zeros(len(rows), dtype=np.int64))
             weights.insert(1, np.ones((len(rows), 1)))
-        return cls(field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2]))
+        return cls(
+            field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2])
+        )
 
     def total(self, shape: Sequence[int]) -> tuple[Array, Array]:
         """The points that the stamps touch in a field of this shape, and their summed weights: sampling, transposed."""
@@ -42,7 +44,9 @@ class Stamps:
         widths = [weights.shape[1] for weights in self.weights]
         summed = np.zeros(self.corners.max(axis=0) - first + widths)
         for corner, *weights in zip(self.corners - first, *self.weights, strict=True):
-            summed[tuple(slice(n, n + width) for n, width in zip(corner, widths, strict=True))] += np.einsum("i,j,k->ijk", *weights)
+            summed[tuple(slice(n, n + width) for n, width in zip(corner, widths, strict=True))] += np.einsum(
+                "i,j,k->ijk", *weights
+            )
         points = np.argwhere(summed) + first
         inside = ((points >= 0) & (points < shape)).all(axis=1)
         return points[inside], summed[summed != 0][inside]
@@ -167,7 +171,13 @@ class Method(ABC):
 
     def __post_init__(self) -> None:
         if self.points_per_wavelength is not None:
-            checks.store(self, points_per_wavelength=checks.positive(self.points_per_wavelength, "points_per_wavelength"))
+            checks.store(
+                self, points_per_wavelength=checks.positive(self.points_per_wavelength, "points_per_wavelength")
+            )
+
+    @property
+    def _uses_model_grid(self) -> bool:
+        return self.points_per_wavelength is None
 
     def _refusal(self, problem: Problem) -> str | None:
         """What in the problem this method cannot honour, if anything."""

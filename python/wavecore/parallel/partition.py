@@ -23,7 +23,9 @@ class Partition:
 def partition(centres: Array, costs: Array, ranks: int) -> Partition:
     """Halves the elements by cost across their longest extent, again and again."""
     if ranks > len(costs):
-        raise InputError(f"a mesh of {len(costs)} elements cannot be split over {ranks} ranks. Use {len(costs)} at most, or more threads a rank")
+        raise InputError(
+            f"a mesh of {len(costs)} elements cannot be split over {ranks} ranks. Use {len(costs)} at most, or more threads a rank"
+        )
     owners = np.zeros(len(costs), dtype=np.int64)
 
     def split(members: Array, first: int, count: int) -> None:

@@ -62,7 +62,14 @@ def draw_section(axes: Axes, grid: Grid, values: Array, points: Array | None = N
     aspect: Any = "equal" if 0.12 < (high[1] - low[1]) / (high[0] - low[0]) < 4 else "auto"
     label_lengths(axes, max(np.abs(low).max(), np.abs(high).max()))
     if points is None:
-        return axes.imshow(values.T, extent=(low[0], high[0], high[1], low[1]), aspect=aspect, interpolation="bilinear", interpolation_stage="data", **style)
+        return axes.imshow(
+            values.T,
+            extent=(low[0], high[0], high[1], low[1]),
+            aspect=aspect,
+            interpolation="bilinear",
+            interpolation_stage="data",
+            **style,
+        )
     axes.set(aspect=aspect, xlim=(low[0], high[0]), ylim=(high[1], points[..., -1].min() - 0.03 * (high[1] - low[1])))
     return axes.pcolormesh(points[..., 0], points[..., -1], values, shading="gouraud", rasterized=True, **style)
 

@@ -53,10 +53,16 @@ def _wiggles(axes: Axes, result: Recording, traces: Array, label: str) -> None:
 def _image(axes: Axes, result: Recording, traces: Array, label: str) -> None:
     places, name = _receiver_axis(result)
     shown = traces[:: math.ceil(len(traces) / _MOST_COLUMNS)]
-    limit, across, down = canvas.colour_limit(shown, 98), (places[1] - places[0]) / 2 if len(places) > 1 else 0.5, result._interval / 2
+    limit, across, down = (
+        canvas.colour_limit(shown, 98),
+        (places[1] - places[0]) / 2 if len(places) > 1 else 0.5,
+        result._interval / 2,
+    )
     extent = (places[0] - across, places[-1] + across, result.times[-1] + down, -down)
     axes.set(xlabel=name, ylabel="time (s)")
-    canvas.colour_bar(axes, axes.imshow(shown.T, extent=extent, aspect="auto", cmap="gray_r", vmin=-limit, vmax=limit), label)
+    canvas.colour_bar(
+        axes, axes.imshow(shown.T, extent=extent, aspect="auto", cmap="gray_r", vmin=-limit, vmax=limit), label
+    )
 
 
 def draw_gather(axes: Axes, result: Recording, field: str, style: str | None) -> None:

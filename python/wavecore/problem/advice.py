@@ -30,18 +30,24 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
             f"{0.5 / problem.max_frequency:.3g} s or less, not {sample_interval:g} s"
         )
     yield from _onsets(problem)
-    monopoles = [source.position for source in problem.sources if isinstance(source, PressureSource) and not source.spread]
+    monopoles = [
+        source.position for source in problem.sources if isinstance(source, PressureSource) and not source.spread
+    ]
     yield from _silent(problem, np.array(monopoles), "pressure source")
     if "p" in problem.record:
         spreads = {id(shot.receivers): shot.receivers.positions for shot in problem.shots if len(shot.receivers)}
-        yield from _silent(problem, np.concatenate([*spreads.values(), np.empty((0, problem.ndim))]), "pressure receiver")
+        yield from _silent(
+            problem, np.concatenate([*spreads.values(), np.empty((0, problem.ndim))]), "pressure receiver"
+        )
 
 
 def _onsets(problem: Problem) -> Iterator[str]:
     for wavelet in {source.wavelet for source in problem.sources}:
         start = abs(float(wavelet(0.0)))
         span = min(problem.duration, 50 / (wavelet.max_frequency or 1))
-        if start and start > 0.01 * (peak := np.abs(wavelet(np.linspace(0, max(span, 8 / (wavelet.max_frequency or 1)), 512))).max()):
+        if start and start > 0.01 * (
+            peak := np.abs(wavelet(np.linspace(0, max(span, 8 / (wavelet.max_frequency or 1)), 512))).max()
+        ):
             yield f"{wavelet} starts with a jump to {start / peak:.0%} of its peak, which no grid resolves; delay it"
             return
 

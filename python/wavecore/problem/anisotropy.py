@@ -36,7 +36,9 @@ def thomsen(vp: Any, vs: Any, rho: Any, epsilon: Any = 0.0, delta: Any = 0.0, ti
     c33, c55 = rho * vp**2, rho * vs**2
     squared = (c33 - c55) * (c33 * (1 + 2 * delta) - c55)
     if (squared < 0).any():
-        raise InputError(f"delta = {delta[squared < 0][0]:g} is too negative for its vp and vs; it must exceed (vs^2 / vp^2 - 1) / 2")
+        raise InputError(
+            f"delta = {delta[squared < 0][0]:g} is too negative for its vp and vs; it must exceed (vs^2 / vp^2 - 1) / 2"
+        )
     c, s = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
     rows = [c * c, s * s, 2 * c * s, s * s, c * c, -2 * c * s, -c * s, c * s, c * c - s * s]
     bond = np.stack(rows, axis=-1).reshape(*tilt.shape, 3, 3)
@@ -57,10 +59,16 @@ def checked_stiffness(value: Any, place: Callable[[tuple[int, ...]], str]) -> Ar
     small = 1e-6 * np.abs(stiffness).max(axis=(-2, -1))
     refuse(np.abs(stiffness - np.swapaxes(stiffness, -1, -2)).max(axis=(-2, -1)) > small, "is not symmetric")
     if stiffness.shape[-1] == 6:
-        refuse(np.abs(stiffness[..., _IN_PLANE, :][..., _OUT_OF_PLANE]).max(axis=(-2, -1)) > small, "couples x-z motion to y, which 2D cannot hold,")
+        refuse(
+            np.abs(stiffness[..., _IN_PLANE, :][..., _OUT_OF_PLANE]).max(axis=(-2, -1)) > small,
+            "couples x-z motion to y, which 2D cannot hold,",
+        )
         stiffness = stiffness[..., _IN_PLANE, :][..., _IN_PLANE]
     fluid = np.abs(stiffness - stiffness[..., :1, :1] * _matrix(1, 1, 1, 0)).max(axis=(-2, -1)) <= 1e-6 * small
-    refuse((np.linalg.eigvalsh(stiffness)[..., 0] <= 1e-6 * small) & ~(fluid & (stiffness[..., 0, 0] > 0)), "is not positive definite")
+    refuse(
+        (np.linalg.eigvalsh(stiffness)[..., 0] <= 1e-6 * small) & ~(fluid & (stiffness[..., 0, 0] > 0)),
+        "is not positive definite",
+    )
     return stiffness
 
 

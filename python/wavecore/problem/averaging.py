@@ -30,14 +30,18 @@ def modulus(mean_compliance: Array) -> Array:
     return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
 
 
-def cell_means(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shifts: Sequence[Shift]) -> list[Array]:
+def cell_means(
+    read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shifts: Sequence[Shift]
+) -> list[Array]:
     """Each source node stands for the cell around it, and the outermost for all that lies beyond.
 
     A cell smaller than the source's is widened to that size, which amounts to linear interpolation.
     """
     offset = source.index(np.asarray(grid.origin))
     if np.allclose(grid.spacing, source.spacing, rtol=1e-12, atol=0) and np.allclose(offset, np.rint(offset), 0, 1e-5):
-        moved = tuple(range(part.start + round(by), part.stop + round(by)) for part, by in zip(box, offset, strict=True))
+        moved = tuple(
+            range(part.start + round(by), part.stop + round(by)) for part, by in zip(box, offset, strict=True)
+        )
         means = _on_same_grid(read, source, moved, shifts)
     else:
         means = [_resampled(read, source, grid, box, shift) for shift in shifts]
@@ -74,7 +78,9 @@ def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box,
         nodes = np.floor(centre - width / 2 + 0.5) + np.arange(math.ceil(width) + 1)
         overlap = np.minimum(nodes + 0.5, centre + width / 2) - np.maximum(nodes - 0.5, centre - width / 2)
         overlap[overlap < 1e-6] = 0
-        taps.append((np.clip(nodes, 0, source.shape[axis] - 1).astype(np.int64), overlap / overlap.sum(1, keepdims=True)))
+        taps.append(
+            (np.clip(nodes, 0, source.shape[axis] - 1).astype(np.int64), overlap / overlap.sum(1, keepdims=True))
+        )
     values = read(tuple(range(nodes.min(), nodes.max() + 1) for nodes, _ in taps))
     for axis, (nodes, weights) in enumerate(taps):
         if values.shape[axis] > 1:

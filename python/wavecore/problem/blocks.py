@@ -20,7 +20,12 @@ def unit_square(count: int) -> Array:
 class Patch:
     """A smooth map of the unit square into the x-z plane, and the material there. Coordinates lie on a last axis."""
 
-    def __init__(self, mapping: Callable[[Array], Array], material: Callable[[Array], Material], spans: tuple[int, ...] | None = None) -> None:
+    def __init__(
+        self,
+        mapping: Callable[[Array], Array],
+        material: Callable[[Array], Material],
+        spans: tuple[int, ...] | None = None,
+    ) -> None:
         self._map, self._material, self._spans = mapping, material, spans
 
     @cached_property
@@ -48,7 +53,9 @@ class Patch:
             start = reference[active]
             (a, b), (c, d) = np.moveaxis(self._jacobian(start), 0, -1)
             x, z = (points[active] - self._map(start)).T
-            reference[active] = np.clip(start + np.stack([d * x - b * z, a * z - c * x], axis=-1) / (a * d - b * c)[:, None], 0, 1)
+            reference[active] = np.clip(
+                start + np.stack([d * x - b * z, a * z - c * x], axis=-1) / (a * d - b * c)[:, None], 0, 1
+            )
             if not len(active := active[np.abs(reference[active] - start).max(axis=1) > 1e-8]):
                 break
         return reference, np.linalg.norm(points - self._map(reference), axis=1)
@@ -56,7 +63,11 @@ class Patch:
 
 def locate(patches: Sequence[Patch], points: Array) -> tuple[Array, Array, Array]:
     """For each point the nearest patch (the later of two that share it), its place there, and how far outside it lies."""
-    owner, reference, distance = np.zeros(len(points), np.int64), np.zeros((len(points), 2)), np.full(len(points), np.inf)
+    owner, reference, distance = (
+        np.zeros(len(points), np.int64),
+        np.zeros((len(points), 2)),
+        np.full(len(points), np.inf),
+    )
     order = np.argsort(points[:, 0])
     ordered = points[order]
     for index, patch in enumerate(patches):
@@ -77,7 +88,12 @@ def bilinear(corners: Array) -> Callable[[Array], Array]:
 
     def mapping(reference: Array) -> Array:
         s, t = reference[..., :1], reference[..., 1:]
-        return corners[0] + s * (corners[1] - corners[0]) + t * (corners[3] - corners[0]) + s * t * (corners[0] - corners[1] + corners[2] - corners[3])
+        return (
+            corners[0]
+            + s * (corners[1] - corners[0])
+            + t * (corners[3] - corners[0])
+            + s * t * (corners[0] - corners[1] + corners[2] - corners[3])
+        )
 
     return mapping
 
@@ -90,29 +106,51 @@ class Block(Patch):
     Voigt matrix, replaces the speeds. `spans` fixes the number of spline spans along s and t.
     """
 
-    def __init__(self, geometry: Any, vp: Any = None, vs: Any = None, rho: Any = None, *, stiffness: Any = None, spans: Any = None) -> None:
+    def __init__(
+        self,
+        geometry: Any,
+        vp: Any = None,
+        vs: Any = None,
+        rho: Any = None,
+        *,
+        stiffness: Any = None,
+        spans: Any = None,
+    ) -> None:
         if (vp is None) == (stiffness is None) or (vs is not None and stiffness is not None):
             raise InputError("a block needs either vp (and vs) or a stiffness")
         if callable(geometry):
 
             def mapping(reference: Array) -> Array:
-                coordinates = checks.items(geometry(reference[..., 0], reference[..., 1]), "what a block's geometry returns")
+                coordinates = checks.items(
+                    geometry(reference[..., 0], reference[..., 1]), "what a block's geometry returns"
+                )
                 if len(coordinates) != 2:
                     raise InputError("a block's geometry must return (x, z)")
-                return checks.finite_array(np.stack(np.broadcast_arrays(*coordinates, reference[..., 0])[:2], axis=-1), "a block's geometry")
+                return checks.finite_array(
+                    np.stack(np.broadcast_arrays(*coordinates, reference[..., 0])[:2], axis=-1), "a block's geometry"
+                )
 
         elif (corners := checks.finite_array(geometry, "corners")).shape == (4, 2):
             mapping = bilinear(corners)  # type: ignore[assignment]
         else:
-            raise InputError(f"a block's geometry must be four (x, z) corners or a function, not an array of shape {corners.shape}")
+            raise InputError(
+                f"a block's geometry must be four (x, z) corners or a function, not an array of shape {corners.shape}"
+            )
         if spans is not None:
             spans = checks.counts(spans, "spans", 2, 4000)
-        self._given = {"vp": vp, "vs": 0.0 if vs is None else vs, "rho": DEFAULT_DENSITY if rho is None else rho, "stiffness": stiffness}
+        self._given = {
+            "vp": vp,
+            "vs": 0.0 if vs is None else vs,
+            "rho": DEFAULT_DENSITY if rho is None else rho,
+            "stiffness": stiffness,
+        }
         self._density_given, self._is_anisotropic = rho is not None, stiffness is not None
         super().__init__(mapping, self._evaluate, spans)
         turning = np.linalg.det(self._jacobian(unit_square(17)))
         if turning.min() * turning.max() <= 0:
-            raise InputError(f"the block around {format_point(self._samples[8, 8])} folds or has no area; give its corners in order round the edge")
+            raise InputError(
+                f"the block around {format_point(self._samples[8, 8])} folds or has no area; give its corners in order round the edge"
+            )
         self._evaluate(self._samples)
 
     def _evaluate(self, points: Array) -> Material:
@@ -124,14 +162,21 @@ class Block(Patch):
             return given(points[..., 0], points[..., 1]) if callable(given) else given
 
         shape = points.shape[:-1]
-        values = {name: checks.real_array(value(name), name).astype(np.float64) for name in (("rho",) if self._is_anisotropic else ("vp", "vs", "rho"))}
+        values = {
+            name: checks.real_array(value(name), name).astype(np.float64)
+            for name in (("rho",) if self._is_anisotropic else ("vp", "vs", "rho"))
+        }
         if self._is_anisotropic:
             values["stiffness"] = anisotropy.checked_stiffness(value("stiffness"), place)
             values["vp"], values["vs"] = anisotropy.speed_range(values["stiffness"], values["rho"])
         try:
-            values = {name: np.broadcast_to(array, shape + (3, 3) * (name == "stiffness")) for name, array in values.items()}
+            values = {
+                name: np.broadcast_to(array, shape + (3, 3) * (name == "stiffness")) for name, array in values.items()
+            }
         except ValueError:
-            raise InputError("each property of a block must be one value, or a function that returns one for each point") from None
+            raise InputError(
+                "each property of a block must be one value, or a function that returns one for each point"
+            ) from None
         material = Material(values.__getitem__, self._is_anisotropic)
         check_material(material, place)
         return material
@@ -144,7 +189,10 @@ class BlockModel(Medium):
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        self._blocks = [checks.instance(block, "each block", Block, "Block(corners, vp)") for block in checks.items(blocks, "blocks")]
+        self._blocks = [
+            checks.instance(block, "each block", Block, "Block(corners, vp)")
+            for block in checks.items(blocks, "blocks")
+        ]
         if not self._blocks:
             raise InputError("the model has no blocks")
         samples = np.concatenate([block._map(unit_square(65)).reshape(-1, 2) for block in self._blocks])

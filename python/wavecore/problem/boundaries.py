@@ -42,4 +42,6 @@ class Boundaries:
     def _check(self, ndim: int) -> None:
         sides = {self.left, self.right}
         if ndim == 2 and (unused := {self.front, self.back} - {"absorbing"} - sides):
-            raise InputError(f"front and back end the y axis, so a 2D model has none to make {unused.pop()}; use left and right")
+            raise InputError(
+                f"front and back end the y axis, so a 2D model has none to make {unused.pop()}; use left and right"
+            )

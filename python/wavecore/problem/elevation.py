@@ -22,8 +22,12 @@ class Elevation:
     def __init__(self, heights: Any, *, spacing: Any, origin: Any = 0, smoothing: float = 0.0) -> None:
         given = checks.finite_array(heights, "heights")
         if given.ndim not in (1, 2) or min(given.shape) < 2:
-            raise InputError(f"heights must be indexed [x] or [x, y] with two samples or more along each, not have shape {given.shape}")
-        self.spacing = tuple(checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", given.ndim))
+            raise InputError(
+                f"heights must be indexed [x] or [x, y] with two samples or more along each, not have shape {given.shape}"
+            )
+        self.spacing = tuple(
+            checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", given.ndim)
+        )
         self.origin = checks.per_axis(origin, "origin", given.ndim)
         self.smoothing = checks.non_negative(smoothing, "smoothing")
         self._upper = np.array(self.origin) + np.multiply(self.spacing, np.subtract(given.shape, 1))
@@ -51,15 +55,28 @@ class Elevation:
         if not extent.all():
             raise InputError("the points lie along one line, and so span no ground")
         axes = [np.unique(values) for values in places.T]
-        regular = np.prod([len(axis) for axis in axes]) == len(places) and all(np.ptp(np.diff(a)) <= 1e-6 * np.ptp(a) / len(a) for a in axes)
+        regular = np.prod([len(axis) for axis in axes]) == len(places) and all(
+            np.ptp(np.diff(a)) <= 1e-6 * np.ptp(a) / len(a) for a in axes
+        )
         if regular and spacing is None:
             shape = [len(axis) for axis in axes]
-            return cls(rows[first, -1].reshape(shape), spacing=extent / np.subtract(shape, 1), origin=low, smoothing=smoothing)
-        step = (extent.prod() / len(places)) ** (1 / len(low)) / 2 if spacing is None else checks.positive(spacing, "spacing")
+            return cls(
+                rows[first, -1].reshape(shape), spacing=extent / np.subtract(shape, 1), origin=low, smoothing=smoothing
+            )
+        step = (
+            (extent.prod() / len(places)) ** (1 / len(low)) / 2
+            if spacing is None
+            else checks.positive(spacing, "spacing")
+        )
         cells = np.ceil(extent / step)
         if (cells + 1).prod() > _MOST_POINTS:
             raise InputError(f"a spacing of {step:g} m would grid the ground with more than {_MOST_POINTS:,} points")
-        nodes = tuple(np.meshgrid(*(np.linspace(0, size, int(count) + 1) for size, count in zip(extent, cells, strict=True)), indexing="ij"))
+        nodes = tuple(
+            np.meshgrid(
+                *(np.linspace(0, size, int(count) + 1) for size, count in zip(extent, cells, strict=True)),
+                indexing="ij",
+            )
+        )
         try:
             heights = griddata(places - low, rows[first, -1], nodes, "cubic" if len(places) > 3 else "linear")
         except QhullError:
@@ -77,5 +94,7 @@ class Elevation:
         points = np.stack(np.broadcast_arrays(*horizontal), axis=-1).astype(np.float64)
         slack = 1e-3 * np.array(self.spacing)
         if (outside := ((points < self.origin - slack) | (points > self._upper + slack)).any(axis=-1)).any():
-            raise InputError(f"{self} does not cover {format_point(points[outside][0])}; move the model's origin, or make it smaller")
+            raise InputError(
+                f"{self} does not cover {format_point(points[outside][0])}; move the model's origin, or make it smaller"
+            )
         return self._surface(points)

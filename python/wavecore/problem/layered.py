@@ -10,7 +10,16 @@ from wavecore.checks import Array, format_point
 from wavecore.errors import InputError
 from wavecore.problem import anisotropy
 from wavecore.problem.grid import Box, Grid, box_shape
-from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
+from wavecore.problem.medium import (
+    DEFAULT_DENSITY,
+    Extremes,
+    Material,
+    Medium,
+    Quantity,
+    Shift,
+    Summary,
+    check_material,
+)
 from wavecore.problem.surface import Surface
 
 
@@ -61,7 +70,9 @@ class LayeredModel(Medium):
     @classmethod
     def anisotropic(cls, stiffness: Any, rho: Any, **geometry: Any) -> "LayeredModel":
         """A 2D model from a Voigt matrix for each layer, as in `Model.anisotropic`."""
-        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"in layer {index[0] if index else 0}").reshape(-1, 3, 3)
+        matrices = anisotropy.checked_stiffness(
+            stiffness, lambda index: f"in layer {index[0] if index else 0}"
+        ).reshape(-1, 3, 3)
         density = checks.finite_array(rho, "rho")
         if density.shape not in ((), (len(matrices),)):
             raise InputError(f"there are {len(matrices)} stiffness matrices, but rho has shape {density.shape}")
@@ -105,12 +116,16 @@ class LayeredModel(Medium):
 
         top, bottom = self._ground(horizontal), self._upper[-1]
         present = (depths[1:] > top) & (depths[:-1] <= bottom)
-        faces = [(extremes(present.take(0, 1 + axis)), extremes(present.take(-1, 1 + axis))) for axis in range(self.ndim - 1)]
+        faces = [
+            (extremes(present.take(0, 1 + axis)), extremes(present.take(-1, 1 + axis))) for axis in range(self.ndim - 1)
+        ]
         faces.append((extremes(present & (depths[:-1] <= top)), extremes(present & (depths[1:] >= bottom))))
         return Summary(extremes(present), tuple(faces))
 
     def _layer_index(self, points: Array) -> Array:
-        return (self._depths(points[..., :-1])[1:] <= np.clip(points[..., -1], self._lower[-1], self._upper[-1])).sum(axis=0)
+        return (self._depths(points[..., :-1])[1:] <= np.clip(points[..., -1], self._lower[-1], self._upper[-1])).sum(
+            axis=0
+        )
 
     def _at(self, points: Array) -> Material:
         return self._layers(self._layer_index(points))

@@ -149,7 +149,9 @@ class Medium(ABC):
         grid, points = self._section()
         material = self._at(points)
         inside = self._contains(points)
-        return plot_model(grid, {name: np.where(inside, getattr(material, name), np.nan) for name in ("vp", "vs", "rho")}, path)
+        return plot_model(
+            grid, {name: np.where(inside, getattr(material, name), np.nan) for name in ("vp", "vs", "rho")}, path
+        )
 
     @abstractmethod
     def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
@@ -175,11 +177,17 @@ class Medium(ABC):
         """The ground takes the place of the top."""
         if elevation is None:
             return
-        self._elevation = elevation if isinstance(elevation, Surface) else Surface(elevation, self._lower[:-1], self._upper[:-1], "elevation")
+        self._elevation = (
+            elevation
+            if isinstance(elevation, Surface)
+            else Surface(elevation, self._lower[:-1], self._upper[:-1], "elevation")
+        )
         self._features |= {"elevation"}
         ground = self._ground(Surface.survey_points(self._lower[:-1], self._upper[:-1]))
         if ground.max() >= self._upper[-1]:
-            raise InputError(f"the ground dips to z = {ground.max():.6g} m, but the model ends at z = {self._upper[-1]:.6g} m; elevation is height above z = 0")
+            raise InputError(
+                f"the ground dips to z = {ground.max():.6g} m, but the model ends at z = {self._upper[-1]:.6g} m; elevation is height above z = 0"
+            )
         self._lower = np.r_[self._lower[:-1], ground.min()]
 
     def _ground(self, horizontal: Array) -> Array:
@@ -192,7 +200,9 @@ class Medium(ABC):
         places = places[..., None] if self.ndim == 2 else places
         depths = checks.finite_array(depth, "depth")
         if places.shape[-1:] != (self.ndim - 1,) or depths.shape not in ((), places.shape[:-1]):
-            raise InputError(f"horizontal positions of shape {places.shape} and depths of shape {depths.shape} do not fit a {self.ndim}D model")
+            raise InputError(
+                f"horizontal positions of shape {places.shape} and depths of shape {depths.shape} do not fit a {self.ndim}D model"
+            )
         return np.concatenate([places, (self._ground(places) + depths)[..., None]], axis=-1)
 
     def _direction(self, component: str, points: Array) -> Array:

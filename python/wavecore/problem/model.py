@@ -13,7 +13,16 @@ from wavecore.errors import InputError
 from wavecore.problem import anisotropy
 from wavecore.problem.averaging import cell_means, compliance, density, modulus, shear_compliance
 from wavecore.problem.grid import Box, Grid, as_slices, box_shape, slabs
-from wavecore.problem.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
+from wavecore.problem.medium import (
+    DEFAULT_DENSITY,
+    Extremes,
+    Material,
+    Medium,
+    Quantity,
+    Shift,
+    Summary,
+    check_material,
+)
 from wavecore.problem.surface import Surface
 from wavecore.problem.volume import Volume, as_data, data_shape
 
@@ -51,22 +60,45 @@ class Model(Medium):
         self._volumes = {name: Volume(value, self._grid, name) for name, value in data.items()}
         self._density_given = rho is not None
         self._stiffness: Array | None = None
-        if elevation is not None and not callable(elevation) and (given_shape := np.shape(checks.real_array(elevation, "elevation"))) not in ((), self.shape[:-1]):
-            raise InputError(f"elevation has shape {given_shape}, but the model's horizontal shape is {self.shape[:-1]}")
+        if (
+            elevation is not None
+            and not callable(elevation)
+            and (given_shape := np.shape(checks.real_array(elevation, "elevation"))) not in ((), self.shape[:-1])
+        ):
+            raise InputError(
+                f"elevation has shape {given_shape}, but the model's horizontal shape is {self.shape[:-1]}"
+            )
         self._set_elevation(elevation)
         if all(volume.in_memory for volume in self._volumes.values()):
             self._summarise()
 
     @classmethod
-    def anisotropic(cls, stiffness: Any, rho: Any, *, spacing: Any, origin: Any = 0, shape: Sequence[int] | None = None, elevation: Any = None) -> "Model":
+    def anisotropic(
+        cls,
+        stiffness: Any,
+        rho: Any,
+        *,
+        spacing: Any,
+        origin: Any = 0,
+        shape: Sequence[int] | None = None,
+        elevation: Any = None,
+    ) -> "Model":
         """A 2D model from Voigt stiffness in Pa: one matrix, or (nx, nz, ...) of them.
 
         Matrices are 3 x 3 in the order xx, zz, xz, or 6 x 6. `thomsen` makes them from Thomsen's parameters.
         """
-        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"at index {list(index)}" if index else "anywhere")
+        matrices = anisotropy.checked_stiffness(
+            stiffness, lambda index: f"at index {list(index)}" if index else "anywhere"
+        )
         density = checks.real_array(as_data(rho, "rho"), "rho").astype(np.float64)
-        if matrices.ndim not in (2, 4) or len(shape or density.shape or (0, 0)) != 2 or (matrices.ndim == 4 and density.shape not in ((), matrices.shape[:2])):
-            raise InputError(f"an anisotropic model is 2D, with one stiffness matrix and one density a node; these have shapes {matrices.shape} and {density.shape}")
+        if (
+            matrices.ndim not in (2, 4)
+            or len(shape or density.shape or (0, 0)) != 2
+            or (matrices.ndim == 4 and density.shape not in ((), matrices.shape[:2]))
+        ):
+            raise InputError(
+                f"an anisotropic model is 2D, with one stiffness matrix and one density a node; these have shapes {matrices.shape} and {density.shape}"
+            )
         vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
         model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
         model._stiffness, model._features = matrices, model._features | {"anisotropy"}
@@ -86,12 +118,22 @@ class Model(Medium):
 
     def crop(self, lower: Any, upper: Any) -> "Model":
         """The nodes between two corners, in metres. Nothing is copied or read."""
-        corners = [self._grid.index(np.array(checks.per_axis(corner, name, self.ndim))) for name, corner in (("lower", lower), ("upper", upper))]
-        first, last = np.maximum(np.ceil(corners[0] - 1e-6), 0), np.minimum(np.floor(corners[1] + 1e-6), np.subtract(self.shape, 1))
+        corners = [
+            self._grid.index(np.array(checks.per_axis(corner, name, self.ndim)))
+            for name, corner in (("lower", lower), ("upper", upper))
+        ]
+        first, last = (
+            np.maximum(np.ceil(corners[0] - 1e-6), 0),
+            np.minimum(np.floor(corners[1] + 1e-6), np.subtract(self.shape, 1)),
+        )
         if (last <= first).any():
-            raise InputError(f"from {lower} to {upper} holds under two nodes along some axis; the model is from {format_point(self.origin)} to {format_point(self._upper)} m")
+            raise InputError(
+                f"from {lower} to {upper} holds under two nodes along some axis; the model is from {format_point(self.origin)} to {format_point(self._upper)} m"
+            )
         box = tuple(range(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
-        stiffness = self._stiffness if self._stiffness is None or self._stiffness.ndim == 2 else self._stiffness[as_slices(box)]
+        stiffness = (
+            self._stiffness if self._stiffness is None or self._stiffness.ndim == 2 else self._stiffness[as_slices(box)]
+        )
         grid = Grid(box_shape(box), self.spacing, tuple(self._grid.position(first).tolist()))
         return self._like({name: volume.cropped(box) for name, volume in self._volumes.items()}, grid, stiffness)
 
@@ -105,17 +147,28 @@ class Model(Medium):
         steps = np.array([checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", self.ndim)])
         grid = Grid.spanning(np.array(self.origin), self._upper, steps)
         if 12 * math.prod(grid.shape) > psutil.virtual_memory().available:
-            raise InputError(f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, which resamples as it reads")
+            raise InputError(
+                f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, which resamples as it reads"
+            )
         values = {name: np.empty(grid.shape, np.float32) for name in self._volumes}
         for box in slabs(grid.box, self._slab_axis):
-            rho, soft, shear = (self._cell_means(quantity, grid, box, [(0.0,) * self.ndim], np.float64)[0] for quantity in (density, compliance, shear_compliance))
+            rho, soft, shear = (
+                self._cell_means(quantity, grid, box, [(0.0,) * self.ndim], np.float64)[0]
+                for quantity in (density, compliance, shear_compliance)
+            )
             for name, found in (("vp", (rho * soft) ** -0.5), ("vs", np.sqrt(modulus(shear) / rho)), ("rho", rho)):
                 values[name][as_slices(box)] = found
         constants = {name: volume.data.flat[0] for name, volume in self._volumes.items() if volume.is_constant}
         return self._like(values | constants, grid, None)
 
     def _like(self, values: dict[str, Any], grid: Grid, stiffness: Array | None) -> "Model":
-        model = Model(**values, spacing=grid.spacing, origin=grid.origin, shape=grid.shape, elevation=self._elevation and self._elevation.function)
+        model = Model(
+            **values,
+            spacing=grid.spacing,
+            origin=grid.origin,
+            shape=grid.shape,
+            elevation=self._elevation and self._elevation.function,
+        )
         model._stiffness, model._features, model._density_given = stiffness, self._features, self._density_given
         return model
 

@@ -29,7 +29,9 @@ def field_names(value: Any, name: str, model: Medium) -> tuple[str, ...]:
 def sample_count(duration: float, interval: float, name: str) -> int:
     """Samples from t = 0, with `duration` among them if it is a multiple of the interval."""
     if duration / interval > MAX_SAMPLES:
-        raise InputError(f"{duration:g} s at a {name} of {interval:g} s is more than {MAX_SAMPLES:,} samples; times are in seconds")
+        raise InputError(
+            f"{duration:g} s at a {name} of {interval:g} s is more than {MAX_SAMPLES:,} samples; times are in seconds"
+        )
     return math.floor(duration / interval * (1 + 1e-7)) + 1
 
 
@@ -83,4 +85,9 @@ class Checkpoint:
     keep: bool = False
 
     def __post_init__(self) -> None:
-        checks.store(self, path=checks.file_path(self.path, "checkpoint"), every=checks.non_negative(self.every, "every"), keep=checks.flag(self.keep, "keep"))
+        checks.store(
+            self,
+            path=checks.file_path(self.path, "checkpoint"),
+            every=checks.non_negative(self.every, "every"),
+            keep=checks.flag(self.keep, "keep"),
+        )

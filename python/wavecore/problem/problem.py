@@ -93,7 +93,9 @@ class Problem:
 
     def spacing_for(self, points_per_wavelength: float, speed: float | None = None) -> float:
         if not self.max_frequency:
-            raise InputError("without a source's wavelet nothing sizes the grid; give the model a spacing, and the method no points_per_wavelength")
+            raise InputError(
+                "without a source's wavelet nothing sizes the grid; give the model a spacing, and the method no points_per_wavelength"
+            )
         return (speed or self.summary.inside.slowest) / self.max_frequency / points_per_wavelength
 
 
@@ -116,7 +118,11 @@ def make_problem(
             raise InputError('the ground of a model with elevation is free; leave out top="rigid"')
         boundaries = replace(boundaries, top="free")
     if record is None:
-        record = [f"v{axis}" for axis in ("tr" if "a disc" in model._features else axis_names(model.ndim))] if summary.inside.elastic else "p"
+        record = (
+            [f"v{axis}" for axis in ("tr" if "a disc" in model._features else axis_names(model.ndim))]
+            if summary.inside.elastic
+            else "p"
+        )
     record = field_names(record, "record", model)
     initial = _initial_fields(initial, model.ndim)
     snapshots = _snapshots(snapshots, record, duration, model)
@@ -141,7 +147,10 @@ def _initial_fields(initial: Any, ndim: int) -> dict[str, Any]:
         return {}
     checks.instance(initial, "initial", Mapping, '{"p": array}')  # type: ignore[type-abstract]
     known = ["p", *(f"v{axis}" for axis in axis_names(ndim))]
-    return {checks.choice(name, "an initial field", known): as_data(data, f"initial {name}") for name, data in initial.items()}
+    return {
+        checks.choice(name, "an initial field", known): as_data(data, f"initial {name}")
+        for name, data in initial.items()
+    }
 
 
 def _snapshots(value: Any, record: tuple[str, ...], duration: float, model: Medium) -> Snapshots | None:
@@ -151,7 +160,9 @@ def _snapshots(value: Any, record: tuple[str, ...], duration: float, model: Medi
         listed = checks.real_array(value, "snapshots (an interval, a list of times or Snapshots)").ndim > 0
         value = Snapshots(times=value) if listed else Snapshots(interval=value)
     value._times(duration)
-    return replace(value, fields=record if value.fields is None else field_names(value.fields, "a snapshot's field", model))
+    return replace(
+        value, fields=record if value.fields is None else field_names(value.fields, "a snapshot's field", model)
+    )
 
 
 def _checked_shot(shot: Shot, model: Medium, label: str) -> Shot:
@@ -165,7 +176,9 @@ def _checked_shot(shot: Shot, model: Medium, label: str) -> Shot:
         model._check_inside(positions, lambda i: f"receiver {i}{f' ({names[i]})' if names else ''}{label}")
     for index, source in enumerate(shot.sources):
         if len(source.position) != model.ndim:
-            raise InputError(f"source {index}{label} is at {format_point(source.position)}, but the model is {model.ndim}D")
+            raise InputError(
+                f"source {index}{label} is at {format_point(source.position)}, but the model is {model.ndim}D"
+            )
     places = np.array([source.position for source in shot.sources]).reshape(-1, model.ndim)
     model._check_inside(places, lambda i: f"source {i}{label}")
     for index, (source, vs) in enumerate(zip(shot.sources, model._at(places).vs, strict=True)):

@@ -24,10 +24,20 @@ class RadialModel(Medium):
 
     def __init__(self, depths: Any, vp: Any, vs: Any = None, rho: Any = None) -> None:
         self._depths = checks.finite_array(depths, "depths")
-        if self._depths.ndim != 1 or len(self._depths) < 2 or self._depths[0] != 0 or (np.diff(self._depths) < 0).any() or not self._depths[-1]:
+        if (
+            self._depths.ndim != 1
+            or len(self._depths) < 2
+            or self._depths[0] != 0
+            or (np.diff(self._depths) < 0).any()
+            or not self._depths[-1]
+        ):
             raise InputError("depths must run from 0 down to the centre, in metres, and never decrease")
         self._values = {}
-        for name, value in {"vp": vp, "vs": 0.0 if vs is None else vs, "rho": DEFAULT_DENSITY if rho is None else rho}.items():
+        for name, value in {
+            "vp": vp,
+            "vs": 0.0 if vs is None else vs,
+            "rho": DEFAULT_DENSITY if rho is None else rho,
+        }.items():
             values = checks.real_array(value, name).astype(np.float64)
             if values.shape not in ((), self._depths.shape):
                 raise InputError(f"there are {len(self._depths)} depths, but {name} has shape {values.shape}")
@@ -35,7 +45,9 @@ class RadialModel(Medium):
         check_material(Material(self._values.__getitem__), lambda index: f"at depth {self._depths[index]:.10g} m")
         fluid = self._values["vs"] == 0
         if len(gradual := np.flatnonzero((fluid[1:] != fluid[:-1]) & (np.diff(self._depths) > 0))):
-            raise InputError(f"fluid turns into solid gradually below depth {self._depths[gradual[0]]:.10g} m; repeat the depth of the contact")
+            raise InputError(
+                f"fluid turns into solid gradually below depth {self._depths[gradual[0]]:.10g} m; repeat the depth of the contact"
+            )
         self._density_given = rho is not None
         self._lower, self._upper = np.array([-self.radius, 0]), np.array([self.radius, 2 * self.radius])
 
@@ -53,9 +65,14 @@ class RadialModel(Medium):
 
     def position(self, depth: Any, angle: Any) -> Array:
         """The (x, z) at a depth in metres and an angle in degrees from the pole, towards +x. Arrays give a row each."""
-        radius, turn = self.radius - checks.finite_array(depth, "depth"), np.radians(checks.finite_array(angle, "angle"))
+        radius, turn = (
+            self.radius - checks.finite_array(depth, "depth"),
+            np.radians(checks.finite_array(angle, "angle")),
+        )
         if (radius < 0).any():
-            raise InputError(f"a depth of {self.radius - radius.min():.10g} m is beyond the centre, at {self.radius:.10g} m")
+            raise InputError(
+                f"a depth of {self.radius - radius.min():.10g} m is beyond the centre, at {self.radius:.10g} m"
+            )
         return np.stack([radius * np.sin(turn), self.radius - radius * np.cos(turn)], axis=-1)
 
     def flatten(self, shape: Any, spacing: Any, origin: Any = 0) -> Model:

@@ -41,7 +41,10 @@ class Source:
     def _cloud(self, model: Medium, resolution: float) -> tuple[Array, Array]:
         """Points inside the model, and their shares, that stand for the source."""
         axes = [self._quadrature(axis, -math.inf, math.inf, resolution) for axis in range(model.ndim)]
-        points, shares = (np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, model.ndim) for parts in zip(*axes, strict=True))
+        points, shares = (
+            np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, model.ndim)
+            for parts in zip(*axes, strict=True)
+        )
         shares = shares.prod(axis=1)
         if not self.spread or not (kept := model._contains(points) & (shares > 1e-8 * shares.max())).any():
             return np.array([self.position]), np.ones(1)
@@ -63,7 +66,9 @@ class Force(Source):
         super().__post_init__()
         vector = checks.finite_array(self.vector, "vector")
         if vector.shape != (len(self.position),):
-            raise InputError(f"vector must have {len(self.position)} components like the position, not shape {vector.shape}")
+            raise InputError(
+                f"vector must have {len(self.position)} components like the position, not shape {vector.shape}"
+            )
         checks.store(self, vector=vector)
 
 
@@ -85,7 +90,15 @@ class MomentTensor(Source):
 
     @classmethod
     def from_fault(
-        cls, position: Any, wavelet: TimeFunction, strike: float, dip: float, rake: float, moment: float, *, spread: float = 0.0
+        cls,
+        position: Any,
+        wavelet: TimeFunction,
+        strike: float,
+        dip: float,
+        rake: float,
+        moment: float,
+        *,
+        spread: float = 0.0,
     ) -> "MomentTensor":
         """A double couple from angles in degrees, with x north, y east and z down. In 2D, its x-z part."""
         angles = {"strike": strike, "dip": dip, "rake": rake}

@@ -107,7 +107,7 @@ class Volume:
             yield self.name, self.grid, self.read(self.grid.box) if self.is_constant else None
         for box in () if self.is_constant else slabs(self.grid.box, axis, part, parts):
             planes = np.moveaxis(np.broadcast_to(self.read(box), box_shape(box)), axis, 0)
-            yield from ((self.name, index, plane) for index, plane in zip(box[axis], planes, strict=True))
+            yield from ((self.name, axis, index, plane) for index, plane in zip(box[axis], planes, strict=True))
 
     def nearest(self, points: Array) -> Array:
         index = np.rint(self.grid.index(points))
@@ -124,7 +124,9 @@ class Volume:
             return np.empty(points.shape[:-1])
         low = index.min(axis=1).astype(np.int64)
         values = self.read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), None)
-        return map_coordinates(values, index - low[:, None], np.float64, order=1, mode="nearest").reshape(points.shape[:-1])
+        return map_coordinates(values, index - low[:, None], np.float64, order=1, mode="nearest").reshape(
+            points.shape[:-1]
+        )
 
     def at_nodes(self, index: Array) -> Array:
         if self.in_memory:
@@ -143,5 +145,7 @@ class Volume:
         axes = [along(self.grid.coordinates(axis, part), axis, len(box)) for axis, part in enumerate(box)]
         values = checks.real_array(self.data(*np.broadcast_arrays(*axes)), f"what the function {self.name} returns")
         if values.shape not in ((), box_shape(box)):
-            raise InputError(f"the function {self.name} got coordinates of shape {box_shape(box)} and returned {values.shape}")
+            raise InputError(
+                f"the function {self.name} got coordinates of shape {box_shape(box)} and returned {values.shape}"
+            )
         return values.reshape(values.shape or (1,) * len(box))

@@ -19,8 +19,14 @@ def write_vtk(path: Path, recording: Recording, fields: Sequence[str]) -> None:
         return " ".join(map(repr, values if grid.ndim == 3 else (values[0], y, values[1])))
 
     if recording._warp:
-        points = recording.snapshot_points if grid.ndim == 3 else np.insert(recording.snapshot_points, 1, 0, axis=-1)[:, None]
-        geometry = f"DATASET STRUCTURED_GRID\nDIMENSIONS {spatial(grid.shape, 1)}\nPOINTS {points.size // 3} double\n".encode()
+        points = (
+            recording.snapshot_points
+            if grid.ndim == 3
+            else np.insert(recording.snapshot_points, 1, 0, axis=-1)[:, None]
+        )
+        geometry = (
+            f"DATASET STRUCTURED_GRID\nDIMENSIONS {spatial(grid.shape, 1)}\nPOINTS {points.size // 3} double\n".encode()
+        )
         geometry += points.transpose(2, 1, 0, 3).astype(">f8").tobytes() + b"\n"
     else:
         geometry = f"DATASET STRUCTURED_POINTS\nDIMENSIONS {spatial(grid.shape, 1)}\nORIGIN {spatial(grid.origin, 0)}\nSPACING {spatial(grid.spacing, 1)}\n".encode()
@@ -28,11 +34,15 @@ def write_vtk(path: Path, recording: Recording, fields: Sequence[str]) -> None:
     for index, time in enumerate(recording.snapshot_times.tolist()):
         target = path.with_name(f"{path.stem}_{index:04d}{path.suffix}")
         with atomic.replacing(target) as temporary, temporary.open("wb") as file:
-            file.write(f"# vtk DataFile Version 3.0\nwavecore, t = {time:.9g} s, z is depth\nBINARY\n".encode() + geometry)
+            file.write(
+                f"# vtk DataFile Version 3.0\nwavecore, t = {time:.9g} s, z is depth\nBINARY\n".encode() + geometry
+            )
             file.write(f"POINT_DATA {np.prod(grid.shape)}\n".encode())
             for field in fields:
                 frame = recording.snapshots[field][index]
-                file.write(f"SCALARS {field} {'float' if frame.itemsize == 4 else 'double'} 1\nLOOKUP_TABLE default\n".encode())
+                file.write(
+                    f"SCALARS {field} {'float' if frame.itemsize == 4 else 'double'} 1\nLOOKUP_TABLE default\n".encode()
+                )
                 file.write(frame.T.astype(frame.dtype.newbyteorder(">")).tobytes() + b"\n")
                 release_pages(recording.snapshots[field])
         listed.append({"name": target.name, "time": time})

@@ -19,4 +19,11 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, recording: Recording) -> "Outline":
         furthest = float(np.abs(np.concatenate([recording.receivers, recording.sources])).max(initial=0))
-        return cls(recording._interval, len(recording.times), len(recording.receivers), recording.receiver_names, furthest, bool(recording.snapshots))
+        return cls(
+            recording._interval,
+            len(recording.times),
+            len(recording.receivers),
+            recording.receiver_names,
+            furthest,
+            bool(recording.snapshots),
+        )

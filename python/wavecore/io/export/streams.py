@@ -51,7 +51,9 @@ def _check_codes(path: Path, outline: Outline, network: int, station: int) -> No
     codes = _codes(outline.names, outline.receivers)
     for net, sta in codes:
         if not re.fullmatch(rf"[\w+-]{{1,{network}}}\.[\w+-]{{1,{station}}}", f"{net}.{sta}", re.ASCII):
-            raise InputError(f"{path} takes networks of up to {network} and stations of up to {station} plain letters or digits, not {net}.{sta}; rename it, or save as .h5")
+            raise InputError(
+                f"{path} takes networks of up to {network} and stations of up to {station} plain letters or digits, not {net}.{sta}; rename it, or save as .h5"
+            )
     (net, sta), count = Counter(codes).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} receivers are called {net}.{sta}, and {path} could not tell them apart")
@@ -77,7 +79,13 @@ def write_sac(path: Path, recording: Recording, fields: Sequence[str]) -> None:
     for trace in to_stream(recording, fields):
         x, *y, z = trace.stats.wavecore.position
         trace.data = single_precision(trace.data)
-        trace.stats.sac = {"user0": x, "user1": y[0] if y else 0.0, "user2": z, "stdp": z, "kuser0": trace.stats.wavecore.units}
+        trace.stats.sac = {
+            "user0": x,
+            "user1": y[0] if y else 0.0,
+            "user2": z,
+            "stdp": z,
+            "kuser0": trace.stats.wavecore.units,
+        }
         _write(path.with_name(f"{path.stem}.{trace.id}{path.suffix}"), trace, "SAC")
 
 

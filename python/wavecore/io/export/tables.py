@@ -21,23 +21,40 @@ def write_csv(path: Path, recording: Recording, fields: Sequence[str]) -> None:
         writer = csv.writer(file)
         writer.writerow(["time (s)", *(f"{field} {name} ({UNITS[field]})" for field in fields for name in names)])
         for sample, time in enumerate(recording.times):
-            writer.writerow([f"{time:.12g}", *(value for field in fields for value in recording.traces[field][:, sample].astype(str))])
+            writer.writerow(
+                [
+                    f"{time:.12g}",
+                    *(value for field in fields for value in recording.traces[field][:, sample].astype(str)),
+                ]
+            )
 
 
 def to_dataset(recording: Recording) -> Any:
     axes, metres = axis_names(recording.receivers.shape[1]), {"units": "m"}
-    variables: dict[str, Any] = {field: (("receiver", "time"), traces, {"units": UNITS[field]}) for field, traces in recording.traces.items()}
+    variables: dict[str, Any] = {
+        field: (("receiver", "time"), traces, {"units": UNITS[field]}) for field, traces in recording.traces.items()
+    }
     coordinates: dict[str, Any] = {
         "time": ("time", recording.times, {"units": "s"}),
         "receiver": np.array(recording.receiver_names or range(len(recording.receivers))),
-        **{f"receiver_{axis}": ("receiver", values, metres) for axis, values in zip(axes, recording.receivers.T, strict=True)},
+        **{
+            f"receiver_{axis}": ("receiver", values, metres)
+            for axis, values in zip(axes, recording.receivers.T, strict=True)
+        },
     }
     if recording.snapshots:
         grid = recording._snapshot_grid
-        variables |= {f"{field}_snapshots": (("snapshot_time", *axes), frames, {"units": UNITS[field]}) for field, frames in recording.snapshots.items()}
+        variables |= {
+            f"{field}_snapshots": (("snapshot_time", *axes), frames, {"units": UNITS[field]})
+            for field, frames in recording.snapshots.items()
+        }
         coordinates["snapshot_time"] = ("snapshot_time", recording.snapshot_times, {"units": "s"})
         coordinates |= {axis: (axis, grid.coordinates(n), metres) for n, axis in enumerate(axes)}
         if recording._warp:
             points = np.moveaxis(recording.snapshot_points, -1, 0)
-            coordinates |= {f"point_{axis}": (tuple(axes), values, metres) for axis, values in zip(axes, points, strict=True)}
-    return checks.extra("xarray").Dataset(variables, coordinates, {"wavecore_version": recording.version, **recording.stats})
+            coordinates |= {
+                f"point_{axis}": (tuple(axes), values, metres) for axis, values in zip(axes, points, strict=True)
+            }
+    return checks.extra("xarray").Dataset(
+        variables, coordinates, {"wavecore_version": recording.version, **recording.stats}
+    )

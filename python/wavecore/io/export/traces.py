@@ -28,7 +28,9 @@ def check(path: Path, outline: Outline) -> None:
     microseconds = outline.interval * 1e6
     cure = "choose another sample_interval (a result has resample), or save as .h5"
     if abs(microseconds - round(microseconds)) > 1e-9 * microseconds or not 1 <= round(microseconds) <= _LARGEST_SHORT:
-        raise InputError(f"{path} needs a whole number of microseconds between samples, up to {_LARGEST_SHORT}, not {microseconds:.10g}; {cure}")
+        raise InputError(
+            f"{path} needs a whole number of microseconds between samples, up to {_LARGEST_SHORT}, not {microseconds:.10g}; {cure}"
+        )
     if outline.samples > _LARGEST_SHORT:
         raise InputError(f"{path} can hold {_LARGEST_SHORT} samples a trace, not {outline.samples}; {cure}")
     if outline.furthest > _LARGEST_LONG / 4:
@@ -43,9 +45,13 @@ def _scalar(*coordinates: Array) -> int:
 
 def _records(recording: Recording, fields: Sequence[str], order: str) -> Iterator[Array]:
     samples, count = len(recording.times), len(recording.receivers)
-    layout = {name: (order + kind, byte - 1) for name, (byte, kind) in _HEADER.items()} | {"data": ((order + "f4", samples), 240)}
+    layout = {name: (order + kind, byte - 1) for name, (byte, kind) in _HEADER.items()} | {
+        "data": ((order + "f4", samples), 240)
+    }
     source = recording.sources[:1] if len(recording.sources) else 0 * recording.receivers[:1]
-    source, receivers = (points if points.shape[1] == 3 else np.insert(points, 1, 0, axis=1) for points in (source, recording.receivers))
+    source, receivers = (
+        points if points.shape[1] == 3 else np.insert(points, 1, 0, axis=1) for points in (source, recording.receivers)
+    )
     across, down = _scalar(source[:, :2], receivers[:, :2]), _scalar(source[:, 2], receivers[:, 2])
     for n, field in enumerate(fields):
         for first in range(0, count, step := max(1, _BLOCK // (samples + 60))):
@@ -81,11 +87,17 @@ def write_segy(path: Path, recording: Recording, fields: Sequence[str]) -> None:
     ]
     cards = [*notes, *[""] * (38 - len(notes)), "SEG Y REV1", "END TEXTUAL HEADER"]
     binary = np.zeros(200, ">i2")
-    settings = {3213: min(len(recording.receivers) * len(fields), _LARGEST_SHORT), 3217: round(recording._interval * 1e6), 3221: len(recording.times)}
+    settings = {
+        3213: min(len(recording.receivers) * len(fields), _LARGEST_SHORT),
+        3217: round(recording._interval * 1e6),
+        3221: len(recording.times),
+    }
     for byte, value in (settings | {3225: 5, 3229: 1, 3255: 1, 3501: 0x100, 3503: 1}).items():
         binary[(byte - 3201) // 2] = value
     with atomic.replacing(path) as temporary, temporary.open("wb") as file:
-        file.write("".join(f"C{n:2d} {card}"[:80].ljust(80) for n, card in enumerate(cards, 1)).encode("cp037", "replace"))
+        file.write(
+            "".join(f"C{n:2d} {card}"[:80].ljust(80) for n, card in enumerate(cards, 1)).encode("cp037", "replace")
+        )
         file.write(binary.tobytes())
         file.writelines(records.tobytes() for records in _records(recording, fields, ">"))
 

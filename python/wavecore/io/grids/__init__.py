@@ -27,7 +27,15 @@ FORMATS: dict[str, tuple[Callable[..., StoredGrid], str]] = {
 }
 
 
-def read_grid(path: PathLike, *, format: str | None = None, units: str | None = None, length_units: str | None = None, shape: Any = None, **options: Any) -> StoredGrid:
+def read_grid(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    units: str | None = None,
+    length_units: str | None = None,
+    shape: Any = None,
+    **options: Any,
+) -> StoredGrid:
     """Opens one property's file; values are read as they are needed. docs/formats.md gives each format's options.
 
     `units` are those of the values, and `length_units` those of the spacing and origin in a header.
@@ -35,17 +43,32 @@ def read_grid(path: PathLike, *, format: str | None = None, units: str | None = 
     file = checks.file_path(path, "path")
     limits.file_size(file)
     if format is None:
-        format = next((name for name, (_, suffixes) in FORMATS.items() if file.suffix.lower() in suffixes.split()), None)
+        format = next(
+            (name for name, (_, suffixes) in FORMATS.items() if file.suffix.lower() in suffixes.split()), None
+        )
         if format is None:
             raise InputError(f"the name of {file} does not tell its format; give format= one of {', '.join(FORMATS)}")
     reader = FORMATS[checks.choice(format, "format", FORMATS)][0]
     offered = {"shape": shape, "length_units": length_units, "_hint": options.pop("_hint", None)}
-    options |= {name: value for name, value in offered.items() if value is not None and name in checks.parameters(reader)}
+    options |= {
+        name: value for name, value in offered.items() if value is not None and name in checks.parameters(reader)
+    }
     try:
         grid = checks.call(reader, options, f"a {format} file", file)
     except WavecoreError:
         raise
-    except (OSError, ValueError, RuntimeError, EOFError, KeyError, IndexError, OverflowError, TypeError, TokenError, SyntaxError) as error:
+    except (
+        OSError,
+        ValueError,
+        RuntimeError,
+        EOFError,
+        KeyError,
+        IndexError,
+        OverflowError,
+        TypeError,
+        TokenError,
+        SyntaxError,
+    ) as error:
         raise InputError(f"cannot read {file} as {format}: {error}") from None
     checks.real_array(np.empty(0, grid._values.dtype), str(file))
     if shape is not None and grid.shape != (stated := binary.checked_shape(file, shape)):

@@ -25,7 +25,11 @@ def checked_shape(path: Path, shape: Any) -> tuple[int, ...]:
 def likely_shapes(shape: tuple[int, ...], count: int) -> str:
     """Shapes of `count` values that keep all but one size, or else the nearest in 2D."""
     total = math.prod(shape)
-    fits = [(*shape[:axis], count * size // total, *shape[axis + 1 :]) for axis, size in enumerate(shape) if count * size % total == 0]
+    fits = [
+        (*shape[:axis], count * size // total, *shape[axis + 1 :])
+        for axis, size in enumerate(shape)
+        if count * size % total == 0
+    ]
     if not fits and len(shape) == 2:
         small = np.arange(2, math.isqrt(count) + 1)
         pairs = [pair for n in small[count % small == 0].tolist() for pair in ((n, count // n), (count // n, n))]
@@ -40,7 +44,9 @@ def axis_order(order: Any, ndim: int) -> tuple[int, ...]:
     if ndim == 2 and sorted(letters) == ["x", "y"]:
         letters = letters.replace("y", "z")
     if sorted(letters) != sorted(ours):
-        raise InputError(f'order must be "C" (depth fastest), "F" (x fastest) or the letters {ours} from slowest to fastest, not {order!r}')
+        raise InputError(
+            f'order must be "C" (depth fastest), "F" (x fastest) or the letters {ours} from slowest to fastest, not {order!r}'
+        )
     return tuple(letters.index(letter) for letter in ours)
 
 
@@ -55,7 +61,11 @@ def map_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: in
     needed = math.prod(shape) * dtype.itemsize
     if size != needed:
         hint = likely_shapes(shape, size // dtype.itemsize) if size > 0 and size % dtype.itemsize == 0 else ""
-        other = {needed * 8 // dtype.itemsize: "it would fit as float64", needed * 4 // dtype.itemsize: "it would fit as float32", needed + 8: "it would fit as one Fortran record, with offset=4"}
+        other = {
+            needed * 8 // dtype.itemsize: "it would fit as float64",
+            needed * 4 // dtype.itemsize: "it would fit as float32",
+            needed + 8: "it would fit as one Fortran record, with offset=4",
+        }
         if size == needed + 4 and offset == 4:
             return np.memmap(path, dtype, "r", offset, shape)
         hint += f"; {other[size]}" if size in other else ""
@@ -65,7 +75,9 @@ def map_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: in
     release_pages(values)
     if dtype.kind == "f" and _plausible(sample) < 0.8 and _plausible(sample.byteswap()) > 0.95:
         swapped = dtype.newbyteorder().str
-        raise InputError(f'{path} makes sense only in the other byte order, {"big" if swapped[0] == ">" else "little"}-endian; give dtype="{swapped}"')
+        raise InputError(
+            f'{path} makes sense only in the other byte order, {"big" if swapped[0] == ">" else "little"}-endian; give dtype="{swapped}"'
+        )
     return values
 
 

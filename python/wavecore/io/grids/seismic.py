@@ -30,7 +30,9 @@ class _Traces:
         ordered = wanted.ravel()[order]
         values = np.empty((wanted.size, len(range(self.shape[-1])[key[-1]])), self.dtype)
         with self._lock:
-            for run in np.split(np.arange(wanted.size), np.flatnonzero(np.diff(ordered) != 1) + 1) if wanted.size else ():
+            for run in (
+                np.split(np.arange(wanted.size), np.flatnonzero(np.diff(ordered) != 1) + 1) if wanted.size else ()
+            ):
                 values[order[run]] = self._file.trace.raw[int(ordered[run[0]]) : int(ordered[run[-1]]) + 1][:, key[-1]]
         return values.reshape(*wanted.shape, values.shape[1])
 
@@ -38,20 +40,28 @@ class _Traces:
 def _stated(path: Path, shape: Any, traces: int, samples: int) -> tuple[int, ...]:
     sizes = checked_shape(path, shape)
     if math.prod(sizes[:-1]) != traces or sizes[-1] != samples:
-        raise InputError(f"{path} has {traces} traces of {samples} samples, which is not shape {sizes}{likely_shapes(sizes, traces * samples)}")
+        raise InputError(
+            f"{path} has {traces} traces of {samples} samples, which is not shape {sizes}{likely_shapes(sizes, traces * samples)}"
+        )
     return sizes[:-1]
 
 
 def read_segy(path: Path, shape: Any = None, inline_byte: int = 189, crossline_byte: int = 193) -> StoredGrid:
     file = segy.open_segy(path)
     places = (checks.whole(byte, "a header byte", 1, 237) for byte in (inline_byte, crossline_byte))
-    (inlines, rows), (crosslines, columns) = (np.unique(file.attributes(byte)[:], return_inverse=True) for byte in places)
+    (inlines, rows), (crosslines, columns) = (
+        np.unique(file.attributes(byte)[:], return_inverse=True) for byte in places
+    )
     count = file.tracecount
     numbers = np.arange(count)
-    if min(len(inlines), len(crosslines)) > 1 and len(inlines) * len(crosslines) == count == len(np.unique(rows * len(crosslines) + columns)):
+    if min(len(inlines), len(crosslines)) > 1 and len(inlines) * len(crosslines) == count == len(
+        np.unique(rows * len(crosslines) + columns)
+    ):
         numbers = np.lexsort((columns, rows)).reshape(len(inlines), len(crosslines))
     elif 1 < min(len(inlines), len(crosslines)) <= max(len(inlines), len(crosslines)) < count and shape is None:
-        raise InputError(f"the {count} traces of {path} do not fill its {len(inlines)} inlines by {len(crosslines)} crosslines; give a shape to take them in file order")
+        raise InputError(
+            f"the {count} traces of {path} do not fill its {len(inlines)} inlines by {len(crosslines)} crosslines; give a shape to take them in file order"
+        )
     if shape is not None and (sizes := _stated(path, shape, count, len(file.samples))) != numbers.shape:
         numbers = np.arange(count).reshape(sizes)
     return StoredGrid(_Traces(file, numbers))
@@ -82,7 +92,10 @@ def read_rsf(path: Path, length_units: str | None = None) -> StoredGrid:
     with path.open("rb") as file:
         head, embedded, _ = file.read(1 << 22).partition(_RSF_END)
     # The header is a history, in which the last word counts.
-    keys = {key: value.strip("\"'") for key, value in re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", head.decode("utf-8-sig", "replace"))}
+    keys = {
+        key: value.strip("\"'")
+        for key, value in re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", head.decode("utf-8-sig", "replace"))
+    }
     if "n1" not in keys or not keys.get("in"):
         raise InputError(f"{path} is not a Madagascar header: it lacks n1= or in=")
     sizes = [int(keys.get(f"n{axis}", 1)) for axis in range(1, 10)]
@@ -101,8 +114,16 @@ def read_rsf(path: Path, length_units: str | None = None) -> StoredGrid:
     dtype = np.dtype((">" if form == "xdr" else "<") + _RSF_TYPES[kind])
     values = map_raw(data, tuple(sizes[:ndim][::-1]), dtype, len(head) + len(embedded) if embedded else 0)
     axes = (2, 3, 1) if ndim == 3 else (2, 1)
-    scales = [si.factor(length_units or keys.get(f"unit{axis}") or None, "length", f"unit{axis} of {path}") for axis in axes]
+    scales = [
+        si.factor(length_units or keys.get(f"unit{axis}") or None, "length", f"unit{axis} of {path}") for axis in axes
+    ]
     spacing = tuple(float(keys.get(f"d{axis}", "nan")) * scale for axis, scale in zip(axes, scales, strict=True))
     origin = tuple(float(keys.get(f"o{axis}", 0)) * scale for axis, scale in zip(axes, scales, strict=True))
     stated = keys.get("unit") if si.kind_of(keys.get("unit")) else None
-    return StoredGrid(values, spacing if np.isfinite(spacing).all() else None, origin, tuple(ndim - axis for axis in axes), _units=stated)
+    return StoredGrid(
+        values,
+        spacing if np.isfinite(spacing).all() else None,
+        origin,
+        tuple(ndim - axis for axis in axes),
+        _units=stated,
+    )

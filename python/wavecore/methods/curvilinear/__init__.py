@@ -29,7 +29,9 @@ class CurvilinearMesh(Discretisation):
 
     def _inner(self, stride: int = 1) -> Box:
         layout = self.mesh.layout
-        return tuple(range(low, low + size, stride) for (low, _), size in zip(layout.layers, layout.inner.shape, strict=True))
+        return tuple(
+            range(low, low + size, stride) for (low, _), size in zip(layout.layers, layout.inner.shape, strict=True)
+        )
 
     def snapshot_warp(self, stride: int) -> tuple[Array, Array] | None:
         return self.mesh.warp(*self.mesh.columns(self._inner(stride))) if self.mesh.height else None
@@ -40,7 +42,9 @@ class CurvilinearMesh(Discretisation):
 
     def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
         x, *y, z = self._inner()
-        points = self.mesh.points((x, *(part[len(part) // 2 :][:1] for part in y), z)).reshape(len(x), len(z), -1)[..., [0, -1]]
+        points = self.mesh.points((x, *(part[len(part) // 2 :][:1] for part in y), z)).reshape(len(x), len(z), -1)[
+            ..., [0, -1]
+        ]
         for lines in (points, points.swapaxes(0, 1)):
             yield from ((line, n in (0, len(lines) - 1)) for n, line in enumerate(lines))
 
@@ -68,7 +72,9 @@ class Curvilinear(Method):
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
         with team.together():
             base = solver_grid(problem, self.points_per_wavelength, 20.0)
-            mesh = make_mesh(problem, base, problem.boundaries.width or _default_width(problem, max(base.spacing)), self.mesh)
+            mesh = make_mesh(
+                problem, base, problem.boundaries.width or _default_width(problem, max(base.spacing)), self.mesh
+            )
             layout = mesh.layout
             layout.require(lambda axis: 4, "Curvilinear")
             decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
@@ -102,7 +108,9 @@ def _default_width(problem: Problem, spacing: float) -> int:
 def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
     """This rank's share of the nodes, less those that only repeat others."""
     layout = mesh.layout
-    *horizontal, levels = (range(low, low + size) for (low, _), size in zip(layout.layers, layout.inner.shape, strict=True))
+    *horizontal, levels = (
+        range(low, low + size) for (low, _), size in zip(layout.layers, layout.inner.shape, strict=True)
+    )
     if problem.summary.inside.uniform:
         levels = levels[: mesh.curved_levels + 1]
         horizontal = horizontal if mesh.height else [part[:1] for part in horizontal]
@@ -124,8 +132,14 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float]:
     curved = box[-1].start < mesh.curved_levels
     local = mesh.columns(box if curved else tuple(part[:1] for part in box))
     normals, volume = mesh.metric(*local)
-    gram = [[sum(p * q for p, q in zip(normals[a], normals[b], strict=True)) / (spacing[a] * spacing[b]) for b in axes] for a in axes]
+    gram = [
+        [sum(p * q for p, q in zip(normals[a], normals[b], strict=True)) / (spacing[a] * spacing[b]) for b in axes]
+        for a in axes
+    ]
     largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
     highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
-    longest = max(step * math.sqrt(sum(part**2 for part in tangent).max()) for step, tangent in zip(spacing, mesh.tangents(*local), strict=True))  # type: ignore[union-attr]
+    longest = max(
+        step * math.sqrt(sum(part**2 for part in tangent).max())
+        for step, tangent in zip(spacing, mesh.tangents(*local), strict=True)
+    )  # type: ignore[union-attr]
     return float(highest.max()), longest

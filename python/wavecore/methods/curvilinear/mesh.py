@@ -34,7 +34,11 @@ def _continued(heights: Array, layers: Sequence[tuple[int, int]]) -> Array:
             # Only the trend is carried far, or roughness would grow into mountains.
             trend = gaussian_filter((heights[..., -1:] - heights[..., -1 - back, None]) / back, 4, mode="nearest")
             rest = heights[..., -1:] - heights[..., -2:-1] - trend
-            beyond = heights[..., -1:] + trend * width / 3 * np.tanh(3 * distance / max(width, 1)) + rest * 2 * np.tanh(distance / 2)
+            beyond = (
+                heights[..., -1:]
+                + trend * width / 3 * np.tanh(3 * distance / max(width, 1))
+                + rest * 2 * np.tanh(distance / 2)
+            )
             heights = np.moveaxis(np.concatenate([heights, beyond], axis=-1), -1, axis)
     return heights
 
@@ -77,13 +81,17 @@ class Mesh:
     def columns(self, box: Box, shift: float = 0.0) -> tuple[Array, Array]:
         """The surface under each column of a box, and the profiles at its levels, shaped to broadcast."""
         grid = self.layout.grid
-        horizontal = np.stack(np.meshgrid(*(grid.coordinates(a, part, shift) for a, part in enumerate(box[:-1])), indexing="ij"), axis=-1)
+        horizontal = np.stack(
+            np.meshgrid(*(grid.coordinates(a, part, shift) for a, part in enumerate(box[:-1])), indexing="ij"), axis=-1
+        )
         return self.surface(horizontal)[..., None, :], self.profiles(grid.coordinates(-1, box[-1], shift))
 
     def warp(self, surface: Array, profiles: Array) -> tuple[Array, Array]:
         """Two factors whose product is how far each point lies from its own coordinates."""
         flat = self.ndim - 1
-        return np.concatenate([surface[..., 1 : 1 + flat], -surface[..., :1]], axis=-1), np.moveaxis(profiles[[0] * flat + [2]], 0, -1)
+        return np.concatenate([surface[..., 1 : 1 + flat], -surface[..., :1]], axis=-1), np.moveaxis(
+            profiles[[0] * flat + [2]], 0, -1
+        )
 
     def points(self, box: Box) -> Array:
         return self.layout.grid.points(box) + np.multiply(*self.warp(*self.columns(box)))
@@ -93,7 +101,11 @@ class Mesh:
         (h, hx, hy, hxx, hxy, hyy), (g, g_slope, b, b_slope) = np.moveaxis(surface, -1, 0), profiles
         if self.ndim == 2:
             return [[1 + g * hxx, -b * hx], [g_slope * hx, 1 - b_slope * h]]
-        return [[1 + g * hxx, g * hxy, -b * hx], [g * hxy, 1 + g * hyy, -b * hy], [g_slope * hx, g_slope * hy, 1 - b_slope * h]]
+        return [
+            [1 + g * hxx, g * hxy, -b * hx],
+            [g * hxy, 1 + g * hyy, -b * hy],
+            [g_slope * hx, g_slope * hy, 1 - b_slope * h],
+        ]
 
     def metric(self, surface: Array, profiles: Array) -> tuple[list[list[Array]], Array]:
         """Each mesh coordinate's gradient times the volume's scale, as [mesh axis][coordinate], and that scale."""
@@ -101,7 +113,10 @@ class Mesh:
         if self.ndim == 2:
             normals = [[t[1][1], -t[1][0]], [-t[0][1], t[0][0]]]
         else:
-            normals = [[t[a - 2][c - 2] * t[a - 1][c - 1] - t[a - 2][c - 1] * t[a - 1][c - 2] for c in range(3)] for a in range(3)]
+            normals = [
+                [t[a - 2][c - 2] * t[a - 1][c - 1] - t[a - 2][c - 1] * t[a - 1][c - 2] for c in range(3)]
+                for a in range(3)
+            ]
         return normals, sum(a * b for a, b in zip(t[0], normals[0], strict=True))  # type: ignore[return-value]
 
     def invert(self, points: Array) -> tuple[Array, Array]:
@@ -109,7 +124,10 @@ class Mesh:
         grid = self.layout.grid
         own = points.copy()
         if self.height:
-            own[:, -1] = np.minimum(points[:, -1] + self.surface(points[:, :-1])[:, 0], np.maximum(points[:, -1], grid.origin[-1] + self.blending / 2))
+            own[:, -1] = np.minimum(
+                points[:, -1] + self.surface(points[:, :-1])[:, 0],
+                np.maximum(points[:, -1], grid.origin[-1] + self.blending / 2),
+            )
         for _ in range(60):
             own = np.clip(own, grid.origin, grid.upper)
             local = self.surface(own[:, :-1]), self.profiles(own[:, -1])
@@ -133,12 +151,19 @@ def make_mesh(problem: Problem, base: Grid, width: int, shape: str) -> Mesh:
     ground = _continued(model._ground(base.points((*base.box[:-1], range(1)))[..., 0, :-1]), flat.layers[:-1])
     relief, bottom = float(np.ptp(ground)), model._upper[-1]
     if ground.max() > bottom - 4 * step:
-        raise InputError(f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; make the model deeper")
+        raise InputError(
+            f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; make the model deeper"
+        )
     # The top level lies midway up the relief, so that cells are squeezed and stretched alike.
     sunk = min(relief / 2, (bottom - ground.max()) / 3)
     top = float(ground.max()) - sunk
     cells = math.ceil((bottom - top) / step - 1e-6)
-    layout = replace(flat, inner=Grid((*base.shape[:-1], cells + 1), (*base.spacing[:-1], (bottom - top) / cells), (*base.origin[:-1], top)))
+    layout = replace(
+        flat,
+        inner=Grid(
+            (*base.shape[:-1], cells + 1), (*base.spacing[:-1], (bottom - top) / cells), (*base.origin[:-1], top)
+        ),
+    )
     if relief <= 1e-9 * step:
         return Mesh(layout, None)
     coefficients, knots = top - ground, []
@@ -154,8 +179,11 @@ def make_mesh(problem: Problem, base: Grid, width: int, shape: str) -> Mesh:
     turning = min(vertical.blending, 3 / crest if crest > 0 else math.inf)
     narrowest = (1 - 27 / 256 * turning * max(crest, 0)) * (1 - 15 * sunk / (8 * vertical.blending))
     obstacles = {
-        "the sides are not all absorbing, and would be bent": any(kind != "absorbing" for kind in itertools.chain(*problem.faces[:-1])),
-        f"crests of {1 / max(crest, 1e-300):.3g} m radius are too sharp for the grid": turning < min(_FEWEST_TURNING_CELLS * step, vertical.blending),
+        "the sides are not all absorbing, and would be bent": any(
+            kind != "absorbing" for kind in itertools.chain(*problem.faces[:-1])
+        ),
+        f"crests of {1 / max(crest, 1e-300):.3g} m radius are too sharp for the grid": turning
+        < min(_FEWEST_TURNING_CELLS * step, vertical.blending),
         f"slopes of {slope:.2g} could fold it": slope**2 / 4 > narrowest / 2,
     }
     reasons = [reason for reason, holds in obstacles.items() if holds]

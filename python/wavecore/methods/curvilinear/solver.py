@@ -35,14 +35,21 @@ def pair_means(values: Array, axes: Sequence[int]) -> Array:
 def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
     """Density, lambda and mu at a box of nodes; beyond the model's, those of the nearest."""
     model, layout = problem.model, mesh.layout
-    nodes = [np.clip(part, low, low + size - 1) for part, (low, _), size in zip(box, layout.layers, layout.inner.shape, strict=True)]
+    nodes = [
+        np.clip(part, low, low + size - 1)
+        for part, (low, _), size in zip(box, layout.layers, layout.inner.shape, strict=True)
+    ]
     if problem.summary.inside.uniform:
         material, nodes = model._at(mesh.points(tuple(range(n[0], n[0] + 1) for n in nodes))), [0 * n for n in nodes]
     else:
         material = model._smooth_at(mesh.points(tuple(range(n[0], n[-1] + 1) for n in nodes)))
     mu = material.rho * material.vs**2
-    repeats = [(np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes]
-    rho, lam, mu = (np.pad(values, repeats, mode="edge") for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu))
+    repeats = [
+        (np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes
+    ]
+    rho, lam, mu = (
+        np.pad(values, repeats, mode="edge") for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu)
+    )
     return rho, lam, mu
 
 
@@ -59,7 +66,9 @@ class CurvilinearSolver(GridSolver):
         ]
         curved = mesh.curved_levels - self.box[-1].start if mesh.height else -1
         tracked = math.ceil(problem.duration / dt - 1e-6)
-        self.stepper = _core.curvilinear(problem.dtype, make_block(decomposition, team), in_3d(layers, [0, 0]), curved, tracked)
+        self.stepper = _core.curvilinear(
+            problem.dtype, make_block(decomposition, team), in_3d(layers, [0, 0]), curved, tracked
+        )
         self._wide = tuple(range(part.start - 1, part.stop + 1) for part in self.box)
         arrays = self.stepper.coefficients(margin=1)
         self._axes = [self._axis_tables(axis) for axis in range(self.ndim)]
@@ -81,7 +90,13 @@ class CurvilinearSolver(GridSolver):
         # Not the profile's own value there: a cell far larger than its inner node would shorten the step.
         cell_scale = np.r_[pair_means(node_scale, [0]), node_scale[-1]]
         forward = np.r_[1, np.full(size - 2, 0.5), 0]
-        tables = [node_scale, cell_scale / 2 ** (self.ndim - 1), forward, 1 - forward, _DAMPING * ramp * (forward == 0.5)]
+        tables = [
+            node_scale,
+            cell_scale / 2 ** (self.ndim - 1),
+            forward,
+            1 - forward,
+            _DAMPING * ramp * (forward == 0.5),
+        ]
         lengths = [np.where(forward == 0.5, 1, 0.5) / node_scale, np.r_[1 / cell_scale[:-1], 0]]
         part = slice(self.box[axis].start, self.box[axis].stop + 2)
         return np.pad(tables, ((0, 0), (1, 1)))[:, part], np.pad(lengths, ((0, 0), (1, 1)))[:, part]
@@ -93,12 +108,20 @@ class CurvilinearSolver(GridSolver):
             own = as_slices(tuple(range(len(part)) for part in box))
             sizes = []
             for cell in (0, 1):
-                extent = functools.reduce(np.multiply, (along(lengths[cell, part], a, self.ndim) for a, ((_, lengths), part) in enumerate(zip(self._axes, place, strict=True))))
+                extent = functools.reduce(
+                    np.multiply,
+                    (
+                        along(lengths[cell, part], a, self.ndim)
+                        for a, ((_, lengths), part) in enumerate(zip(self._axes, place, strict=True))
+                    ),
+                )
                 volume = np.ones(box_shape(box))
                 if curved := box[-1][: max(self.mesh.curved_levels - box[-1].start, 0)]:
                     volume[..., : len(curved)] = self.mesh.metric(*self.mesh.columns((*box[:-1], curved), cell / 2))[1]
                 if (folded := (volume <= 0) & (extent > 0)).any():
-                    raise InputError(f'the mesh folds near {format_point(self.mesh.points(box)[folded][0])} m; use mesh="vertical", or smooth the Elevation')
+                    raise InputError(
+                        f'the mesh folds near {format_point(self.mesh.points(box)[folded][0])} m; use mesh="vertical", or smooth the Elevation'
+                    )
                 sizes.append((extent, np.where(volume > 0, volume, 1)))
             scale, cell_scale = (extent / (volume * self.stiffness) for extent, volume in sizes)
             arrays["mu"][place] = mu[own] * scale
@@ -119,7 +142,9 @@ class CurvilinearSolver(GridSolver):
         local = point if self.ndim == 3 else point[::2]
         return self.mesh.points(tuple(part[n : n + 1] for part, n in zip(self.box, local, strict=True))).ravel()
 
-    def _functional(self, points: Array, vectors: Array | None = None, tensors: Array | None = None) -> Iterator[Stamps]:
+    def _functional(
+        self, points: Array, vectors: Array | None = None, tensors: Array | None = None
+    ) -> Iterator[Stamps]:
         """The stamps of vectors . u, or of tensors : grad u."""
         index, gradients = self.mesh.invert(points)
         rows = np.arange(len(points))
@@ -130,7 +155,9 @@ class CurvilinearSolver(GridSolver):
                 axes.append((start - part.start, weights))
             factors = vectors if tensors is None else (tensors @ gradients[:, sloped, :, None])[..., 0]
             assert factors is not None
-            yield from (Stamps.of(field, rows, axes, factors[:, field]) for field in range(self.ndim) if factors[:, field].any())
+            yield from (
+                Stamps.of(field, rows, axes, factors[:, field]) for field in range(self.ndim) if factors[:, field].any()
+            )
 
     def source_terms(self, source: Source) -> Iterator[SourceTerm]:
         points, shares = source._cloud(self.problem.model, 2 * self.unit)
@@ -142,16 +169,24 @@ class CurvilinearSolver(GridSolver):
         mobility = self.stepper.coefficients()["mobility"]
         for part in stamps:
             nodes, weights = part.total(mobility.shape)
-            yield SourceTerm(part.field, nodes, weights * mobility[tuple(nodes.T)] / (self.stiffness * self.unit ** (self.ndim - 2)))
+            yield SourceTerm(
+                part.field, nodes, weights * mobility[tuple(nodes.T)] / (self.stiffness * self.unit ** (self.ndim - 2))
+            )
 
     def snapshot_timing(self, name: str) -> Timing:
         return Timing(operation="derivative" if name[0] == "v" else "value")
 
     def probe(self, name: str, points: Array) -> Probe:
         if name != "p":
-            return Probe(list(self._functional(points, self.problem.model._direction(name[1], points))), 1.0, self.snapshot_timing(name))
+            return Probe(
+                list(self._functional(points, self.problem.model._direction(name[1], points))),
+                1.0,
+                self.snapshot_timing(name),
+            )
         material = self.problem.model._at(points)
-        stamps = self._functional(points, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim)))
+        stamps = self._functional(
+            points, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim))
+        )
         return Probe(list(stamps), -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) / self.unit)
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
@@ -165,9 +200,16 @@ class CurvilinearSolver(GridSolver):
         divergence = np.zeros(box_shape(nodes))
         for field, axis in np.ndindex(self.ndim, self.ndim):
             u = self.squeezed(self.stepper.field(field, 1))
-            before, here, after = (u[np.ix_(*(pick + step * (a == axis) for a, pick in enumerate(picks)))] for step in (-1, 0, 1))
+            before, here, after = (
+                u[np.ix_(*(pick + step * (a == axis) for a, pick in enumerate(picks)))] for step in (-1, 0, 1)
+            )
             forward = along(self._axes[axis][0][2, picks[axis]], axis, self.ndim)
-            divergence += normals[axis][field] / volume * (forward * (after - here) + (1 - forward) * (here - before)) / self.layout.grid.spacing[axis]
+            divergence += (
+                normals[axis][field]
+                / volume
+                * (forward * (after - here) + (1 - forward) * (here - before))
+                / self.layout.grid.spacing[axis]
+            )
         material = self.problem.model._smooth_at(self.mesh.points(nodes))
         return box, -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) * divergence
 

@@ -42,12 +42,17 @@ class DfdmMesh(Discretisation):
     def build(self, dt: float, team: Team) -> Solver:
         owners = self.decomposition.owners
         stepper = self.operator.stepper(owners, team, self.problem.dtype, dt, self.absorption)
-        return DfdmSolver(self.problem, self.operator, np.flatnonzero(owners == team.rank).tolist(), stepper, self.snapshot_grid)
+        return DfdmSolver(
+            self.problem, self.operator, np.flatnonzero(owners == team.rank).tolist(), stepper, self.snapshot_grid
+        )
 
     def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
         for element in self.operator.elements:
             for axis, spans in enumerate(element.spans):
-                reference = np.stack(np.meshgrid(np.linspace(0, 1, spans + 1), np.linspace(0, 1, 33), indexing="ij")[:: 1 - 2 * axis], axis=-1)
+                reference = np.stack(
+                    np.meshgrid(np.linspace(0, 1, spans + 1), np.linspace(0, 1, 33), indexing="ij")[:: 1 - 2 * axis],
+                    axis=-1,
+                )
                 yield from ((line, n in (0, spans)) for n, line in enumerate(element.patch._map(reference)))
 
 
@@ -66,11 +71,24 @@ class DFDM(Method):
     penalty: float = 1.0
 
     _name = "dfdm"
-    _honours = frozenset({"elevation", "anisotropy", "a disc", "blocks", "fluid and solid in one model", "elastic waves", "vector fields"})
+    _uses_model_grid = False
+    _honours = frozenset(
+        {
+            "elevation",
+            "anisotropy",
+            "a disc",
+            "blocks",
+            "fluid and solid in one model",
+            "elastic waves",
+            "vector fields",
+        }
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.store(self, degree=checks.whole(self.degree, "degree", 2, 6), penalty=checks.non_negative(self.penalty, "penalty"))
+        checks.store(
+            self, degree=checks.whole(self.degree, "degree", 2, 6), penalty=checks.non_negative(self.penalty, "penalty")
+        )
         checks.choice(self.basis, "basis", ("auto", "cholesky", "position"))
 
     def _refusal(self, problem: Problem) -> str | None:
@@ -84,13 +102,21 @@ class DFDM(Method):
         def step(speed: float) -> float:
             return problem.spacing_for(points, speed)
 
-        elements = [mesh.Element(patch) for patch in meshers.make_patches(problem, step, _ELEMENT_SIZE - self.degree, hazards)]
+        elements = [
+            mesh.Element(patch) for patch in meshers.make_patches(problem, step, _ELEMENT_SIZE - self.degree, hazards)
+        ]
         for element in elements:
             if element.extremes.elastic and element.extremes.has_fluid:
-                raise InputError(f"the block around {format_point(element.patch._samples[8, 8])} m is part fluid and part solid; split it")
-            element.spans = element.patch._spans or tuple(max(1, math.ceil(length / step(element.extremes.slowest) - 1e-3)) for length in element.lengths)
+                raise InputError(
+                    f"the block around {format_point(element.patch._samples[8, 8])} m is part fluid and part solid; split it"
+                )
+            element.spans = element.patch._spans or tuple(
+                max(1, math.ceil(length / step(element.extremes.slowest) - 1e-3)) for length in element.lengths
+            )
             if max(element.spans) > 4000:
-                raise InputError(f"an element would need {max(element.spans)} spans along one axis; split it, or check the units")
+                raise InputError(
+                    f"an element would need {max(element.spans)} spans along one axis; split it, or check the units"
+                )
         mesh.connect(elements)
         if isinstance(problem.model, BlockModel):
             mesh.check_sealed(elements)
@@ -101,13 +127,27 @@ class DFDM(Method):
         with team.together():
             scalar = problem.pressure_only
             area = np.prod(problem.model._upper - problem.model._lower)
-            if problem.max_frequency and (least := area / problem.spacing_for(3, problem.summary.inside.vp_max) ** 2 * _BYTES_PER_POINT / team.size) > machine.available_memory():
-                raise InputError(f"the mesh needs more memory than there is: over {checks.format_bytes(least)} a rank; check the units, or use more ranks")
+            if (
+                problem.max_frequency
+                and (
+                    least := area
+                    / problem.spacing_for(3, problem.summary.inside.vp_max) ** 2
+                    * _BYTES_PER_POINT
+                    / team.size
+                )
+                > machine.available_memory()
+            ):
+                raise InputError(
+                    f"the mesh needs more memory than there is: over {checks.format_bytes(least)} a rank; check the units, or use more ranks"
+                )
             positions = np.array([source.position for source in problem.sources]).reshape(-1, 2)
             hazards = positions[(problem.model._at(positions).vs == 0) & (not scalar)]
             elements = self._mesh(problem, hazards)
             dense_up_to = {"auto": _LARGEST_DENSE, "cholesky": 0, "position": math.inf}[self.basis]
-            bases = [tuple(basis_of(self.degree, n, n + self.degree > dense_up_to) for n in element.spans) for element in elements]
+            bases = [
+                tuple(basis_of(self.degree, n, n + self.degree > dense_up_to) for n in element.spans)
+                for element in elements
+            ]
             operator = Operator(elements, bases, scalar, self.penalty)  # type: ignore[arg-type]
             centres = np.array([element.patch._samples[8, 8] for element in elements])
             costs = np.array([operator.cost(index) for index in range(len(elements))])
@@ -120,9 +160,13 @@ class DFDM(Method):
         wavelengths = np.array([element.extremes.slowest for element in inner]) / (problem.max_frequency or math.nan)
         points = float((wavelengths / steps.max(axis=1)).min()) if problem.max_frequency else math.inf
         if points < _FEWEST_POINTS[self.degree]:
-            warnings.append(f"the mesh is too coarse: it has {points:.2g} spans per shortest wavelength, and degree {self.degree} needs {_FEWEST_POINTS[self.degree]}")
+            warnings.append(
+                f"the mesh is too coarse: it has {points:.2g} spans per shortest wavelength, and degree {self.degree} needs {_FEWEST_POINTS[self.degree]}"
+            )
         width = problem.boundaries.width or _DEFAULT_WIDTH
-        guided = problem.elastic and not (problem.summary.inside.uniform and set(itertools.chain(*problem.faces)) == {"absorbing"})
+        guided = problem.elastic and not (
+            problem.summary.inside.uniform and set(itertools.chain(*problem.faces)) == {"absorbing"}
+        )
         friction = 0.1 if "anisotropy" in problem.model._features else 0.01 * guided
         return DfdmMesh(
             scheme=f"DFDM, degree {self.degree}, {'pressure' if scalar else 'displacement'}, {len(elements)} elements",
@@ -137,7 +181,9 @@ class DFDM(Method):
             warnings=warnings,
             problem=problem,
             operator=operator,
-            absorption=Absorption(10.0 ** -min(0.6 * width, 10), (1.2 if guided else 0.3) * problem.max_frequency, friction),
+            absorption=Absorption(
+                10.0 ** -min(0.6 * width, 10), (1.2 if guided else 0.3) * problem.max_frequency, friction
+            ),
         )
 
 

@@ -49,7 +49,9 @@ class Element:
     def lengths(self) -> tuple[float, ...]:
         """What each axis would measure if it were everywhere as stretched as at its worst."""
         samples = self.patch._samples
-        return tuple(float(np.linalg.norm(np.diff(samples, axis=axis), axis=-1).max()) * (len(samples) - 1) for axis in (0, 1))
+        return tuple(
+            float(np.linalg.norm(np.diff(samples, axis=axis), axis=-1).max()) * (len(samples) - 1) for axis in (0, 1)
+        )
 
     def edge(self, face: int) -> Array:
         return self.patch._samples.take(-(face % 2), axis=face // 2)
@@ -96,7 +98,9 @@ def _extruded(source: Patch, face: int, offset: Array) -> Patch:
         edge = source._map(on_face(face, np.linspace(0, 1, 65)))
         along = int(offset[0] != 0)
         order = np.argsort(edge[:, along])
-        return source._material(source._map(on_face(face, np.interp(points[..., along], edge[order, along], order / 64))))
+        return source._material(
+            source._map(on_face(face, np.interp(points[..., along], edge[order, along], order / 64)))
+        )
 
     return Patch(mapping, material)
 
@@ -115,7 +119,8 @@ def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: i
             (element, face)
             for element in elements
             for face in range(4)
-            if element.links[face] is None and np.abs(element.edge(face)[:, axis] - limits[side][axis]).max() <= tolerance[axis]
+            if element.links[face] is None
+            and np.abs(element.edge(face)[:, axis] - limits[side][axis]).max() <= tolerance[axis]
         ]
         for element, face in found:
             element.walls[face] = kinds[axis][side]
@@ -142,7 +147,13 @@ def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: i
             for element, face in found:
                 if (np.abs(element.edge(face)[[0, -1]] - corner) <= tolerance).all(axis=1).any():
                     corners = corner + np.array([0 * x_offset, x_offset, x_offset + z_offset, z_offset])
-                    added.append(Element(Patch(bilinear(corners), _uniform_like(element.patch, corner)), (width, width), (x_layer, z_layer)))
+                    added.append(
+                        Element(
+                            Patch(bilinear(corners), _uniform_like(element.patch, corner)),
+                            (width, width),
+                            (x_layer, z_layer),
+                        )
+                    )
     for element in added:
         for axis in (axis for axis, layer in enumerate(element.layers) if layer):
             element.walls[2 * axis + 1] = "outer"
@@ -150,6 +161,8 @@ def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: i
     connect(elements)
 
 
-def _kind_at(edge: Array, axis: int, limits: tuple[Array, Array], tolerance: Array, kinds: Sequence[tuple[str, str]]) -> str:
+def _kind_at(
+    edge: Array, axis: int, limits: tuple[Array, Array], tolerance: Array, kinds: Sequence[tuple[str, str]]
+) -> str:
     touched = (kinds[axis][side] for side in (0, 1) if abs(edge[0, axis] - limits[side][axis]) <= tolerance[axis])
     return "rigid" if "rigid" in touched else "free"

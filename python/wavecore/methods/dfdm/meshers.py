@@ -33,7 +33,9 @@ def _cuts(positions: Array, speeds: Array, step: Step, most: int, avoided: Seque
     """Cuts that give each piece an equal number of spans, at most `most`, and fall in no (centre, radius) avoided."""
     spans = np.r_[0, np.cumsum(np.diff(positions) / step(1.0) / np.minimum(speeds[1:], speeds[:-1]))]
     if spans[-1] > 1e6:
-        raise InputError(f"the mesh would need {spans[-1]:.3g} spans along one axis; check the units of speeds, lengths and frequencies")
+        raise InputError(
+            f"the mesh would need {spans[-1]:.3g} spans along one axis; check the units of speeds, lengths and frequencies"
+        )
     cuts = np.interp(np.linspace(0, spans[-1], math.ceil(spans[-1] / most - 1e-9) + 1), spans, positions)
     clear = np.ones(len(cuts), dtype=bool)
     for centre, radius in avoided:
@@ -41,7 +43,9 @@ def _cuts(positions: Array, speeds: Array, step: Step, most: int, avoided: Seque
     return cuts[clear]
 
 
-def _between(left: float, right: float, top: Depth, bottom: Depth, upper: float, lower: float) -> Callable[[Array], Array]:
+def _between(
+    left: float, right: float, top: Depth, bottom: Depth, upper: float, lower: float
+) -> Callable[[Array], Array]:
     """The part of a layer from `upper` to `lower` of its thickness. The second axis is horizontal."""
 
     def mapping(reference: Array) -> Array:
@@ -71,22 +75,36 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> list[Pa
     limits: list[Depth] = [model._ground if model._elevation else level(lower[1]), level(upper[1])]
     materials: list[Callable[[Array], Material]] = [model._smooth_at]
     if isinstance(model, LayeredModel):
-        above = sum(bool((interface(x) <= np.maximum(limits[0](x), model._lower[1])).all()) for interface in model._interfaces)
+        above = sum(
+            bool((interface(x) <= np.maximum(limits[0](x), model._lower[1])).all()) for interface in model._interfaces
+        )
         kept = [interface for interface in model._interfaces[above:] if (interface(x) < model._upper[1]).any()]
         limits[1:1] = kept
         materials = [functools.partial(model._in_layer, above + n) for n in range(len(kept) + 1)]
     shares = np.linspace(0, 1, 129)
     speeds, rows = [], []
     for top, bottom, material in zip(limits, limits[1:], materials, strict=False):
-        points = _between(lower[0], upper[0], top, bottom, 0, 1)(np.stack(np.meshgrid(shares, np.linspace(0, 1, len(x)), indexing="ij"), axis=-1))
+        points = _between(lower[0], upper[0], top, bottom, 0, 1)(
+            np.stack(np.meshgrid(shares, np.linspace(0, 1, len(x)), indexing="ij"), axis=-1)
+        )
         speeds.append(_slowest(material(points)))
         thickness = bottom(x) - top(x)
         if thickness.min() < _THINNEST * step(speeds[-1].min()):
-            raise InputError(f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, which DFDM cannot mesh; use FD()")
+            raise InputError(
+                f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, which DFDM cannot mesh; use FD()"
+            )
         at = hazards[:, :1]
-        avoided = zip((hazards[:, 1] - top(at)) / (bottom(at) - top(at)) * thickness.max(), radii * thickness.max() / thickness.min(), strict=True)
-        rows.append(_cuts(shares * thickness.max(), speeds[-1].min(axis=1), step, most, list(avoided)) / thickness.max())
-    columns = _cuts(x[:, 0], np.concatenate(speeds).min(axis=0), step, most, list(zip(hazards[:, 0], radii, strict=True)))
+        avoided = zip(
+            (hazards[:, 1] - top(at)) / (bottom(at) - top(at)) * thickness.max(),
+            radii * thickness.max() / thickness.min(),
+            strict=True,
+        )
+        rows.append(
+            _cuts(shares * thickness.max(), speeds[-1].min(axis=1), step, most, list(avoided)) / thickness.max()
+        )
+    columns = _cuts(
+        x[:, 0], np.concatenate(speeds).min(axis=0), step, most, list(zip(hazards[:, 0], radii, strict=True))
+    )
     return [
         Patch(_between(*sides, top, bottom, *part), material)
         for top, bottom, material, cuts in zip(limits, limits[1:], materials, rows, strict=False)
@@ -110,11 +128,15 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Pat
     around = (2 * np.pi * (model.radius - model._depths) / slowest).max() / step(1.0)
     per_side = math.ceil(around / 4 / _RING_SPANS)
     if per_side > 1000:
-        raise InputError(f"the disc would need {around:.3g} spans round it; check the units of speeds, depths and frequencies")
+        raise InputError(
+            f"the disc would need {around:.3g} spans round it; check the units of speeds, depths and frequencies"
+        )
     angles = np.pi * (np.arange(4 * per_side + 1) / (2 * per_side) - 0.25)
 
     def circle(radius: float, first: float, last: float) -> Callable[[Array], Array]:
-        return lambda t: centre + radius * np.concatenate([np.sin(turn := first + t * (last - first)), -np.cos(turn)], axis=-1)
+        return lambda t: (
+            centre + radius * np.concatenate([np.sin(turn := first + t * (last - first)), -np.cos(turn)], axis=-1)
+        )
 
     def blend(outer: Callable[[Array], Array], inner: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda at: (1 - at[..., :1]) * outer(at[..., 1:]) + at[..., :1] * inner(at[..., 1:])
@@ -131,11 +153,17 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Pat
             patches.append(Patch(blend(circle(outer, *sector), circle(inner, *sector)), material))
     half = 0.5 * radii[-1]
     corners = centre + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
-    rim = np.stack([np.interp(np.arange(len(angles)) / per_side, np.arange(5), values) for values in corners.T], axis=-1)
+    rim = np.stack(
+        [np.interp(np.arange(len(angles)) / per_side, np.arange(5), values) for values in corners.T], axis=-1
+    )
     for sector, (start, stop) in zip(itertools.pairwise(angles), itertools.pairwise(rim), strict=True):
         patches.append(Patch(blend(circle(radii[-1], *sector), lambda t, a=start, b=stop: a + t * (b - a)), material))  # type: ignore[misc]
-    for (left, right), (top, bottom) in itertools.product(itertools.pairwise(np.linspace(-half, half, per_side + 1)), repeat=2):
-        patches.append(Patch(bilinear(centre + np.array([(left, top), (right, top), (right, bottom), (left, bottom)])), material))
+    for (left, right), (top, bottom) in itertools.product(
+        itertools.pairwise(np.linspace(-half, half, per_side + 1)), repeat=2
+    ):
+        patches.append(
+            Patch(bilinear(centre + np.array([(left, top), (right, top), (right, bottom), (left, bottom)])), material)
+        )
     return patches
 
 

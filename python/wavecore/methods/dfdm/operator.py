@@ -38,10 +38,14 @@ class Absorption:
     friction: float
 
     def filter(self, layer: Layer | None, depth: Array, dt: float) -> _core.Filter:
-        damping = 2 * math.log(1 / self.reflection) * layer.side.vp_max / layer.thickness * depth**3 if layer else 0 * depth
+        damping = (
+            2 * math.log(1 / self.reflection) * layer.side.vp_max / layer.thickness * depth**3 if layer else 0 * depth
+        )
         # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
         friction = (self.friction + 0.5 * depth**16) * damping
-        return pml.make_filter(pml.Stretch(damping, (self.shift * (1.03 - depth) + friction) * bool(layer), 1 + 0 * depth, friction), dt)
+        return pml.make_filter(
+            pml.Stretch(damping, (self.shift * (1.03 - depth) + friction) * bool(layer), 1 + 0 * depth, friction), dt
+        )
 
 
 @dataclass(eq=False)
@@ -63,7 +67,11 @@ class Operator:
 
     def cost(self, index: int) -> float:
         rows, columns = (basis.size for basis in self.bases[index])
-        depth = 16 + sum(20 if basis.banded else basis.size / 2 for basis in self.bases[index]) + 6 * sum(map(bool, self.elements[index].layers))
+        depth = (
+            16
+            + sum(20 if basis.banded else basis.size / 2 for basis in self.bases[index])
+            + 6 * sum(map(bool, self.elements[index].layers))
+        )
         return rows * 16 * math.ceil(columns / 16) * depth + 4000
 
     def alpha(self, index: int, face: int) -> float:
@@ -77,10 +85,17 @@ class Operator:
     def transfer(self, index: int, face: int, kind: int) -> Array:
         link = self.elements[index].links[face]
         assert link
-        return transfer(self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2], kind, link.reversed)
+        return transfer(
+            self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2], kind, link.reversed
+        )
 
     def _points(self, index: int, kinds: tuple[int, int]) -> Array:
-        return np.stack(np.meshgrid(*(basis.points(kind) for basis, kind in zip(self.bases[index], kinds, strict=True)), indexing="ij"), axis=-1)
+        return np.stack(
+            np.meshgrid(
+                *(basis.points(kind) for basis, kind in zip(self.bases[index], kinds, strict=True)), indexing="ij"
+            ),
+            axis=-1,
+        )
 
     def _geometry(self, index: int, reference: Array) -> tuple[Any, Array, Array]:
         """The material, the area's scale, and the reference coordinates' gradients as [..., axis, coordinate]."""
@@ -110,7 +125,10 @@ class Operator:
     def _least_stiffness(self, index: int, face: int) -> float:
         material, area, gradients = self._geometry(index, on_face(face, np.linspace(0, 1, 9)))
         modulus = 1 / material.rho if self.scalar else material.rho * material.vp**2
-        return float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min()) * self.bases[index][face // 2].spans
+        return (
+            float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min())
+            * self.bases[index][face // 2].spans
+        )
 
     def _density(self, index: int, face: int) -> Array:
         element = self.elements[index]
@@ -127,7 +145,11 @@ class Operator:
         stiffness = self.penalty * scale * (self.scalar or element.extremes.elastic)
         outside = any(element.layers + (self.elements[link.element].layers if link else ()))
         # Two fluids of unlike density slip past each other in earnest.
-        slips = link and not (self.scalar or element.extremes.elastic) and not np.allclose(self._density(index, face), self._density(*link[:2]), 1e-3)
+        slips = (
+            link
+            and not (self.scalar or element.extremes.elastic)
+            and not np.allclose(self._density(index, face), self._density(*link[:2]), 1e-3)
+        )
         viscosity = _VISCOSITY * scale * (outside and not slips)
         # The operator that sets the step has no memory, and feels viscosity as more stiffness.
         return (stiffness, viscosity) if absorbing else (stiffness + 2 * viscosity, 0.0)
@@ -156,7 +178,9 @@ class Operator:
             own, other = self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2]
             if (key := (own, other, link.reversed)) not in known:
                 there = [self.transfer(index, face, kind) for kind in (0, 1)]
-                needed = [*there, there[1] @ there[1].T][: 0 if key == (own, own, False) else 2 if own.spans == other.spans else 3]
+                needed = [*there, there[1] @ there[1].T][
+                    : 0 if key == (own, own, False) else 2 if own.spans == other.spans else 3
+                ]
                 known[key] = [len(matrices) + n if n < len(needed) else -1 for n in range(3)]
                 matrices.extend(map(_core.Table, needed))
             slot = ghosts[index, face] if (index, face) in ghosts else 4 * local[link.element] + link.face
@@ -165,15 +189,33 @@ class Operator:
         def element_spec(index: int) -> _core.ElementSpec:
             layers = self.elements[index].layers if absorption else (None, None)
             damping = absorption or Absorption(1, 0, 0)
-            filters = [[damping.filter(layer, basis.points(kind), dt) for kind in (0, 1)] for layer, basis in zip(layers, self.bases[index], strict=True)]
+            filters = [
+                [damping.filter(layer, basis.points(kind), dt) for kind in (0, 1)]
+                for layer, basis in zip(layers, self.bases[index], strict=True)
+            ]
             faces = [face_spec(index, face) for face in range(4)]
-            return _core.ElementSpec([bases.index(basis) for basis in self.bases[index]], faces, [layer is not None for layer in layers], filters, self.cost(index))
+            return _core.ElementSpec(
+                [bases.index(basis) for basis in self.bases[index]],
+                faces,
+                [layer is not None for layer in layers],
+                filters,
+                self.cost(index),
+            )
 
         specs = [element_spec(index) for index in mine]
         points = sum(a.size * b.size for a, b in (self.bases[index] for index in mine))
         threads = max(1, min(team.threads, len(mine), points // _POINTS_PER_THREAD))
         remote = [_core.RemoteFace(peer, 4 * local[index] + face) for _, index, face, peer in shared]
-        stepper = _core.dfdm(np.dtype(dtype), self.components, threads, team.transport, [basis.spec() for basis in bases], matrices, specs, remote)
+        stepper = _core.dfdm(
+            np.dtype(dtype),
+            self.components,
+            threads,
+            team.transport,
+            [basis.spec() for basis in bases],
+            matrices,
+            specs,
+            remote,
+        )
         arrays = stepper.coefficients()
         for n, index in enumerate(mine):
             for kind, (stiffness, mass) in enumerate(zip(*self.coefficients(index), strict=True)):
@@ -192,7 +234,9 @@ class Operator:
 
     def stable_step(self, owners: Array, team: Team) -> float:
         """Collective."""
-        guess = 0.1 * min(min(element.lengths) / max(element.spans) / element.extremes.vp_max for element in self.elements)
+        guess = 0.1 * min(
+            min(element.lengths) / max(element.spans) / element.extremes.vp_max for element in self.elements
+        )
         mine = np.flatnonzero(owners == team.rank).tolist()
         _ = team.transport
         with team.together():

@@ -47,7 +47,10 @@ class DfdmSolver(Solver):
         """The sum over both copies of vectors . u."""
         for index, rows, reference in self._by_element(points):
             for copy in (0, 1):
-                first, second = (basis.values(kind, at) for basis, kind, at in zip(self.operator.bases[index], kinds_of(copy), reference.T, strict=True))
+                first, second = (
+                    basis.values(kind, at)
+                    for basis, kind, at in zip(self.operator.bases[index], kinds_of(copy), reference.T, strict=True)
+                )
                 for component in np.flatnonzero(vectors[rows].any(axis=0)).tolist():
                     yield index, copy, component, rows, (first * vectors[rows, component, None], second)
 
@@ -61,11 +64,16 @@ class DfdmSolver(Solver):
                         weights = (across * turned[:, component, axis, None], beside)
                         yield element, copy_of(grid, along), component, rows, weights[::-1] if along else weights
 
-    def _slopes(self, index: int, grid: int, axis: int, reference: Array) -> Iterator[tuple[int, int, tuple[Array, Array]]]:
+    def _slopes(
+        self, index: int, grid: int, axis: int, reference: Array
+    ) -> Iterator[tuple[int, int, tuple[Array, Array]]]:
         """One reference derivative: for each element that it reads, its axis there and the weights along and beside that."""
         operator = self.operator
         basis = operator.bases[index][axis]
-        delta, beside = basis.values(grid, reference[:, axis]), operator.bases[index][1 - axis].values(grid, reference[:, 1 - axis])
+        delta, beside = (
+            basis.values(grid, reference[:, axis]),
+            operator.bases[index][1 - axis].values(grid, reference[:, 1 - axis]),
+        )
         own = delta @ basis.derivative(grid)
         for side in (0, 1):
             face, lifted = 2 * axis + side, (2 * side - 1) * (delta @ basis.ends(grid)[side])[:, None]
@@ -73,12 +81,18 @@ class DfdmSolver(Solver):
             own += (alpha - grid) * lifted * basis.ends(1 - grid)[side]
             if link and alpha < 1 and np.abs(lifted).max() > 1e-9:
                 theirs = operator.bases[link.element][link.face // 2].ends(1 - grid)[link.face % 2]
-                yield link.element, link.face // 2, ((1 - alpha) * lifted * theirs, beside @ operator.transfer(index, face, grid))
+                yield (
+                    link.element,
+                    link.face // 2,
+                    ((1 - alpha) * lifted * theirs, beside @ operator.transfer(index, face, grid)),
+                )
         yield index, axis, (own, beside)
 
     def _stamps(self, piece: Piece) -> Stamps:
         index, copy, component, rows, weights = piece
-        return Stamps.of(self._field(index, copy, component), rows, [(np.zeros(len(rows), np.int64), w) for w in weights])
+        return Stamps.of(
+            self._field(index, copy, component), rows, [(np.zeros(len(rows), np.int64), w) for w in weights]
+        )
 
     def source_terms(self, source: Source) -> Iterator[SourceTerm]:
         points, shares = source._cloud(self.problem.model, min(self._grid.spacing))
@@ -92,7 +106,10 @@ class DfdmSolver(Solver):
             if self.operator.scalar:
                 pieces = self._values(points, shares[:, None] / material.rho)
             else:
-                pieces, operation = self._strains(points, shares[:, None, None] * material.vp**2 * np.eye(2)), "double integral"
+                pieces, operation = (
+                    self._strains(points, shares[:, None, None] * material.vp**2 * np.eye(2)),
+                    "double integral",
+                )
         for index, copy, component, _, (first, second) in (piece for piece in pieces if piece[0] in self._local):
             weights = (first.T @ second)[:, None] * self._arrays[f"{self._local[index]} mobility {copy}"]
             kept = np.abs(weights) > 1e-17 * np.abs(weights).max()
@@ -108,20 +125,27 @@ class DfdmSolver(Solver):
             pieces = self._values(points, np.ones((len(points), 1)))
         else:
             pieces = self._strains(points, _pressure_weights(self.problem.model._smooth_at(points)))
-        return Probe([self._stamps(piece) for piece in pieces if piece[0] in self._local], 0.5, self.snapshot_timing(name))
+        return Probe(
+            [self._stamps(piece) for piece in pieces if piece[0] in self._local], 0.5, self.snapshot_timing(name)
+        )
 
     @cached_property
     def _pixels(self) -> tuple[Grid, list[tuple[int, Array, Array]]]:
         grid = self._grid.strided(self.problem.snapshots.stride if self.problem.snapshots else 1)
         points = grid.points().reshape(-1, 2)
         inside = np.flatnonzero(self.problem.model._contains(points))
-        return grid, [(index, inside[rows], at) for index, rows, at in self._by_element(points[inside]) if index in self._local]
+        return grid, [
+            (index, inside[rows], at) for index, rows, at in self._by_element(points[inside]) if index in self._local
+        ]
 
     def _spline(self, index: int, copy: int) -> Any:
         from scipy.interpolate import NdBSpline
 
         (first, a), (second, b) = zip(self.operator.bases[index], kinds_of(copy), strict=True)
-        fields = [self.stepper.field(self._field(index, copy, component))[:, 0] for component in range(self.operator.components)]
+        fields = [
+            self.stepper.field(self._field(index, copy, component))[:, 0]
+            for component in range(self.operator.components)
+        ]
         coefficients = np.stack([first.to_splines(a) @ values @ second.to_splines(b).T for values in fields], axis=-1)
         return NdBSpline((first.knots(a), second.knots(b)), coefficients, (first.degree - a, second.degree - b))
 
@@ -136,12 +160,21 @@ class DfdmSolver(Solver):
                 frame.flat[where] = (weights * (slopes @ np.linalg.inv(patch._jacobian(reference)))).sum(axis=(1, 2))
             else:
                 mean = (splines[0](reference) + splines[1](reference)) / 2
-                direction = 1 if name == "p" else self.problem.model._direction(name[1], grid.position(np.stack(np.unravel_index(where, grid.shape), -1)))
+                direction = (
+                    1
+                    if name == "p"
+                    else self.problem.model._direction(
+                        name[1], grid.position(np.stack(np.unravel_index(where, grid.shape), -1))
+                    )
+                )
                 frame.flat[where] = (mean * direction).sum(axis=1)
         return grid.box, frame
 
     def locate(self, field: int, point: Sequence[int]) -> Array:
         element, copy = divmod(field // self.operator.components, 2)
         index = list(self._local)[element]
-        reference = [basis.points(kind)[n] for basis, kind, n in zip(self.operator.bases[index], kinds_of(copy), point[::2], strict=True)]
+        reference = [
+            basis.points(kind)[n]
+            for basis, kind, n in zip(self.operator.bases[index], kinds_of(copy), point[::2], strict=True)
+        ]
         return self.operator.elements[index].patch._map(np.array([reference]))[0]

@@ -34,18 +34,29 @@ class FD(Method):
     accuracy: float | None = None
 
     _name = "fd"
-    _honours = frozenset({"a 3D model", "elastic waves", "fluid and solid in one model", "vector fields", "initial fields"})
+    _honours = frozenset(
+        {"a 3D model", "elastic waves", "fluid and solid in one model", "vector fields", "initial fields"}
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if checks.whole(self.order, "order", 2, 16) % 2:
             raise InputError(f"order must be even, from 2 to 16, not {self.order}")
-        checks.store(self, order=int(self.order), staggered=checks.flag(self.staggered, "staggered"), optimised=checks.flag(self.optimised, "optimised"))
+        checks.store(
+            self,
+            order=int(self.order),
+            staggered=checks.flag(self.staggered, "staggered"),
+            optimised=checks.flag(self.optimised, "optimised"),
+        )
         if self.accuracy is not None:
             if not 1e-6 <= checks.positive(self.accuracy, "accuracy") <= 0.2:
                 raise InputError(f"accuracy is a relative error from 1e-6 to 0.2, such as 0.01, not {self.accuracy:g}")
             if self.order != 8 or self.points_per_wavelength:
                 raise InputError("accuracy picks the order and the grid; leave out order and points_per_wavelength")
+
+    @property
+    def _uses_model_grid(self) -> bool:
+        return super()._uses_model_grid and not self.accuracy
 
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
         inside = problem.summary.inside
@@ -71,5 +82,7 @@ class FD(Method):
             layout = Layout(grid, problem.faces, problem.boundaries.width or width)
         needed = 0 if self.accuracy else needed
         if scalar:
-            return conventional.discretise(problem, layout, [taps(order, spacing) for spacing in grid.spacing], ranks, needed)
+            return conventional.discretise(
+                problem, layout, [taps(order, spacing) for spacing in grid.spacing], ranks, needed
+            )
         return staggered.discretise(problem, layout, order, ranks, needed, team)

@@ -45,7 +45,13 @@ def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: in
     radius, spacing = len(taps[0].second) - 1, layout.grid.spacing
     name = f"order {2 * radius}"
     layout.require(lambda axis: max(radius + 2, 5), name)
-    highest = [max(stencils.conventional_symbol(second, stencils.ANGLES).max(), stencils.staggered_symbol(matched, stencils.ANGLES).max()) for second, matched in taps]
+    highest = [
+        max(
+            stencils.conventional_symbol(second, stencils.ANGLES).max(),
+            stencils.staggered_symbol(matched, stencils.ANGLES).max(),
+        )
+        for second, matched in taps
+    ]
     points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
     return ConventionalGrid(
@@ -70,11 +76,16 @@ class ConventionalSolver(GridSolver):
         problem, layout, self.order = plan.problem, plan.layout, 2 * len(plan.taps[0].second) - 2
         super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
         ratios = [self.unit / step for step in layout.grid.spacing]
-        second = [stencils.exactly_balanced(taps.second * r**2, problem.dtype).tolist() for taps, r in zip(plan.taps, ratios, strict=True)]
+        second = [
+            stencils.exactly_balanced(taps.second * r**2, problem.dtype).tolist()
+            for taps, r in zip(plan.taps, ratios, strict=True)
+        ]
         staggered = [(taps.matched * r).tolist() for taps, r in zip(plan.taps, ratios, strict=True)]
         axes = pml.make_axes(layout, problem.summary, self.box, profile(layout, dt), dt)
         block = make_block(plan.decomposition, team)
-        self.stepper = _core.conventional(problem.dtype, block, axes, in_3d(second, []), in_3d(staggered, []), plan.depth)
+        self.stepper = _core.conventional(
+            problem.dtype, block, axes, in_3d(second, []), in_3d(staggered, []), plan.depth
+        )
         courant = self.squeezed(self.stepper.coefficients()["courant"])
         for box, place in self.slabs():
             slowness = node_values(problem, layout.grid, lambda m: 1 / m.vp**2, box, problem.dtype)

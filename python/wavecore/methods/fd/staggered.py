@@ -37,7 +37,9 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed:
     name = f"order {order}"
     layout.require(lambda axis: max(5, layout.layers[axis].count(0) * (radius + 2) + 1), name)
     taps = stencils.staggered_taps(order)
-    speed = limiting_speed(problem, layout.inner, np.r_[taps[::-1], taps], functools.partial(node_values, problem, layout.inner), team)
+    speed = limiting_speed(
+        problem, layout.inner, np.r_[taps[::-1], taps], functools.partial(node_values, problem, layout.inner), team
+    )
     points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
     fields = velocity_stress.field_count(problem)
@@ -49,7 +51,9 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed:
         dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
         points_per_wavelength=points,
         unknowns=layout.points * fields,
-        memory=layout.memory(decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic),
+        memory=layout.memory(
+            decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic
+        ),
         decomposition=decomposition,
         snapshot_grid=layout.inner,
         warnings=warnings,
@@ -72,7 +76,12 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         self._fill(arrays)
         self._close_walls(arrays)
         if problem.elastic and problem.summary.inside.has_fluid and self.order > 2:
-            terms = [term for field, pair in self.shears.items() for axis in pair for term in self._sea_floor(arrays, field, axis)]
+            terms = [
+                term
+                for field, pair in self.shears.items()
+                for axis in pair
+                for term in self._sea_floor(arrays, field, axis)
+            ]
             _core.set_coupling(self.stepper, *(np.concatenate(part) for part in zip(*terms, strict=True)))
 
     def _is_solid(self, axis: int, side: int) -> bool:
@@ -87,8 +96,14 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
     def _taps(self, axis: int) -> _core.StaggeredTaps:
         size, part = self.layout.grid.shape[axis], self.box[axis]
         ratio = self.unit / self.layout.grid.spacing[axis]
-        counts = [len(end.corner) + side if end and side * (size - 1) in part else 0 for side, end in enumerate(self.closures[axis])]
-        bands = [(ratio * band[:, part.start : part.stop]).ravel().tolist() for band in closure.bands(self.order, size, self.closures[axis])]
+        counts = [
+            len(end.corner) + side if end and side * (size - 1) in part else 0
+            for side, end in enumerate(self.closures[axis])
+        ]
+        bands = [
+            (ratio * band[:, part.start : part.stop]).ravel().tolist()
+            for band in closure.bands(self.order, size, self.closures[axis])
+        ]
         return _core.StaggeredTaps((ratio * stencils.staggered_taps(self.order)).tolist(), counts, bands)
 
     def _shift(self, *axes: int) -> Shift:
@@ -99,7 +114,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         model, grid, dtype = self.problem.model, self.layout.grid, self.problem.dtype
         shears = {"mu": (), **{f"mu_{self.names[a]}{self.names[b]}": (a, b) for a, b in self.shears.values()}}
         for box, place in self.slabs():
-            densities = model._cell_means(averaging.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype)
+            densities = model._cell_means(
+                averaging.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype
+            )
             for axis, rho in enumerate(densities):
                 np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
             soft = node_values(self.problem, grid, averaging.compliance, box, dtype)
@@ -113,7 +130,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         """The shear modulus at the nodes, for an empty pair, or half a cell on along a pair of axes."""
 
         def means(box: Box, shifts: list[Shift]) -> list[Array]:
-            found = self.problem.model._cell_means(averaging.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype)
+            found = self.problem.model._cell_means(
+                averaging.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype
+            )
             return [averaging.modulus(mean) for mean in found]
 
         moduli = means(box, [self._shift(*pair) for pair in pairs])
@@ -129,11 +148,14 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         for axis, side, wall in self.walls("absorbing", "free", "rigid"):
             kind = self.layout.faces[axis][side]
             for name, values in arrays.items():
-                if side and self.names[axis] in name.partition("_")[2]:
+                if (side and self.names[axis] in name.partition("_")[2]) or (kind == "free" and not self.problem.elastic and name == "lambda"):
                     values[wall] = 0
-                elif kind == "free" and not self.problem.elastic and name == "lambda":
-                    values[wall] = 0
-                elif kind == "rigid" and self.problem.elastic and name.startswith("buoyancy") and name[-1] != self.names[axis]:
+                elif (
+                    kind == "rigid"
+                    and self.problem.elastic
+                    and name.startswith("buoyancy")
+                    and name[-1] != self.names[axis]
+                ):
                     values[wall] *= arrays["mu"][wall] == 0
 
     def _sea_floor(self, arrays: dict[str, Array], shear: int, axis: int) -> Iterator[tuple[Array, Array]]:
@@ -148,8 +170,13 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
 
         stop = min(part.stop, size - 1)
         own = np.moveaxis(mu, axis, 0)[: stop - part.start] > 0
-        before, after = (np.moveaxis(solid(nodes), axis, 0) for nodes in (range(part.start - margin, part.start), range(stop, stop + margin)))
-        mask = np.concatenate([before if part.start else own[[0] * margin], own, after if stop == part.stop else own[[-1] * margin]])
+        before, after = (
+            np.moveaxis(solid(nodes), axis, 0)
+            for nodes in (range(part.start - margin, part.start), range(stop, stop + margin))
+        )
+        mask = np.concatenate(
+            [before if part.start else own[[0] * margin], own, after if stop == part.stop else own[[-1] * margin]]
+        )
         taps = closure.bands(self.order, size, self.closures[axis])[1] * self.unit / grid.spacing[axis]
         moves = contacts.fold_taps(mask, part.start - margin, taps)
         node_shares, half_shares = (closure.quadrature(size, self.closures[axis], half) for half in (False, True))
@@ -162,7 +189,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             points = list(np.insert(moves.lines, axis, at - part.start, axis=1)[kept].T)
             weights = weights[kept] * coefficient[tuple(points)]
             for a, index in enumerate(points):
-                friction = self.profile.stretch(self.layout, self.problem.summary, a, 0.5 * (a in self.directions(target))).friction
+                friction = self.profile.stretch(
+                    self.layout, self.problem.summary, a, 0.5 * (a in self.directions(target))
+                ).friction
                 weights *= np.exp(-self.dt * friction[index + self.box[a].start])
             columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, (read - at)[kept])
             yield np.stack(np.broadcast_arrays(*columns), axis=1), weights

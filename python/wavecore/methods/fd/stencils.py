@@ -24,13 +24,19 @@ def square_root(series: Any) -> list[Any]:
 
 def pairs(series: Any) -> Array:
     """The tap pairs of delta times a series in -delta^2."""
-    taps = [sum(term * (-1) ** k * comb(2 * j + 1, j - k) for j, term in enumerate(series) if j >= k) for k in range(len(series))]
+    taps = [
+        sum(term * (-1) ** k * comb(2 * j + 1, j - k) for j, term in enumerate(series) if j >= k)
+        for k in range(len(series))
+    ]
     return np.array(taps, dtype=np.float64)
 
 
 def centred(series: Any) -> Array:
     """The taps of delta^2 times a series in -delta^2, from the centre outwards."""
-    taps = [sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m) for m in range(len(series) + 1)]
+    taps = [
+        sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m)
+        for m in range(len(series) + 1)
+    ]
     return np.array(taps, dtype=np.float64)
 
 

@@ -62,11 +62,15 @@ def expected_error(problem: Problem, symbol: Callable[[Array], Array], spacing: 
         path = min(path, float(np.linalg.norm(model._upper - model._lower)))
     angles = np.linspace(0, 2 * np.pi, 401)[1:]
     amplitudes = problem.spectrum(angles / spacing * inside.slowest / (2 * np.pi))
-    errors = np.where(angles < np.pi, np.minimum(np.abs(symbol(np.minimum(angles, np.pi)) - angles) * path / spacing, 2), 1)
+    errors = np.where(
+        angles < np.pi, np.minimum(np.abs(symbol(np.minimum(angles, np.pi)) - angles) * path / spacing, 2), 1
+    )
     return float(np.linalg.norm(errors * amplitudes) / np.linalg.norm(amplitudes))
 
 
-def cheapest(problem: Problem, accuracy: float, symbol_of: Callable[[int, float], Callable[[Array], Array]]) -> tuple[int, float]:
+def cheapest(
+    problem: Problem, accuracy: float, symbol_of: Callable[[int, float], Callable[[Array], Array]]
+) -> tuple[int, float]:
     """The order and the points per wavelength."""
     options = []
     for order in (4, 8, 12, 16):
@@ -74,7 +78,11 @@ def cheapest(problem: Problem, accuracy: float, symbol_of: Callable[[int, float]
         for _ in range(9):
             points = math.sqrt(coarse * fine)
             spacing = problem.spacing_for(points)
-            coarse, fine = (coarse, points) if expected_error(problem, symbol_of(order, spacing), spacing) <= accuracy else (points, fine)
+            coarse, fine = (
+                (coarse, points)
+                if expected_error(problem, symbol_of(order, spacing), spacing) <= accuracy
+                else (points, fine)
+            )
         # A point costs about as much again at order 16 as at order 4.
         options.append((fine ** (problem.ndim + 1) * (8 + order), order, fine))
     return min(options)[1:]

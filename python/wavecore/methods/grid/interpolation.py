@@ -33,7 +33,9 @@ class Line:
     def count(self) -> int:
         return self.size - self.half
 
-    def weights(self, index: Array, span: tuple[Array, Array] | None = None, slope: bool = False) -> tuple[Array, Array]:
+    def weights(
+        self, index: Array, span: tuple[Array, Array] | None = None, slope: bool = False
+    ) -> tuple[Array, Array]:
         """The first point and the weights, of the value or the slope, for each fractional node index.
 
         Only points within `span` are used.
@@ -45,7 +47,10 @@ class Line:
         highest = np.full(len(index), self.count - 1 if self.ends[1] == NOTHING else np.inf)
         least: Any = self.one_sided
         if span is not None:
-            top, bottom = np.ceil(span[0] - self.half / 2 + self.clearance), np.floor(span[1] - self.half / 2 - self.clearance)
+            top, bottom = (
+                np.ceil(span[0] - self.half / 2 + self.clearance),
+                np.floor(span[1] - self.half / 2 - self.clearance),
+            )
             usable = np.minimum(bottom, highest) >= np.maximum(top, lowest)
             lowest = np.where(usable, np.maximum(lowest, top), lowest)
             highest = np.where(usable, np.minimum(highest, bottom), highest)

@@ -43,7 +43,11 @@ def snapshot_grid(problem: Problem, spacing: float) -> Grid:
     if (grid := model._grid) is None:
         return Grid.spanning(model._lower, model._upper, spacing)
     more = max(math.ceil((grid.origin[-1] - model._lower[-1]) / grid.spacing[-1] - 1e-6), 0)
-    return Grid((*grid.shape[:-1], grid.shape[-1] + more), grid.spacing, (*grid.origin[:-1], grid.origin[-1] - more * grid.spacing[-1]))
+    return Grid(
+        (*grid.shape[:-1], grid.shape[-1] + more),
+        grid.spacing,
+        (*grid.origin[:-1], grid.origin[-1] - more * grid.spacing[-1]),
+    )
 
 
 def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: Any) -> Array:
@@ -72,11 +76,15 @@ class Layout:
 
     def __post_init__(self) -> None:
         if max(self.inner.shape) > _LONGEST_AXIS:
-            raise InputError(f"a grid of {self.inner.shape} points fits no memory; check the units of speeds, lengths and frequencies")
+            raise InputError(
+                f"a grid of {self.inner.shape} points fits no memory; check the units of speeds, lengths and frequencies"
+            )
 
     @cached_property
     def layers(self) -> tuple[tuple[int, int], ...]:
-        return tuple((self.width * (low == "absorbing"), self.width * (high == "absorbing")) for low, high in self.faces)
+        return tuple(
+            (self.width * (low == "absorbing"), self.width * (high == "absorbing")) for low, high in self.faces
+        )
 
     @cached_property
     def grid(self) -> Grid:

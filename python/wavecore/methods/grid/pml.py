@@ -72,7 +72,9 @@ def centred(stretch: Stretch, dt: float) -> tuple[Array, Array, Array]:
 
 
 def make_filter(stretch: Stretch, dt: float, recursion: Recursion = centred, part: slice = slice(None)) -> _core.Filter:
-    return _core.Filter(*(table[part].tolist() for table in (*recursion(stretch, dt), -np.expm1(-stretch.friction * dt))))
+    return _core.Filter(
+        *(table[part].tolist() for table in (*recursion(stretch, dt), -np.expm1(-stretch.friction * dt)))
+    )
 
 
 def make_axes(
@@ -81,7 +83,10 @@ def make_axes(
     """The ends of the block `box`, with their filters."""
     axes = []
     for axis, part in enumerate(box):
-        filters = [make_filter(profile.stretch(layout, summary, axis, offset), dt, recursion, slice(part.start, part.stop)) for offset in (0.0, 0.5)]
+        filters = [
+            make_filter(profile.stretch(layout, summary, axis, offset), dt, recursion, slice(part.start, part.stop))
+            for offset in (0.0, 0.5)
+        ]
         outer = (part.start == 0, part.stop == layout.grid.shape[axis])
         layers = [layer * here for layer, here in zip(layout.layers[axis], outer, strict=True)]
         parities = [PARITY[kind] * here for kind, here in zip(layout.faces[axis], outer, strict=True)]
@@ -91,8 +96,12 @@ def make_axes(
 
 def first_order_profile(problem: Problem, layout: Layout) -> Profile:
     """The default for velocity-stress systems."""
-    friction = tuple((_friction(problem, layout, axis, 0), _friction(problem, layout, axis, 1)) for axis in range(layout.ndim))
-    return Profile(4, default_reflection(layout.width), fading_shift=0.2 * math.pi * problem.max_frequency, friction=friction)
+    friction = tuple(
+        (_friction(problem, layout, axis, 0), _friction(problem, layout, axis, 1)) for axis in range(layout.ndim)
+    )
+    return Profile(
+        4, default_reflection(layout.width), fading_shift=0.2 * math.pi * problem.max_frequency, friction=friction
+    )
 
 
 def _friction(problem: Problem, layout: Layout, axis: int, side: int) -> float:

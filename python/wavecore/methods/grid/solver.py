@@ -76,11 +76,17 @@ class GridSolver(Solver):
         model, axes = self.problem.model, []
         for axis, part in enumerate(self.box):
             line = self.line(field, axis)
-            nodes, shares = source._quadrature(axis, model._lower[axis], model._upper[axis], self.layout.grid.spacing[axis] / 2)
-            span = self.depth_spans(np.array([source.position])) if axis == self.ndim - 1 and not source.spread else None
+            nodes, shares = source._quadrature(
+                axis, model._lower[axis], model._upper[axis], self.layout.grid.spacing[axis] / 2
+            )
+            span = (
+                self.depth_spans(np.array([source.position])) if axis == self.ndim - 1 and not source.spread else None
+            )
             start, weights = line.weights(self.layout.index(axis, nodes), span)
             first = start.min()
-            total = np.bincount((start[:, None] - first + np.arange(weights.shape[1])).ravel(), (shares[:, None] * weights).ravel())
+            total = np.bincount(
+                (start[:, None] - first + np.arange(weights.shape[1])).ravel(), (shares[:, None] * weights).ravel()
+            )
             total /= line.quadrature.take(first + np.arange(len(total)), mode="clip")
             axes.append((np.array([first - part.start]), total[None]))
         stamps = Stamps.of(field, np.zeros(1), axes, 1 / self.cell)
@@ -108,7 +114,10 @@ class GridSolver(Solver):
         halves = [axis for axis in range(self.ndim) if self.line(field, axis).half]
         margin = SNAPSHOT_WIDTH // 2 if halves else 0
         values = self.squeezed(self.stepper.field(field, margin))
-        picks = [slice(n.start - p.start + margin, n.stop - p.start + margin, n.step) for n, p in zip(nodes, self.box, strict=True)]
+        picks = [
+            slice(n.start - p.start + margin, n.stop - p.start + margin, n.step)
+            for n, p in zip(nodes, self.box, strict=True)
+        ]
         values = values[tuple(slice(None) if axis in halves else pick for axis, pick in enumerate(picks))]
         values = values[tuple(slice(None if axis in halves else len(n)) for axis, n in enumerate(nodes))]
         for axis in halves:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from wavecore.checks import Array
-from wavecore.problem.averaging import compliance, density
 from wavecore.parallel.team import Team
+from wavecore.problem.averaging import compliance, density
 from wavecore.problem.grid import Box, Grid, slabs, within
 from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
@@ -21,7 +21,9 @@ from wavecore.problem.problem import Problem
 _CLOSE_ENOUGH = 1.02
 
 
-def limiting_speed(problem: Problem, grid: Grid, taps: Array, values: Callable[[Quantity, Box, Any], Array], team: Team) -> float:
+def limiting_speed(
+    problem: Problem, grid: Grid, taps: Array, values: Callable[[Quantity, Box, Any], Array], team: Team
+) -> float:
     """Collective. An even number of `taps` is a staggered derivative; `values` gives the medium on a box of nodes."""
     inside = problem.summary.inside
     shares = np.abs(taps) / np.abs(taps).sum()
@@ -34,7 +36,10 @@ def limiting_speed(problem: Problem, grid: Grid, taps: Array, values: Callable[[
         bound = inside.vp_max**2
         with team.together():
             for box in slabs(grid.box, problem.model._slab_axis, team.rank, team.size):
-                wider = tuple(range(max(part.start - len(shares), 0), min(part.stop + len(shares), size)) for part, size in zip(box, grid.shape, strict=True))
+                wider = tuple(
+                    range(max(part.start - len(shares), 0), min(part.stop + len(shares), size))
+                    for part, size in zip(box, grid.shape, strict=True)
+                )
                 rho, soft = (values(quantity, wider, np.float32) for quantity in (density, compliance))
                 local = float((1 + outer * (rho.max() / rho.min() - 1)) / (rho * soft).min())
                 if local > max(enough, bound):

@@ -93,7 +93,10 @@ class VelocityStressSolver(GridSolver):
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         box, nodes = self.snapshot_box(stride)
         if name == "p":
-            local = tuple(range(n.start - p.start, n.stop - p.start, n.step) if n else range(0) for n, p in zip(nodes, self.box, strict=True))
+            local = tuple(
+                range(n.start - p.start, n.stop - p.start, n.step) if n else range(0)
+                for n, p in zip(nodes, self.box, strict=True)
+            )
             total = sum(self.on_nodes(field, stride) for field in self.normals)
             return box, -total / len(self.normals) * self._pressure_share(as_slices(local))
         axis = self.names.index(name[1])
@@ -113,7 +116,10 @@ class VelocityStressSolver(GridSolver):
                 yield field, place, values * (-1 / self._pressure_share(place) if name == "p" else self.impedance)
 
     def initial_peak(self) -> float:
-        return max((float(np.abs(values).max()) for name in self.problem.initial for *_, values in self._initial(name)), default=0.0)
+        return max(
+            (float(np.abs(values).max()) for name in self.problem.initial for *_, values in self._initial(name)),
+            default=0.0,
+        )
 
     def start_initial(self, scale: float) -> None:
         def add(names: set[str]) -> None:

@@ -46,12 +46,17 @@ class SemMesh(Discretisation):
     def build(self, dt: float, team: Team) -> Solver:
         if self.modes:
             return ModalSolver(self.modes, self.snapshot_grid, team, dt)
-        return NodalSolver(self.mesh, self.scaled, self.decomposition, self.snapshot_grid, team, dt, self.mesh.problem.dtype)
+        return NodalSolver(
+            self.mesh, self.scaled, self.decomposition, self.snapshot_grid, team, dt, self.mesh.problem.dtype
+        )
 
     def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
         corners = np.array([row.edges[[0, -1]] for row in (self.mesh.x, self.mesh.z)]).T
         for axis, row in enumerate((self.mesh.x, self.mesh.z)):
-            yield from ((np.where(np.arange(2) == axis, at, corners), n % row.element.degree == 0) for n, at in enumerate(row.positions))
+            yield from (
+                (np.where(np.arange(2) == axis, at, corners), n % row.element.degree == 0)
+                for n, at in enumerate(row.positions)
+            )
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,7 @@ class SEM(Method):
     store: Any = None
 
     _name = "sem"
+    _uses_model_grid = False
     _honours = frozenset()
 
     def __post_init__(self) -> None:
@@ -94,7 +100,12 @@ class SEM(Method):
         scaled = self.stepping == "mapped" and self.degree > 3
         with team.together():
             element = Element(self.degree, default_mapping(self.degree) if scaled else 0.0)
-            mesh = make_mesh(problem, element, self.points_per_wavelength or 3.8 + 12 / self.degree + 24 / self.degree**2, self.elements)
+            mesh = make_mesh(
+                problem,
+                element,
+                self.points_per_wavelength or 3.8 + 12 / self.degree + 24 / self.degree**2,
+                self.elements,
+            )
             x, z = mesh.x, mesh.z
             grid = snapshot_grid(problem, float(min(x.halves.mean(), z.halves.mean())) * 2 / self.degree)
             modes = Modes(mesh, self.store) if self.stepping == "eigenvalue" else None
@@ -104,12 +115,17 @@ class SEM(Method):
                     raise InputError(f"{count} modes cannot be split over {ranks} ranks")
                 split: Any = f"{ranks} ranks, each with a share of the modes" if ranks > 1 else "1 rank"
                 receivers = max(len(shot.receivers) for shot in problem.shots)
-                limit, memory = 1 / (math.pi * problem.band_limit or 1e-300), modes.memory + 24 * receivers * count // ranks
+                limit, memory = (
+                    1 / (math.pi * problem.band_limit or 1e-300),
+                    modes.memory + 24 * receivers * count // ranks,
+                )
             else:
                 split, present = _strips(mesh, ranks), _strips(mesh, team.size)
                 memory = _BYTES_PER_NODE * split.largest_block[0] * self.degree * z.size
                 if (needed := _BYTES_PER_NODE * x.size * z.size / team.size) > machine.available_memory():
-                    raise InputError(f"the mesh needs more memory than there is: {checks.format_bytes(needed)} a rank; check the units, or use more ranks")
+                    raise InputError(
+                        f"the mesh needs more memory than there is: {checks.format_bytes(needed)} a rank; check the units, or use more ranks"
+                    )
         if not modes:
             _ = team.transport
             with team.together():
@@ -138,8 +154,12 @@ class SEM(Method):
 def _strips(mesh: Mesh, ranks: int) -> Decomposition:
     """The mesh is cut along x alone, between elements."""
     if ranks > mesh.x.count:
-        raise InputError(f"{mesh.x.count} elements along x cannot be split over {ranks} ranks. Use {mesh.x.count} at most, or more threads a rank")
-    return decompose([AxisLoad(np.ones(mesh.x.count), 1, 1, 1), AxisLoad(np.ones(mesh.z.count), mesh.z.count, 1, 1)], ranks)
+        raise InputError(
+            f"{mesh.x.count} elements along x cannot be split over {ranks} ranks. Use {mesh.x.count} at most, or more threads a rank"
+        )
+    return decompose(
+        [AxisLoad(np.ones(mesh.x.count), 1, 1, 1), AxisLoad(np.ones(mesh.z.count), mesh.z.count, 1, 1)], ranks
+    )
 
 
 def _points_per_wavelength(mesh: Mesh) -> float:
@@ -147,7 +167,17 @@ def _points_per_wavelength(mesh: Mesh) -> float:
     if not problem.max_frequency:
         return math.inf
     inner = slice(z.layers[0], z.count - z.layers[1])
-    depths = z.local_positions[inner, :: max(1, z.element.degree // 4)] * (1 - 1e-9) + 1e-9 * z.local_positions[inner].mean(axis=1, keepdims=True)
-    points = np.stack(np.broadcast_arrays(np.linspace(problem.model._lower[0], problem.model._upper[0], 65)[:, None, None], depths), axis=-1)
+    depths = z.local_positions[inner, :: max(1, z.element.degree // 4)] * (1 - 1e-9) + 1e-9 * z.local_positions[
+        inner
+    ].mean(axis=1, keepdims=True)
+    points = np.stack(
+        np.broadcast_arrays(np.linspace(problem.model._lower[0], problem.model._upper[0], 65)[:, None, None], depths),
+        axis=-1,
+    )
     down = (problem.model._at(points).vp / z.halves[inner]).min()
-    return float(min(down, problem.summary.inside.slowest / mesh.x.halves.max())) * z.element.degree / 2 / problem.max_frequency
+    return (
+        float(min(down, problem.summary.inside.slowest / mesh.x.halves.max()))
+        * z.element.degree
+        / 2
+        / problem.max_frequency
+    )

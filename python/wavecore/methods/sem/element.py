@@ -35,7 +35,9 @@ class Element:
 
     @cached_property
     def _stretch(self) -> Array:
-        return (self.mapping / math.asin(self.mapping) if self.mapping else 1) / np.sqrt(1 - (self.mapping * self._lobatto[0]) ** 2)
+        return (self.mapping / math.asin(self.mapping) if self.mapping else 1) / np.sqrt(
+            1 - (self.mapping * self._lobatto[0]) ** 2
+        )
 
     @cached_property
     def weights(self) -> Array:
@@ -50,7 +52,9 @@ class Element:
     def values(self, position: Array) -> Array:
         """Each basis function at each position, by the barycentric formula."""
         xi, legendre = self._lobatto
-        distance = (np.sin(position * math.asin(self.mapping)) / self.mapping if self.mapping else position)[:, None] - xi
+        distance = (np.sin(position * math.asin(self.mapping)) / self.mapping if self.mapping else position)[
+            :, None
+        ] - xi
         hit = np.abs(distance) < 1e-14
         terms = np.where(hit.any(axis=1, keepdims=True), hit, 1 / (legendre * np.where(hit, 1, distance)))
         return terms / terms.sum(axis=1, keepdims=True)

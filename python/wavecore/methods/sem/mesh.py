@@ -71,7 +71,9 @@ class Row:
 
     def find(self, coordinates: Array) -> tuple[Array, Array]:
         """The model's element that holds each coordinate, and that element's basis there."""
-        which = np.clip(np.searchsorted(self.edges, coordinates, side="right") - 1, self.layers[0], self.count - 1 - self.layers[1])
+        which = np.clip(
+            np.searchsorted(self.edges, coordinates, side="right") - 1, self.layers[0], self.count - 1 - self.layers[1]
+        )
         return which, self.element.values(np.clip((coordinates - self.edges[which]) / self.halves[which, 0] - 1, -1, 1))
 
     def reader(self, coordinates: Array) -> Any:
@@ -84,7 +86,9 @@ class Row:
         """[element, its low or high edge, node]: each edge's spurious mode, of unit length over both its elements."""
         mode, weights = self.element.edge_mode[0], self.assemble(self.local_weights)
         modes = np.stack([mode, mode[::-1]]) * np.sqrt(weights)[self.indices][:, None]
-        squares = np.r_[(modes[:, 0] ** 2).sum(axis=1), modes[-1, 1, -1] ** 2] + np.r_[0, (modes[:, 1, :-1] ** 2).sum(axis=1)]
+        squares = (
+            np.r_[(modes[:, 0] ** 2).sum(axis=1), modes[-1, 1, -1] ** 2] + np.r_[0, (modes[:, 1, :-1] ** 2).sum(axis=1)]
+        )
         scale = self.live[:: self.element.degree] / np.sqrt(squares)
         return modes * np.stack([scale[:-1], scale[1:]], axis=1)[..., None]
 
@@ -99,7 +103,9 @@ class Row:
 
     @cached_property
     def scaling(self) -> Any:
-        return sparse.eye_array(self.size, format="csr") - self.element.edge_mode[1] * (self.edge_vectors @ self.edge_vectors.T)
+        return sparse.eye_array(self.size, format="csr") - self.element.edge_mode[1] * (
+            self.edge_vectors @ self.edge_vectors.T
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +123,16 @@ class Mesh:
         # Just inside each element, so that an edge on an interface takes each side's own medium.
         inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
         across, down = next(inset)[part, :, None, None], next(inset)
-        points = np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model._lower, self.problem.model._upper)
+        points = np.clip(
+            np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model._lower, self.problem.model._upper
+        )
         material = self.problem.model._smooth_at(points)
         weighted = x.local_weights[part, :, None, None] * z.local_weights / material.rho
-        return z.assemble(weighted / material.vp**2), z.assemble(weighted) / x.halves[part, None] ** 2, weighted / z.halves**2
+        return (
+            z.assemble(weighted / material.vp**2),
+            z.assemble(weighted) / x.halves[part, None] ** 2,
+            weighted / z.halves**2,
+        )
 
     def mass(self, strips: range) -> Array:
         """On all nodes of some strips, with the neighbours' shares."""
@@ -139,13 +151,17 @@ class Mesh:
 def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, counts: Sequence[int] | None) -> Mesh:
     model = problem.model
     (left, top), (right, bottom) = model._lower, model._upper
-    flat = [float(i(model._lower[:1])) for i in model._interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
+    flat = (
+        [float(i(model._lower[:1])) for i in model._interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
+    )
     levels = np.unique([top, *(depth for depth in flat if top < depth < bottom), bottom])
 
     def number(length: float, speed: float) -> int:
         needed = length / problem.spacing_for(points_per_wavelength, speed)
         if needed > _MOST_NODES:
-            raise InputError(f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, lengths and frequencies")
+            raise InputError(
+                f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, lengths and frequencies"
+            )
         return math.ceil(needed / element.degree - 1e-6)
 
     depths = [np.array([top])]
@@ -153,13 +169,24 @@ def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, 
         slowest = problem.summary.inside.slowest
         if flat and len(flat) == len(model._interfaces):  # type: ignore[attr-defined]
             slowest = float(model._at(np.array([[left, (upper + lower) / 2]])).vp[0])
-        count = max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)
+        count = (
+            max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)
+        )
         depths.append(np.linspace(upper, lower, count + 1)[1:])
-    across = np.linspace(left, right, (counts[0] if counts else number(right - left, problem.summary.inside.slowest)) + 1)
+    across = np.linspace(
+        left, right, (counts[0] if counts else number(right - left, problem.summary.inside.slowest)) + 1
+    )
     rows = []
     thickness = math.ceil((problem.boundaries.width or 15) / element.degree)
     for edges, kinds in zip((across, np.concatenate(depths)), problem.faces, strict=True):
         low, high = (thickness * (kind == "absorbing") for kind in kinds)
         before, after = (max(size, np.diff(edges).mean()) for size in (edges[1] - edges[0], edges[-1] - edges[-2]))
-        rows.append(Row(element, np.r_[edges[0] - before * np.arange(low, 0, -1), edges, edges[-1] + after * np.arange(1, high + 1)], (low, high), kinds))
+        rows.append(
+            Row(
+                element,
+                np.r_[edges[0] - before * np.arange(low, 0, -1), edges, edges[-1] + after * np.arange(1, high + 1)],
+                (low, high),
+                kinds,
+            )
+        )
     return Mesh(problem, *rows)

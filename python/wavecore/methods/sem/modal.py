@@ -37,14 +37,19 @@ def _element_derivatives(row: Row) -> Any:
 def _eigen(stiffness: Any, mass: Array, live: Array) -> tuple[Array, Array]:
     """Eigenvalues, and eigenvectors of unit mass with a row for each node."""
     scale = sparse.diags_array(mass**-0.5).tocsr()[:, live]
-    values, vectors = linalg.eigh((scale.T @ stiffness @ scale).toarray(order="F"), overwrite_a=True, check_finite=False, driver="evd")
+    values, vectors = linalg.eigh(
+        (scale.T @ stiffness @ scale).toarray(order="F"), overwrite_a=True, check_finite=False, driver="evd"
+    )
     return np.maximum(values, 0), scale @ vectors
 
 
 def stiffness_matrix(mesh: Mesh) -> Any:
     x, z = mesh.x, mesh.z
     _, along_x, along_z = mesh.coefficients(range(x.count))
-    across, down = sparse.kron(_element_derivatives(x), sparse.eye_array(z.size)), sparse.kron(sparse.eye_array(x.size), _element_derivatives(z))
+    across, down = (
+        sparse.kron(_element_derivatives(x), sparse.eye_array(z.size)),
+        sparse.kron(sparse.eye_array(x.size), _element_derivatives(z)),
+    )
     shared = np.moveaxis(x.assemble(np.moveaxis(along_z, (0, 1), (2, 3))), -1, 0)
     return across.T @ sparse.diags_array(along_x.ravel()) @ across + down.T @ sparse.diags_array(shared.ravel()) @ down
 
@@ -88,11 +93,15 @@ class Modes:
         mesh, strips = self.mesh, range(self.mesh.x.count)
         if not self.store:
             return self._compute()
-        identity = digest([mesh.x.element, mesh.live(strips), [values.astype(np.float32) for values in mesh.coefficients(strips)]])
+        identity = digest(
+            [mesh.x.element, mesh.live(strips), [values.astype(np.float32) for values in mesh.coefficients(strips)]]
+        )
         if self.store.exists():
             with hdf5.reading(self.store, *_FORMAT) as file:
                 if file.attrs["identity"] != identity:
-                    raise InputError(f"{self.store} holds the modes of another model or mesh; delete it, or name another file")
+                    raise InputError(
+                        f"{self.store} holds the modes of another model or mesh; delete it, or name another file"
+                    )
                 return [file[name][...] for name in sorted(file)]
         found = self._compute()
         with atomic.replacing(self.store) as temporary, hdf5.writing(temporary, *_FORMAT) as (file, _):
@@ -106,11 +115,19 @@ class Modes:
             strips = range(mesh.x.count)
             return list(_eigen(stiffness_matrix(mesh), mesh.mass(strips).ravel(), mesh.live(strips).ravel()))
         (along_x, across), (along_z, down) = (
-            _eigen(slopes.T @ sparse.diags_array((row.local_weights / row.halves**2).ravel()) @ slopes, row.assemble(row.local_weights), row.live)
+            _eigen(
+                slopes.T @ sparse.diags_array((row.local_weights / row.halves**2).ravel()) @ slopes,
+                row.assemble(row.local_weights),
+                row.live,
+            )
             for row in (mesh.x, mesh.z)
             for slopes in [_element_derivatives(row)]
         )
-        return [inside.vp_max**2 * np.add.outer(along_x, along_z).ravel(), across * inside.vp_max * np.sqrt(inside.rho_max), down]
+        return [
+            inside.vp_max**2 * np.add.outer(along_x, along_z).ravel(),
+            across * inside.vp_max * np.sqrt(inside.rho_max),
+            down,
+        ]
 
     def project(self, load: Any) -> Array:
         """Each mode's product with a sparse matrix over the nodes."""
@@ -132,7 +149,9 @@ class ModalSolver(Solver):
         self._modes, self._grid, self._team, self._dt = modes, grid, team, dt
         count, inside = len(modes.values), modes.mesh.problem.summary.inside
         self._mine = slice(count * team.rank // team.size, count * (team.rank + 1) // team.size)
-        self._unit = inside.vp_max * np.sqrt(inside.rho_max / np.prod(modes.mesh.problem.model._upper - modes.mesh.problem.model._lower))
+        self._unit = inside.vp_max * np.sqrt(
+            inside.rho_max / np.prod(modes.mesh.problem.model._upper - modes.mesh.problem.model._lower)
+        )
         rates = np.minimum(modes.values[self._mine] * dt**2, _HIGHEST_RATE)
         self.stepper = _core.modal(modes.mesh.problem.dtype, len(rates))
         self.stepper.coefficients()["rate"][:] = rates
@@ -147,7 +166,9 @@ class ModalSolver(Solver):
         for n in range(len(points)):
             weights[n] = self._modes.project(across[[n]].T @ down[[n]])[self._mine] / self._unit
         first = np.zeros(len(points), np.int64)
-        return Probe([Stamps.of(0, np.arange(len(points)), [(first, np.ones((len(points), 1))), (first, weights)])], self._unit)
+        return Probe(
+            [Stamps.of(0, np.arange(len(points)), [(first, np.ones((len(points), 1))), (first, weights)])], self._unit
+        )
 
     def prepare_snapshots(self) -> None:
         self._amplitudes = np.concatenate(self._team.gather(self.stepper.field(0).ravel())).astype(np.float64)
@@ -155,7 +176,11 @@ class ModalSolver(Solver):
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         grid, mesh, team = self._grid.strided(stride), self._modes.mesh, self._team
         columns = range(grid.shape[0] * team.rank // team.size, grid.shape[0] * (team.rank + 1) // team.size)
-        values = mesh.x.reader(grid.coordinates(0, columns)) @ self._modes.synthesise(self._amplitudes) @ mesh.z.reader(grid.coordinates(1)).T
+        values = (
+            mesh.x.reader(grid.coordinates(0, columns))
+            @ self._modes.synthesise(self._amplitudes)
+            @ mesh.z.reader(grid.coordinates(1)).T
+        )
         return (columns, grid.box[1]), values
 
     def locate(self, field: int, point: Sequence[int]) -> Array:

@@ -37,35 +37,63 @@ def _filter(mesh: Mesh, row: Row, axis: int, dt: float, part: slice) -> _core.Fi
             inner, outer = row.edges[[-1 - count, -1] if side else [count, 0]]
             depth = np.clip((row.positions - inner) / (outer - inner), 0, 1)
             decades = min(0.4 * count * row.element.degree, 10)
-            damping += 2 * decades * math.log(10) * mesh.problem.summary.faces[axis][side].vp_max / abs(outer - inner) * depth**3
+            damping += (
+                2
+                * decades
+                * math.log(10)
+                * mesh.problem.summary.faces[axis][side].vp_max
+                / abs(outer - inner)
+                * depth**3
+            )
             shift += 0.03 * mesh.problem.max_frequency * (depth > 0)
     return pml.make_filter(pml.Stretch(damping, shift, np.ones(row.size), np.zeros(row.size)), dt, part=part)
 
 
 class NodalSolver(Solver):
-    def __init__(self, mesh: Mesh, scaled: bool, split: Decomposition, grid: Grid, team: Team, dt: float, dtype: Any, absorbing: bool = True) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        scaled: bool,
+        split: Decomposition,
+        grid: Grid,
+        team: Team,
+        dt: float,
+        dtype: Any,
+        absorbing: bool = True,
+    ) -> None:
         self.mesh, self._scaled, self._grid, self._dt, self._team = mesh, scaled, grid, dt, team
         self.strips = strips = split.box(team.rank)[0]
         x, z, element, nodes = mesh.x, mesh.z, mesh.x.element, mesh.nodes(strips)
         threads = max(1, min(team.threads, len(strips), len(strips) * element.degree * z.size // _POINTS_PER_THREAD))
         block = _core.Block(2, (len(strips), 1, z.count), split.neighbours(team.rank), team.transport, threads)
-        own = [len(range(max(a, strips.start), min(b, strips.stop))) for a, b in ((0, x.layers[0]), (x.count - x.layers[1], x.count))]
+        own = [
+            len(range(max(a, strips.start), min(b, strips.stop)))
+            for a, b in ((0, x.layers[0]), (x.count - x.layers[1], x.count))
+        ]
         filters = [_filter(mesh, x, 0, dt, nodes), _filter(mesh, z, 1, dt, slice(None))]
-        self.stepper = _core.sem(np.dtype(dtype), block, element.degree, scaled, [own, z.layers] if absorbing else [[0, 0]] * 2, filters)
+        self.stepper = _core.sem(
+            np.dtype(dtype), block, element.degree, scaled, [own, z.layers] if absorbing else [[0, 0]] * 2, filters
+        )
         arrays = self.stepper.coefficients()
         arrays["derivative"][:] = element.derivative, element.derivative.T
         # Mass and stiffness are divided by one scale, which keeps both in the range of float32.
-        self._scale = float(x.halves.mean() * z.halves.mean()) / (mesh.problem.summary.inside.rho_max * mesh.problem.summary.inside.vp_max**2)
+        self._scale = float(x.halves.mean() * z.halves.mean()) / (
+            mesh.problem.summary.inside.rho_max * mesh.problem.summary.inside.vp_max**2
+        )
         thickness = max(8, _STRIP_POINTS // (element.degree * z.size))
         for first in range(0, len(strips), thickness):
             some = strips[first : first + thickness]
             _, along_x, along_z = (-(dt**2) / self._scale * values for values in mesh.coefficients(some))
             arrays["x stiffness"][first : first + len(some)] = along_x
-            arrays["z stiffness"][first * z.count :][: len(some) * z.count] = along_z.swapaxes(1, 2).reshape(-1, *element.derivative.shape)
+            arrays["z stiffness"][first * z.count :][: len(some) * z.count] = along_z.swapaxes(1, 2).reshape(
+                -1, *element.derivative.shape
+            )
             arrays["mobility"][first * element.degree :][: len(some) * element.degree + 1, 0] = self._mobility(some)
         if scaled:
             share, modes = element.edge_mode[1], z.edge_modes.copy()
-            arrays["x modes"][:] = np.concatenate([x.edge_modes, -share * x.edge_modes], axis=1)[strips.start : strips.stop]
+            arrays["x modes"][:] = np.concatenate([x.edge_modes, -share * x.edge_modes], axis=1)[
+                strips.start : strips.stop
+            ]
             modes[:-1, :, -1] = 0
             arrays["z modes"][:], arrays["z updates"][:] = modes.swapaxes(1, 2), -share * modes
 
@@ -81,7 +109,12 @@ class NodalSolver(Solver):
         counted = np.r_[np.ones(len(root) - 1), strips.stop == x.count][:, None]
         if self._scaled:
             vectors = (x.edge_vectors[nodes], z.edge_vectors)
-            cores = [np.linalg.inv(np.eye(row.count + 1) / row.element.edge_mode[1] - (row.edge_vectors.T @ row.edge_vectors).toarray()) for row in (x, z)]
+            cores = [
+                np.linalg.inv(
+                    np.eye(row.count + 1) / row.element.edge_mode[1] - (row.edge_vectors.T @ row.edge_vectors).toarray()
+                )
+                for row in (x, z)
+            ]
 
         def weigh(values: Array) -> Array:
             y = root * values.reshape(root.shape)
@@ -115,14 +148,27 @@ class NodalSolver(Solver):
 
     def probe(self, name: str, points: Array) -> Probe:
         (strip, across), (element, down) = self.mesh.x.find(points[:, 0]), self.mesh.z.find(points[:, 1])
-        rows, degree = np.flatnonzero((strip >= self.strips.start) & (strip < self.strips.stop)), self.mesh.x.element.degree
-        return Probe([Stamps.of(0, rows, [((strip[rows] - self.strips.start) * degree, across[rows]), (element[rows] * degree, down[rows])])])
+        rows, degree = (
+            np.flatnonzero((strip >= self.strips.start) & (strip < self.strips.stop)),
+            self.mesh.x.element.degree,
+        )
+        return Probe(
+            [
+                Stamps.of(
+                    0,
+                    rows,
+                    [((strip[rows] - self.strips.start) * degree, across[rows]), (element[rows] * degree, down[rows])],
+                )
+            ]
+        )
 
     @functools.cached_property
     def _readers(self) -> tuple[Box, Any, Any]:
         assert self.mesh.problem.snapshots
         grid = self._grid.strided(self.mesh.problem.snapshots.stride)
-        columns = range(*np.searchsorted(self.mesh.x.find(grid.coordinates(0))[0], (self.strips.start, self.strips.stop)))
+        columns = range(
+            *np.searchsorted(self.mesh.x.find(grid.coordinates(0))[0], (self.strips.start, self.strips.stop))
+        )
         across = self.mesh.x.reader(grid.coordinates(0, columns))[:, self.mesh.nodes(self.strips)]
         return (columns, grid.box[1]), across, self.mesh.z.reader(grid.coordinates(1)).T
 
@@ -131,4 +177,6 @@ class NodalSolver(Solver):
         return box, across @ self.stepper.field(0)[:, 0].astype(np.float64) @ down
 
     def locate(self, field: int, point: Sequence[int]) -> Array:
-        return np.array([self.mesh.x.positions[self.mesh.nodes(self.strips)][point[0]], self.mesh.z.positions[point[2]]])
+        return np.array(
+            [self.mesh.x.positions[self.mesh.nodes(self.strips)][point[0]], self.mesh.z.positions[point[2]]]
+        )

@@ -62,12 +62,18 @@ class Spline(Method):
             checks.non_negative(self.alpha, "alpha")
 
     def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
-        layout = Layout(solver_grid(problem, self.points_per_wavelength, 10.0), problem.faces, problem.boundaries.width or DEFAULT_WIDTH)
+        layout = Layout(
+            solver_grid(problem, self.points_per_wavelength, 10.0),
+            problem.faces,
+            problem.boundaries.width or DEFAULT_WIDTH,
+        )
         layout.require(lambda axis: 9 if 0 in layout.layers[axis] else 8 - layout.width, "Spline")
         grid, ndim = layout.grid, problem.ndim
         neighbours = self.neighbours or default_neighbours(problem.dtype)
         taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
-        speed = limiting_speed(problem, layout.inner, taps, functools.partial(smoothed_values, problem, layout.inner, self.smoothing), team)
+        speed = limiting_speed(
+            problem, layout.inner, taps, functools.partial(smoothed_values, problem, layout.inner, self.smoothing), team
+        )
         limit = 2 / (speed * np.sqrt(3) * np.linalg.norm(np.reciprocal(grid.spacing)))
         if problem.elastic and any("free" in kinds for kinds in problem.faces):
             limit *= _FREE_SURFACE_STEP
@@ -84,14 +90,19 @@ class Spline(Method):
             dt_limit=float(limit),
             points_per_wavelength=points,
             unknowns=layout.points * fields,
-            memory=layout.memory(decomposition, problem.dtype, 0, fields + 2 + problem.elastic, 2 * ndim**problem.elastic) + scratch,
+            memory=layout.memory(
+                decomposition, problem.dtype, 0, fields + 2 + problem.elastic, 2 * ndim**problem.elastic
+            )
+            + scratch,
             decomposition=decomposition,
             snapshot_grid=layout.inner,
             warnings=warnings,
             problem=problem,
             layout=layout,
             neighbours=neighbours,
-            profile=dataclasses.replace(pml.first_order_profile(problem, layout), **{k: v for k, v in given.items() if v is not None}),  # type: ignore[arg-type]
+            profile=dataclasses.replace(
+                pml.first_order_profile(problem, layout), **{k: v for k, v in given.items() if v is not None}
+            ),  # type: ignore[arg-type]
             integrator=self.integrator,
             smoothing=self.smoothing,
         )

@@ -15,7 +15,9 @@ def default_neighbours(dtype: Any) -> int:
     return 12 if dtype == np.float32 else 20
 
 
-def spline_derivative(values: Any, spacing: float = 1.0, axis: int = -1, *, patches: int = 1, neighbours: int | None = None) -> Array:
+def spline_derivative(
+    values: Any, spacing: float = 1.0, axis: int = -1, *, patches: int = 1, neighbours: int | None = None
+) -> Array:
     """The slopes at the nodes of the natural cubic spline through evenly spaced `values`.
 
     With several `patches`, each sees only `neighbours` nodes of the next. The result is float32 for
@@ -30,7 +32,9 @@ def spline_derivative(values: Any, spacing: float = 1.0, axis: int = -1, *, patc
     patches = checks.whole(patches, "patches")
     neighbours = default_neighbours(dtype) if neighbours is None else checks.whole(neighbours, "neighbours", 1, 1000)
     if size < 2 or (patches > 1 and size // patches < neighbours):
-        raise InputError(f"{size} nodes are too few: a spline needs 2, and each of several patches needs neighbours={neighbours}")
+        raise InputError(
+            f"{size} nodes are too few: a spline needs 2, and each of several patches needs neighbours={neighbours}"
+        )
     cuts = [size * n // patches for n in range(1, patches)]
     inflow, _ = ends.face("natural", "natural", size, ends.EXACT_NODES)
     flat = np.ascontiguousarray(lines, dtype).reshape(size, lines.size // size)

@@ -76,16 +76,23 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
         axes = pml.make_axes(layout, problem.summary, self.box, plan.profile, dt, RECURSIONS[plan.integrator])
         unused = [[_core.SplineEnd([], [])] * 2] * 3
-        tables = [[in_3d([self._ends(field, axis) for field in fields], unused[0]) for fields in self._differentiated(axis)] for axis in range(self.ndim)]
+        tables = [
+            [in_3d([self._ends(field, axis) for field in fields], unused[0]) for fields in self._differentiated(axis)]
+            for axis in range(self.ndim)
+        ]
         scales = in_3d([self.unit / step for step in layout.grid.spacing], 0.0)
         block, junction = make_block(plan.decomposition, team), ends.junction(plan.neighbours).tolist()
-        self.stepper = _core.spline(problem.dtype, block, self.spec(axes), scales, junction, in_3d(tables, [unused] * 2))
+        self.stepper = _core.spline(
+            problem.dtype, block, self.spec(axes), scales, junction, in_3d(tables, [unused] * 2)
+        )
         self._fill(plan.smoothing)
 
     def _differentiated(self, axis: int) -> tuple[list[int], list[int]]:
         """By component, the stresses and then the velocities that have a slope along an axis."""
         shears = {sum(pair) - axis: field for field, pair in self.shears.items() if axis in pair}
-        return [shears.get(n, self.normals[axis * self.problem.elastic]) for n in range(self.ndim)], list(range(self.ndim))
+        return [shears.get(n, self.normals[axis * self.problem.elastic]) for n in range(self.ndim)], list(
+            range(self.ndim)
+        )
 
     def parity(self, field: int, axis: int, side: int) -> int:
         if self.layout.faces[axis][side] != "absorbing":
@@ -103,7 +110,9 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
 
     def _ends(self, field: int, axis: int) -> list[_core.SplineEnd]:
         kinds = [self._end(field, axis, side) for side in (0, 1)]
-        count = min(ends.EXACT_NODES // 2 if self.problem.dtype == np.float32 else ends.EXACT_NODES, len(self.box[axis]))
+        count = min(
+            ends.EXACT_NODES // 2 if self.problem.dtype == np.float32 else ends.EXACT_NODES, len(self.box[axis])
+        )
         faces = (ends.face(kinds[side], kinds[1 - side], self.layout.grid.shape[axis], count) for side in (0, 1))
         return [_core.SplineEnd(inflow.tolist(), extra.tolist()) for inflow, extra in faces]
 
@@ -116,7 +125,11 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         }
         for (box, place), name in itertools.product(self.slabs(), arrays):
             quantity, unit = terms[name]
-            np.divide(unit, smoothed_values(self.problem, self.layout.grid, smoothing, quantity, box, self.problem.dtype), out=arrays[name][place])
+            np.divide(
+                unit,
+                smoothed_values(self.problem, self.layout.grid, smoothing, quantity, box, self.problem.dtype),
+                out=arrays[name][place],
+            )
             if name == "mu":
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
         for _, _, wall in self.walls(*(("rigid",) if self.problem.elastic else ("free", "absorbing"))):

@@ -1,0 +1,120 @@
+"""The ak135 case of Masson et al. (2024), the choice of basis, and DFDM beside FD."""
+
+import numpy as np
+
+import wavecore as wc
+from report import data_folder, publish, run_parts, timed
+
+# isort: split
+import references
+
+PAPER_SECONDS = 108 * 60
+POINTS = 3.1
+ANGLES = np.arange(9, 181, 9)
+
+
+def earth(frequency: float, points: float) -> wc.Result:
+    model = wc.RadialModel.ak135()
+    source = wc.MomentTensor(model.position(50e3, 0), wc.Ricker(frequency), [[0, 0], [0, 1]])
+    return wc.simulate(
+        model,
+        source,
+        model.position(10, ANGLES),
+        5040,
+        method=wc.DFDM(points_per_wavelength=points),
+        record=["ur", "ut"],
+        sample_interval=0.5,
+    )
+
+
+def lags(result: wc.Result, phase: str, field: str, distances: list[int]) -> str:
+    """How much later than TauP's time the envelope peaks, after the wavelet's delay."""
+    from obspy.taup import TauPyModel
+    from scipy.signal import hilbert
+
+    found = []
+    for angle in distances:
+        due = TauPyModel("ak135").get_travel_times(50, angle, [phase])[0].time + 60
+        near = np.abs(result.times - due) < 40
+        envelope = np.abs(hilbert(result.traces[field][angle // 9 - 1]))
+        found.append(result.times[near][envelope[near].argmax()] - due)
+    return f"{min(found):+.1f} to {max(found):+.1f} s"
+
+
+def ak135() -> None:
+    result = earth(0.025, POINTS)
+    seconds = result.stats.seconds
+    rows = [
+        ["unknowns, steps", f"{result.stats.unknowns:,}, {result.stats.steps:,}"],
+        ["seconds", f"{seconds:.0f}, which is {PAPER_SECONDS / seconds:.1f} times the paper's pace"],
+        ["P after TauP, 36° to 81°", lags(result, "P", "ur", [36, 45, 54, 63, 72, 81])],
+        ["S after TauP, 54° to 72°", lags(result, "S", "ut", [54, 63, 72])],
+    ]
+    publish("ak135", ["measure", "value"], rows)
+    np.save("ak135_traces.npy", list(result.traces.values()))
+
+
+def ak135_convergence() -> None:
+    """Needs the traces that `ak135` leaves in the current folder."""
+    error = wc.analytic.misfit(np.load("ak135_traces.npy"), list(earth(0.025, 1.5 * POINTS).traces.values()))
+    publish(
+        "ak135 convergence",
+        ["against a run 1.5 times finer", "the paper, against spectral elements"],
+        [[f"{error:.1%}", "10%"]],
+    )
+
+
+def bases() -> None:
+    model = wc.Model(
+        lambda x, z: 2500 + z + 200 * np.sin(x / 150),
+        1400,
+        2000,
+        shape=(241, 121),
+        spacing=5,
+        elevation=lambda x: 80 * np.sin(x / 170),
+    )
+    shot = (
+        model,
+        wc.Force(model.below_ground(300, 100), wc.Ricker(10.0), (0.6, 0.8)),
+        model.below_ground([600, 1000], [0, 300]),
+        0.9,
+    )
+    truth = list(wc.simulate(*shot, method=wc.DFDM(points_per_wavelength=7), sample_interval=0.004).traces.values())
+    rows = []
+    for basis, points in ((basis, points) for basis in ("position", "cholesky") for points in (3, 4, 5)):
+        result = wc.simulate(*shot, method=wc.DFDM(basis=basis, points_per_wavelength=points), sample_interval=0.004)
+        rows.append(
+            [
+                basis,
+                points,
+                f"{wc.analytic.misfit(list(result.traces.values()), truth):.2%}",
+                f"{result.stats.seconds:.2f}",
+            ]
+        )
+    publish("dfdm bases", ["basis", "spans per wavelength", "error", "seconds"], rows)
+
+
+def lamb() -> None:
+    """The coarsest setting of each method that comes within 1% of the stored trace."""
+    rows = []
+    ladders = {
+        "`DFDM`": [
+            (f"{points} spans per wavelength", wc.DFDM(points_per_wavelength=points), 10.0)
+            for points in (2.6, 3, 3.5, 4)
+        ],
+        "`FD(4)`": [(f"{h} m", wc.FD(4), h) for h in (5, 4, 3.3, 2.5, 2)],
+        "`FD(8)`": [(f"{h} m", wc.FD(8), h) for h in (5, 4, 3.3, 2.5, 2)],
+    }
+    for name, ladder in ladders.items():
+        for label, method, spacing in ladder:
+            seconds, error = min(
+                timed(lambda m=method, h=spacing: references.lamb(data_folder(), m, h)) for _ in range(2)
+            )
+            if error < 0.01 or label == ladder[-1][0]:
+                rows.append([name, label, f"{error:.2%}", f"{seconds:.2f}"])
+                break
+    publish("lamb race", ["method", "setting", "misfit", "seconds"], rows)
+
+
+if __name__ == "__main__":
+    run_parts(bases, lamb, ak135, ak135_convergence)

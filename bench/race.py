@@ -1,0 +1,138 @@
+"""Seconds to a stated accuracy, set-up included. Every solver has its time dispersion removed."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+import contenders
+import wavecore as wc
+from contenders import Case
+from report import data_folder, picture, publish, run_parts
+from wavecore.methods.fd import stencils
+
+TARGET = 0.01
+SOLVERS = {"wavecore": contenders.wavecore, "Deepwave": contenders.deepwave, "Devito": contenders.devito}
+Setting = tuple[str, str, Case]
+
+
+def stable_step(order: int, spacing: float, fastest: float, ndim: int) -> float:
+    return (
+        0.97
+        * 2
+        * spacing
+        / (fastest * np.sqrt(ndim) * stencils.conventional_symbol(stencils.second_taps(order), np.array([np.pi]))[0])
+    )
+
+
+def on_grid(
+    solver: str, base: Case, sample: Callable[[float], np.ndarray], spacing: float, order: int, width: int
+) -> Setting:
+    """A peer runs 60 steps more, which the dispersion transform uses up."""
+    vp = sample(spacing)
+    case = dataclasses.replace(base, vp=vp, spacing=spacing, order=order, width=width)
+    if solver != "wavecore":
+        dt = round(stable_step(order, spacing, float(vp.max()), vp.ndim), 5)
+        case = dataclasses.replace(case, dt=dt, duration=base.duration + 60 * dt, corrected=True)
+    return solver, f"{spacing:g} m, order {order}, {width} cells", case
+
+
+def race(name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarray, rounds: int) -> None:
+    found = contenders.alternate(
+        {f"{solver}|{label}": (SOLVERS[solver], case) for solver, label, case in settings}, rounds
+    )
+    points = []
+    for key, (seconds, sampled, traces) in found.items():
+        resampled = CubicSpline(sampled, traces, axis=1)(times)
+        points.append((*key.split("|"), seconds, max(map(wc.analytic.misfit, resampled, truth))))
+    best = min(seconds for solver, _, seconds, error in points if solver == "wavecore" and error <= TARGET)
+    rows = [
+        [solver, label, f"{error:.2%}", f"{seconds:.2f}", f"{seconds / best:.1f}" if error <= TARGET else "misses 1%"]
+        for solver, label, seconds, error in points
+    ]
+    publish(f"{name} race", ["solver", "settings", "worst trace", "seconds", "over our best"], rows)
+    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    axes = figure.add_subplot(
+        xscale="log", yscale="log", xlabel="seconds", ylabel="error of the worst trace", title=name
+    )
+    groups = [
+        solver + (f" {label.split('(')[0].strip('`')}" if "(" in label and "FD(" not in label[:4] else "")
+        for solver, label, *_ in points
+    ]
+    for group in dict.fromkeys(groups):
+        axes.plot(
+            *zip(*sorted(point[2:] for point, own in zip(points, groups, strict=True) if own == group), strict=True),
+            "o-",
+            label=group,
+        )
+    axes.axhline(TARGET, color="gray", linestyle=":")
+    axes.legend(fontsize="small")
+    figure.savefig(picture(f"race_{name.lower()}.png"), dpi=90)
+
+
+def cube() -> None:
+    def sample(spacing: float) -> np.ndarray:
+        return np.full((round(2400 / spacing) + 1,) * 3, 2000, np.float32)
+
+    receivers = np.array([(1920.0, 480, 480), (1920, 1920, 480), (1920, 1920, 1920)])
+    base = Case(sample(20), 20, 15.0, np.full((1, 3), 480.0), receivers, None, 1.5, 8, 6)
+    settings = [
+        on_grid("wavecore", base, sample, *choice)
+        for choice in ((2400 / 112, 16, 5), (20, 16, 5), (2400 / 140, 12, 6), (15, 12, 8))
+    ]
+    settings.append(
+        (
+            "wavecore",
+            "`FD(accuracy=0.01)`",
+            dataclasses.replace(base, options={"method": wc.FD(accuracy=0.01), "boundaries": None}),
+        )
+    )
+    settings += [on_grid("Deepwave", base, sample, *choice) for choice in ((480 / 36, 8, 6), (12, 8, 6))]
+    settings += [on_grid("Devito", base, sample, *choice) for choice in ((16, 16, 40),)]
+    times = np.arange(0, 1.5, 0.002)
+    race(
+        "Cube",
+        settings,
+        times,
+        wc.analytic.acoustic(wc.PressureSource(base.sources[0], wc.Ricker(15.0)), receivers, times, 2000),
+        3,
+    )
+
+
+def marmousi() -> None:
+    """Smoothed over 24 m, so that every grid samples one and the same medium."""
+    raw = np.fromfile(data_folder() / "models/marmousi_vp_767x251_12m.f32", "<f4").reshape(767, 251)
+    slowness = ndimage.gaussian_filter(1 / raw.astype(float), 2, mode="nearest")
+
+    def sample(spacing: float) -> np.ndarray:
+        nodes = np.meshgrid(
+            *(np.arange(round(size / spacing) + 1) * spacing / 12 for size in (9120, 2880)), indexing="ij"
+        )
+        return (1 / ndimage.map_coordinates(slowness, nodes, order=3, mode="nearest")).astype(np.float32)
+
+    base = Case(sample(6), 6, 10.0, np.array([(3120.0, 240)]), wc.line((720, 240), (6960, 240), 14), None, 3.0, 12, 60)
+    reference = dataclasses.replace(base, options={"dtype": "float64", "sample_interval": 0.002})
+    settings = [
+        on_grid("wavecore", base, sample, *choice) for choice in ((24, 16, 10), (20, 16, 10), (16, 12, 12), (12, 8, 16))
+    ]
+    settings += [
+        on_grid("Deepwave", base, sample, *choice) for choice in ((16, 8, 20), (15, 8, 20), (12, 8, 20), (12, 8, 40))
+    ]
+    settings += [on_grid("Devito", base, sample, *choice) for choice in ((20, 16, 60), (16, 12, 120), (15, 12, 200))]
+    for method in (wc.Spline(), wc.DFDM(), wc.SEM()):
+        case = dataclasses.replace(
+            base,
+            options={
+                "method": dataclasses.replace(method, points_per_wavelength=7 if method == wc.Spline() else None),
+                "boundaries": None,
+            },
+        )
+        settings.append(("wavecore", f"`{type(method).__name__}()`", case))
+    race("Marmousi", settings, *contenders.wavecore(reference)(), 2)
+
+
+if __name__ == "__main__":
+    run_parts(cube, marmousi)

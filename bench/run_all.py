@@ -1,0 +1,21 @@
+"""Regenerates every measured figure in docs/. It takes about two hours on two cores."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPTS = (
+    "race",
+    "throughput",
+    "kernels",
+    "resources",
+    "accuracy",
+    "paper_spline",
+    "paper_dfdm",
+    "paper_curvilinear",
+    "paper_sem",
+)
+
+if __name__ == "__main__":
+    for script in SCRIPTS:
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py"), "--write"], check=True)

@@ -90,7 +90,7 @@ SUBJECTS = [
 
 
 def subjects(*needs, elastic=None, slow=""):
-    """Runs a test on every subject that supports all of `needs`. It is slow for those whose names start as in `slow`."""
+    """Runs a test on every subject that supports all of `needs`. `slow` lists prefixes of slow subjects."""
     chosen = [s for s in SUBJECTS if set(needs) <= set(s.supports.split()) and elastic in (None, s.elastic)]
     return pytest.mark.parametrize(
         "subject",

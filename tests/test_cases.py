@@ -46,7 +46,8 @@ CASES = {
         {},
     ),
     "layers": (
-        f'model = {{ type = "layered", vp = [1500, 2500], interfaces = [[150, 170, 160]], size = [400, 300] }}\n{PRESSURE}',
+        'model = { type = "layered", vp = [1500, 2500], '
+        f"interfaces = [[150, 170, 160]], size = [400, 300] }}\n{PRESSURE}",
         lambda: wc.LayeredModel([1500, 2500], interfaces=[[150, 170, 160]], size=(400, 300)),
         {},
     ),
@@ -61,7 +62,8 @@ CASES = {
         {},
     ),
     "resampled": (
-        f'dtype = "float64"\ninitial = {{ p = 0 }}\nmodel = {{ vp = 2, units = {{ vp = "km/s" }}, {GRID}, crop = {{ lower = 0, upper = 300 }}, resample = 6 }}\n{PRESSURE}',
+        f'dtype = "float64"\ninitial = {{ p = 0 }}\nmodel = {{ vp = 2, units = {{ vp = "km/s" }}, {GRID}, '
+        f"crop = {{ lower = 0, upper = 300 }}, resample = 6 }}\n{PRESSURE}",
         lambda: wc.Model(2000, shape=(51, 51), spacing=6),
         {"dtype": "float64", "initial": {"p": 0}},
     ),

@@ -61,7 +61,8 @@ def run(
         return
     if len(outputs) > 1 or any(path.suffix.lower() in export.FORMATS for path in outputs):
         raise InputError(
-            "a survey's output is one folder, which gets a .h5 file a shot; wavecore convert turns those into other formats"
+            "a survey's output is one folder, which gets a .h5 file a shot; "
+            "wavecore convert turns those into other formats"
         )
     folder = outputs[0] if outputs else case_file.with_name(f"{case_file.stem}_shots")
     _say(f"{len(running.run_survey_case(case, folder, comm))} shots are in {folder}")
@@ -169,7 +170,7 @@ def info() -> None:
 
 def main() -> None:
     usual = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *rest, **more: (  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, category, *rest, **more: (
         f"warning: {message}\n" if issubclass(category, WavecoreWarning) else usual(message, category, *rest, **more)
     )
     try:

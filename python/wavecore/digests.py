@@ -12,7 +12,7 @@ from wavecore.problem.wavelets import Wavelet
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return [value.shape, hashlib.sha256(np.ascontiguousarray(value, "<f8")).hexdigest()]
+        return [value.shape, hashlib.sha256(np.ascontiguousarray(value, "<f8").data).hexdigest()]
     if isinstance(value, Wavelet):
         return [value.samples, value.dt]
     if dataclasses.is_dataclass(value):

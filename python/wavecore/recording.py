@@ -39,7 +39,8 @@ class Stats(Mapping[str, Any]):
 
     def __str__(self) -> str:
         return (
-            f"{self.method}: {self.unknowns:,} unknowns, {self.steps:,} steps of {self.dt:.4g} s in {self.seconds:.3g} s "
+            f"{self.method}: {self.unknowns:,} unknowns, "
+            f"{self.steps:,} steps of {self.dt:.4g} s in {self.seconds:.3g} s "
             f"({self.instruction_set}; ranks x threads = {self.ranks} x {self.threads})"
         )
 

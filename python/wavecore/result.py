@@ -50,7 +50,9 @@ class Result(Recording):
         return tables.to_dataset(self)
 
     def plot(self, path: PathLike | None = None, *, field: str | None = None, style: str | None = None) -> "Figure":
-        """Draws the traces as "lines", "wiggle" or "image", beside a snapshot if there is one; saves to `path` if given."""
+        """Draws the traces as "lines", "wiggle" or "image", beside a snapshot if there is one; saves to `path`
+        if given.
+        """
         from wavecore.plot.results import plot_result
 
         return plot_result(self, field, style, path)

@@ -73,7 +73,8 @@ def test_geometry_comes_back_from_segy_headers(result, tmp_path, scalar, factor)
 )
 def test_what_segy_cannot_hold_is_refused_before_the_run(tmp_path, interval, duration, message):
     (tmp_path / "case.toml").write_text(
-        f"duration = {duration}\nsample_interval = {interval}\nreceivers = [[5, 5]]\nmodel = {{ vp = 2000, shape = [3000, 3000], spacing = 10 }}\n"
+        f"duration = {duration}\nsample_interval = {interval}\nreceivers = [[5, "
+        f"5]]\nmodel = {{ vp = 2000, shape = [3000, 3000], spacing = 10 }}\n"
         'sources = { position = [20, 20], wavelet = { type = "ricker", frequency = 2 } }'
     )
     assert message in command("run", tmp_path / "case.toml", "-o", tmp_path / "shot.sgy", status=1)[1]

@@ -88,7 +88,7 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
         return [
             -side
             for side, end in enumerate(ends(field, axis))
-            if end == "odd" and field in sum(solver._differentiated(axis), [])
+            if end == "odd" and any(field in group for group in solver._differentiated(axis))
         ]
 
     compare_velocity_stress(solver, setup.discretisation.profile, matrix, zeros, RECURSIONS[integrator])

@@ -47,14 +47,20 @@ def test_too_many_ranks_give_one_message(tmp_path):
 
 
 def test_ranks_share_the_cores():
-    script = "from mpi4py import MPI; from wavecore.parallel import team, machine; print(team.Team(MPI.COMM_WORLD).threads, len(machine.place().cores))"
+    script = (
+        "from mpi4py import MPI; from wavecore.parallel import team, machine; "
+        "print(team.Team(MPI.COMM_WORLD).threads, len(machine.place().cores))"
+    )
     out, _ = finish(launch(["-c", script], 2, env={"OMP_NUM_THREADS": ""}))
     for threads, cores in (map(int, line.split()) for line in out.splitlines()):
         assert 1 <= threads <= max(1, cores // 2)
 
 
 def test_a_serial_run_loads_no_mpi():
-    script = "import sys, wavecore as wc; wc.simulate(wc.Model(2000, shape=(21, 21), spacing=10), wc.PressureSource((9, 9), wc.Ricker(9)), [], 0.1); print(*sys.modules)"
+    script = (
+        "import sys, wavecore as wc; model = wc.Model(2000, shape=(21, 21), spacing=10); "
+        "wc.simulate(model, wc.PressureSource((9, 9), wc.Ricker(9)), [], 0.1); print(*sys.modules)"
+    )
     loaded = set(finish(launch(["-c", script]))[0].split())
     assert "wavecore._core" in loaded and not loaded & {
         "mpi4py",

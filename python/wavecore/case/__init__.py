@@ -131,7 +131,8 @@ def _shots(root: Table, model: Medium) -> tuple[list[Shot], dict[str, Any] | Non
         checks.known_keys(survey.values, ("positions", "spread", "headers", "ranks_per_shot", "workers"), "the table")
         if len({"positions", "headers"} & set(survey.values)) != len(shot.sources) or len(shot.sources) > 1:
             raise InputError(
-                "a survey takes one source under [[sources]] with the positions or the SEG-Y headers to move it to, or a list of [[shots]]"
+                "a survey takes one source under [[sources]] with the positions or the SEG-Y headers to move it to, "
+                "or a list of [[shots]]"
             )
         if "spread" in survey.values and "positions" not in survey.values:
             raise InputError("spread goes with positions; listed shots and headers give their receivers as they lie")

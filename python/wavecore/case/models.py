@@ -26,7 +26,7 @@ def _ground(table: Table) -> dict[str, Any]:
         if isinstance(table.values["elevation"], dict) and "path" not in table.values["elevation"]:
             inner = table.table("elevation")
             key, make = ("points", Elevation.from_points) if "points" in inner.values else ("heights", Elevation)
-            return {"elevation": inner.call(make, **_arrays(inner, key))}  # type: ignore[arg-type]
+            return {"elevation": inner.call(make, **_arrays(inner, key))}
         return {"elevation": open_elevation(table.source_of("elevation"))}
 
 
@@ -94,7 +94,7 @@ def _layered(table: Table) -> Medium:
 
 def _radial(table: Table) -> Medium:
     rest = table.without("flatten")
-    model = rest.call(read_radial if "path" in table.values else RadialModel)  # type: ignore[arg-type]
+    model = rest.call(read_radial if "path" in table.values else RadialModel)
     return table.table("flatten").call(model.flatten) if "flatten" in table.values else model
 
 

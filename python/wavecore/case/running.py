@@ -59,7 +59,8 @@ def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
             and not any("snapshots" in export.format_of(path).holds for path in outputs)
         ):
             raise InputError(
-                f"{case.root.file} takes snapshots, but {outputs[0]} cannot hold them; add an output that ends in .h5, .vtk or .gif"
+                f"{case.root.file} takes snapshots, but {outputs[0]} cannot hold them; "
+                "add an output that ends in .h5, .vtk or .gif"
             )
 
     def check(setup: Setup) -> None:

@@ -75,7 +75,9 @@ class Table:
 
     def call(self, function: Callable[..., T], *arguments: Any, **converted: Any) -> T:
         with self.located():
-            paths = {key: self.path(self.values[key]) for key in ("path", "store") if key in self.values}
+            paths: dict[str, Path] = {
+                key: self.path(self.values[key]) for key in ("path", "store") if key in self.values
+            }
             return checks.call(function, {**self.values, **paths, **converted}, "the table", *arguments)
 
     def pick(self, options: Mapping[str, T], default: str | None = None) -> tuple[T, "Table"]:

@@ -150,7 +150,8 @@ class Run:
         def check(found: dict[str, str]) -> None:
             if changed := identity.differences(found, self.identity):
                 raise InputError(
-                    f"the checkpoint {path} is of another problem (it differs in: {changed}); delete it, or name another file"
+                    f"the checkpoint {path} is of another problem (it differs in: {changed}); delete it, "
+                    "or name another file"
                 )
 
         if saved := checkpoints.read(path, check, self.solver.stepper.state(), self.team):

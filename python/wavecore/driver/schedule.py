@@ -20,7 +20,9 @@ _TRACE_BLOCK = 1 << 17
 
 
 def _round_step(duration: float, longest: float) -> float:
-    """Whole microseconds, as SEG-Y needs, where that costs under 3%; and if it can, a step that divides the duration."""
+    """Whole microseconds, as SEG-Y needs, where that costs under 3%; and if it can, a step that divides the
+    duration.
+    """
     microseconds = np.arange(math.floor(longest * 1e6), 0.97 * longest * 1e6, -1) if longest < 0.04 else np.empty(0)
     if not len(microseconds) or longest > duration:
         return duration / math.ceil(duration / longest)

@@ -55,7 +55,7 @@ class SnapshotRecorder:
             place = (index, *as_slices(box))
             if self._streams:
                 self._team.funnel(
-                    (name, place, self._pending.pop(key)), lambda piece: self.file and self.file.write(*piece)
+                    (name, place, self._pending.pop(key)), lambda piece: self.file.write(*piece) if self.file else None
                 )
             else:
                 merge_into(self.kept[name], place, self._pending.pop(key))

@@ -73,7 +73,8 @@ def read(path: Path, check: Callable[[dict[str, str]], None], state: Sequence[Ar
                 generation = file.attrs["generation"]
                 if file.attrs["ranks"] != team.size:
                     raise InputError(
-                        f"the checkpoint {path} was written by {file.attrs['ranks']} ranks; resume on as many, not {team.size}"
+                        f"the checkpoint {path} was written by {file.attrs['ranks']} ranks; resume on as many, "
+                        f"not {team.size}"
                     )
     if (generation := team.broadcast(generation)) is None:
         return None

@@ -77,7 +77,8 @@ def read_cmtsolution(
     sigmas = columns["halfduration"] / _HALF_DURATIONS_PER_SIGMA
     if wavelet is None and sigmas.min() <= 0:
         raise InputError(
-            f"{file} has a half duration of {columns['halfduration'].min():g}, which no grid resolves; give a wavelet, such as MomentStep(0.1)"
+            f"{file} has a half duration of {columns['halfduration'].min():g}, which no grid resolves; give a wavelet, "
+            "such as MomentStep(0.1)"
         )
     delays = columns["timeshift"] + (6 * sigmas - columns["timeshift"]).max()
     sources = []

@@ -33,13 +33,15 @@ def project(latitude: Array, longitude: Array, origin: Any, path: Path) -> Array
         raise InputError(f"origin must be (latitude, longitude) in degrees, not {origin!r}")
     if (np.abs(latitude) > 90).any() or (np.abs(longitude) > 360).any():
         raise InputError(
-            f"{path} has places beyond 90 degrees of latitude or 360 of longitude; if they are in metres, give no origin"
+            f"{path} has places beyond 90 degrees of latitude or 360 of longitude; if they are in metres, "
+            "give no origin"
         )
     phi, lam = np.radians(centre)
     offsets = _earth_centred(np.radians(latitude), np.radians(longitude)) - _earth_centred(phi, lam)
     if (furthest := np.linalg.norm(offsets, axis=-1).max()) > _FURTHEST:
         raise InputError(
-            f"{path} has a place {furthest / 1000:.0f} km from the origin, too far for a flat model; is origin (latitude, longitude)?"
+            f"{path} has a place {furthest / 1000:.0f} km from the origin, too far for a flat model; "
+            "is origin (latitude, longitude)?"
         )
     return offsets @ np.array(
         [[-np.sin(phi) * np.cos(lam), -np.sin(lam)], [-np.sin(phi) * np.sin(lam), np.cos(lam)], [np.cos(phi), 0]]

@@ -48,7 +48,8 @@ def _names(table: text.TextTable, station: int | None, network: int | None) -> l
         names = [f"{net}.{name}" if net else name for net, name in zip(table.texts(network), names, strict=True)]
     if table.is_guessed and (odd := next((name for name in names if not name.isascii()), None)):
         warnings.warn(
-            f"{table.path} does not say its code page, and was read as Windows-1252; if {odd!r} is wrong, give encoding=",
+            f"{table.path} does not say its code page, and was read as Windows-1252; if {odd!r} is wrong, "
+            "give encoding=",
             WavecoreWarning,
             4,
         )
@@ -68,7 +69,8 @@ def _from_header(table: text.TextTable, origin: Any, units: str | None, model: M
     if found is None or (depth, height, burial) == (None, None, None):
         names = ", ".join(name for name, _ in table.header or ())
         raise InputError(
-            f"{table.path} has the columns {names}; it needs x (and y), or north and east, or latitude and longitude, and one of z, depth or elevation"
+            f"{table.path} has the columns {names}; it needs x (and y), or north and east, or latitude and longitude, "
+            "and one of z, depth or elevation"
         )
     depths, heights, burials = (
         0.0 if index is None else table.numbers(index, "length", units) for index in (depth, height, burial)
@@ -90,7 +92,8 @@ def _from_stations(
 ) -> Receivers:
     if table.width != 6:
         raise InputError(
-            f"{table.path} has {table.width} columns, and a STATIONS file has 6: station, network, two coordinates, elevation, burial"
+            f"{table.path} has {table.width} columns, and a STATIONS file has 6: station, network, two coordinates, "
+            "elevation, burial"
         )
     names = _names(table, 0, 1)
     first, second, heights, burial = (
@@ -192,7 +195,9 @@ def read_shots(path: PathLike, source: Source, *, origin: Any = None, length_uni
 def read_wavelet(
     path: PathLike, dt: float | None = None, *, encoding: str | None = None, decimal: str | None = None
 ) -> Wavelet:
-    """From columns of time and amplitude, or of amplitude alone at `dt` seconds. A negative first time becomes t = 0."""
+    """From columns of time and amplitude, or of amplitude alone at `dt` seconds. A negative first time becomes
+    t = 0.
+    """
     file = checks.file_path(path, "path")
     table = text.read_table(file, _TIME + _AMPLITUDE, encoding=encoding, decimal=decimal)
     if (

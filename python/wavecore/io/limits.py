@@ -34,7 +34,8 @@ def file_size(path: Path, most: int | None = None) -> int:
 def check_shape(path: Path, shape: Sequence[int]) -> None:
     if min(shape, default=0) < 1 or math.prod(shape) > GRID_VALUES:
         raise InputError(
-            f"{path} would have shape {tuple(shape)}; each size must be positive, and their product at most {GRID_VALUES:.0e}"
+            f"{path} would have shape {tuple(shape)}; each size must be positive, "
+            f"and their product at most {GRID_VALUES:.0e}"
         )
 
 

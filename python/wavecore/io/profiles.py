@@ -51,13 +51,15 @@ def read_layers(
     found = {key: index for key, (names, _) in _COLUMNS.items() if (index := table.find(*names)) is not None}
     if "vp" not in found or ("top" in found) == ("thickness" in found):
         raise InputError(
-            f'{file} must name a column vp, and one top or thickness; add a header, or give columns=["top", "vp", "vs", "rho"]'
+            f"{file} must name a column vp, and one top or thickness; "
+            'add a header, or give columns=["top", "vp", "vs", "rho"]'
         )
     values = {key: table.numbers(index, _COLUMNS[key][1], units.get(key)) for key, index in found.items()}
     first = checks.per_axis(origin, "origin", len(checks.point(size, "size")))[-1]
     if "top" in values and values["top"][0] > first:
         raise InputError(
-            f"the first layer of {file} has its top at {values['top'][0]:g} m, below the model's at {first:g} m; are these the layers' bottoms?"
+            f"the first layer of {file} has its top at {values['top'][0]:g} m, below the model's at {first:g} m; "
+            "are these the layers' bottoms?"
         )
     interfaces = values["top"][1:] if "top" in values else first + np.cumsum(values["thickness"])[:-1]
     return LayeredModel(

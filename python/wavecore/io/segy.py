@@ -19,7 +19,7 @@ def open_segy(path: Path) -> Any:
         raise InputError(f"{path} is too short to be SEG-Y")
     with path.open("rb") as file:
         code = file.read(3226)[-2:]
-    endian = next((order for order in ("big", "little") if int.from_bytes(code, order) in _SAMPLE_FORMATS), None)  # type: ignore[arg-type]
+    endian = next((order for order in ("big", "little") if int.from_bytes(code, order) in _SAMPLE_FORMATS), None)
     if endian is None:
         raise InputError(
             f"{path} is not SEG-Y, or has a sample format that is not read: its code is {int.from_bytes(code)}"

@@ -105,7 +105,8 @@ def _xyz(
         found, height = geometry.horizontal_columns(table, origin, length_units), table.find(*_HEIGHTS)
         if found is None or height is None:
             raise InputError(
-                f"{path} must name its columns x (and y), or north and east, or latitude and longitude; and z or elevation"
+                f"{path} must name its columns x (and y), or north and east, or latitude and longitude; "
+                "and z or elevation"
             )
         return np.c_[found[0], table.numbers(height, "length", units or length_units)]
     if table.width not in (2, 3):

@@ -115,7 +115,8 @@ def _delimiter(sample: Sequence[str], decimal: str | None) -> str | None:
 def decimal_mark(cells: Collection[str], path: Path, continental: bool = False) -> str:
     """Which of point and comma ends the whole part. `continental` files, with semicolons, may group by points."""
     grouped = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
-    votes, doubtful = {}, {}
+    votes: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
     for cell in cells if continental or any("," in cell for cell in cells) else ():
         marks = [mark for mark in ".," if mark in cell and _NUMBER.fullmatch(cell)]
         if len(marks) == 2:
@@ -131,7 +132,8 @@ def decimal_mark(cells: Collection[str], path: Path, continental: bool = False) 
     if doubtful and not votes:
         mark, cell = max(doubtful.items(), key=lambda item: item[0] == ",")
         raise InputError(
-            f'{path} is ambiguous: {cell} may be {cell.replace(mark, "")} or {cell.replace(",", ".")}; give decimal="." or decimal=","'
+            f"{path} is ambiguous: {cell} may be {cell.replace(mark, '')} or {cell.replace(',', '.')}; "
+            'give decimal="." or decimal=","'
         )
     return next(iter(votes), ".")
 

@@ -17,14 +17,16 @@ class Partition:
     def __str__(self) -> str:
         if self.ranks == 1:
             return "1 rank"
-        return f"{self.ranks} ranks with up to {np.bincount(self.owners).max()} elements, dearest {self.imbalance - 1:.0%} above the mean"
+        most = np.bincount(self.owners).max()
+        return f"{self.ranks} ranks with up to {most} elements, dearest {self.imbalance - 1:.0%} above the mean"
 
 
 def partition(centres: Array, costs: Array, ranks: int) -> Partition:
     """Halves the elements by cost across their longest extent, again and again."""
     if ranks > len(costs):
         raise InputError(
-            f"a mesh of {len(costs)} elements cannot be split over {ranks} ranks. Use {len(costs)} at most, or more threads a rank"
+            f"a mesh of {len(costs)} elements cannot be split over {ranks} ranks. Use {len(costs)} at most, "
+            "or more threads a rank"
         )
     owners = np.zeros(len(costs), dtype=np.int64)
 

@@ -61,7 +61,7 @@ class Team:
     def __init__(self, comm: Any = None, threads: int | None = None) -> None:
         if comm is not None and not (hasattr(comm, "py2f") and comm):
             raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}")
-        self.comm = comm if comm is not None and comm.size > 1 else None
+        self.comm: Any = comm if comm is not None and comm.size > 1 else None
         self.rank: int = self.comm.rank if self.comm else 0
         self.size: int = self.comm.size if self.comm else 1
         places = self.gather(machine.place())

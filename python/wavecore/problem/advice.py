@@ -61,6 +61,7 @@ def _silent(problem: Problem, points: Array, what: str) -> Iterator[str]:
             touching = points[np.abs(points - limits[side])[:, axis] <= 1e-3 * problem.model._tolerance[axis]]
             if count := int((problem.model._at(touching).vs == 0).sum()):
                 yield (
-                    f"{count} {what}{'s lie' if count > 1 else ' lies'} on the free {face_names(problem.ndim)[axis][side]} "
+                    f"{count} {what}{'s lie' if count > 1 else ' lies'} on the free "
+                    f"{face_names(problem.ndim)[axis][side]} "
                     "face, where pressure is held at zero, and will be silent; move a few metres inside"
                 )

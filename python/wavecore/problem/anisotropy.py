@@ -55,7 +55,7 @@ def checked_stiffness(value: Any, place: Callable[[tuple[int, ...]], str]) -> Ar
         if bad.any():
             raise InputError(f"stiffness {fault} {place(tuple(np.argwhere(bad)[0].tolist()))}")
 
-    refuse(~np.isfinite(stiffness).all(axis=(-2, -1)), "is not finite")
+    refuse(np.asarray(~np.isfinite(stiffness).all(axis=(-2, -1))), "is not finite")
     small = 1e-6 * np.abs(stiffness).max(axis=(-2, -1))
     refuse(np.abs(stiffness - np.swapaxes(stiffness, -1, -2)).max(axis=(-2, -1)) > small, "is not symmetric")
     if stiffness.shape[-1] == 6:

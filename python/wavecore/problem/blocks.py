@@ -62,7 +62,9 @@ class Patch:
 
 
 def locate(patches: Sequence[Patch], points: Array) -> tuple[Array, Array, Array]:
-    """For each point the nearest patch (the later of two that share it), its place there, and how far outside it lies."""
+    """For each point the nearest patch (the later of two that share it), its place there, and how far outside
+    it lies.
+    """
     owner, reference, distance = (
         np.zeros(len(points), np.int64),
         np.zeros((len(points), 2)),
@@ -149,7 +151,8 @@ class Block(Patch):
         turning = np.linalg.det(self._jacobian(unit_square(17)))
         if turning.min() * turning.max() <= 0:
             raise InputError(
-                f"the block around {format_point(self._samples[8, 8])} folds or has no area; give its corners in order round the edge"
+                f"the block around {format_point(self._samples[8, 8])} folds or has no area; "
+                "give its corners in order round the edge"
             )
         self._evaluate(self._samples)
 

@@ -23,7 +23,8 @@ class Elevation:
         given = checks.finite_array(heights, "heights")
         if given.ndim not in (1, 2) or min(given.shape) < 2:
             raise InputError(
-                f"heights must be indexed [x] or [x, y] with two samples or more along each, not have shape {given.shape}"
+                "heights must be indexed [x] or [x, y] with two samples or more along each, "
+                f"not have shape {given.shape}"
             )
         self.spacing = tuple(
             checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", given.ndim)
@@ -86,7 +87,8 @@ class Elevation:
         return cls(heights, spacing=extent / cells, origin=low, smoothing=smoothing)
 
     def __repr__(self) -> str:
-        return f"Elevation(from {format_point(self.origin)} to {format_point(self._upper)}, {self.heights.min():.5g} to {self.heights.max():.5g} m high)"
+        heights = f"{self.heights.min():.5g} to {self.heights.max():.5g} m high"
+        return f"Elevation(from {format_point(self.origin)} to {format_point(self._upper)}, {heights})"
 
     def __call__(self, *horizontal: Any) -> Array:
         if len(horizontal) != len(self.origin):

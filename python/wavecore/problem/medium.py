@@ -186,7 +186,8 @@ class Medium(ABC):
         ground = self._ground(Surface.survey_points(self._lower[:-1], self._upper[:-1]))
         if ground.max() >= self._upper[-1]:
             raise InputError(
-                f"the ground dips to z = {ground.max():.6g} m, but the model ends at z = {self._upper[-1]:.6g} m; elevation is height above z = 0"
+                f"the ground dips to z = {ground.max():.6g} m, but the model ends at z = {self._upper[-1]:.6g} m; "
+                "elevation is height above z = 0"
             )
         self._lower = np.r_[self._lower[:-1], ground.min()]
 
@@ -201,7 +202,8 @@ class Medium(ABC):
         depths = checks.finite_array(depth, "depth")
         if places.shape[-1:] != (self.ndim - 1,) or depths.shape not in ((), places.shape[:-1]):
             raise InputError(
-                f"horizontal positions of shape {places.shape} and depths of shape {depths.shape} do not fit a {self.ndim}D model"
+                f"horizontal positions of shape {places.shape} and depths of shape {depths.shape} do not fit a "
+                f"{self.ndim}D model"
             )
         return np.concatenate([places, (self._ground(places) + depths)[..., None]], axis=-1)
 
@@ -231,7 +233,7 @@ class Medium(ABC):
 
     def _contains(self, points: Array) -> Array:
         lower, upper = self._limits(points)
-        return ((points >= lower - self._tolerance) & (points <= upper + self._tolerance)).all(axis=-1)
+        return np.asarray(((points >= lower - self._tolerance) & (points <= upper + self._tolerance)).all(axis=-1))
 
     def _valid_range(self, point: Array) -> str:
         limits = zip(axis_names(self.ndim), *self._limits(point), strict=True)

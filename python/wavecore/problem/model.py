@@ -97,7 +97,8 @@ class Model(Medium):
             or (matrices.ndim == 4 and density.shape not in ((), matrices.shape[:2]))
         ):
             raise InputError(
-                f"an anisotropic model is 2D, with one stiffness matrix and one density a node; these have shapes {matrices.shape} and {density.shape}"
+                "an anisotropic model is 2D, with one stiffness matrix and one density a node; "
+                f"these have shapes {matrices.shape} and {density.shape}"
             )
         vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
         model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
@@ -128,7 +129,8 @@ class Model(Medium):
         )
         if (last <= first).any():
             raise InputError(
-                f"from {lower} to {upper} holds under two nodes along some axis; the model is from {format_point(self.origin)} to {format_point(self._upper)} m"
+                f"from {lower} to {upper} holds under two nodes along some axis; "
+                f"the model is from {format_point(self.origin)} to {format_point(self._upper)} m"
             )
         box = tuple(range(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
         stiffness = (
@@ -148,7 +150,8 @@ class Model(Medium):
         grid = Grid.spanning(np.array(self.origin), self._upper, steps)
         if 12 * math.prod(grid.shape) > psutil.virtual_memory().available:
             raise InputError(
-                f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, which resamples as it reads"
+                f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, "
+                "which resamples as it reads"
             )
         values = {name: np.empty(grid.shape, np.float32) for name in self._volumes}
         for box in slabs(grid.box, self._slab_axis):

@@ -94,7 +94,8 @@ class Problem:
     def spacing_for(self, points_per_wavelength: float, speed: float | None = None) -> float:
         if not self.max_frequency:
             raise InputError(
-                "without a source's wavelet nothing sizes the grid; give the model a spacing, and the method no points_per_wavelength"
+                "without a source's wavelet nothing sizes the grid; give the model a spacing, "
+                "and the method no points_per_wavelength"
             )
         return (speed or self.summary.inside.slowest) / self.max_frequency / points_per_wavelength
 

@@ -46,7 +46,8 @@ class RadialModel(Medium):
         fluid = self._values["vs"] == 0
         if len(gradual := np.flatnonzero((fluid[1:] != fluid[:-1]) & (np.diff(self._depths) > 0))):
             raise InputError(
-                f"fluid turns into solid gradually below depth {self._depths[gradual[0]]:.10g} m; repeat the depth of the contact"
+                f"fluid turns into solid gradually below depth {self._depths[gradual[0]]:.10g} m; "
+                "repeat the depth of the contact"
             )
         self._density_given = rho is not None
         self._lower, self._upper = np.array([-self.radius, 0]), np.array([self.radius, 2 * self.radius])
@@ -76,7 +77,9 @@ class RadialModel(Medium):
         return np.stack([radius * np.sin(turn), self.radius - radius * np.cos(turn)], axis=-1)
 
     def flatten(self, shape: Any, spacing: Any, origin: Any = 0) -> Model:
-        """A gridded model of flat layers with these properties at each depth. No Earth-flattening transform is applied."""
+        """A gridded model of flat layers with these properties at each depth. No Earth-flattening transform is
+        applied.
+        """
 
         def profile(name: str) -> Any:
             return lambda *point: np.interp(point[-1], self._depths, self._values[name])

@@ -29,7 +29,10 @@ def write_vtk(path: Path, recording: Recording, fields: Sequence[str]) -> None:
         )
         geometry += points.transpose(2, 1, 0, 3).astype(">f8").tobytes() + b"\n"
     else:
-        geometry = f"DATASET STRUCTURED_POINTS\nDIMENSIONS {spatial(grid.shape, 1)}\nORIGIN {spatial(grid.origin, 0)}\nSPACING {spatial(grid.spacing, 1)}\n".encode()
+        geometry = (
+            f"DATASET STRUCTURED_POINTS\nDIMENSIONS {spatial(grid.shape, 1)}\n"
+            f"ORIGIN {spatial(grid.origin, 0)}\nSPACING {spatial(grid.spacing, 1)}\n"
+        ).encode()
     listed = []
     for index, time in enumerate(recording.snapshot_times.tolist()):
         target = path.with_name(f"{path.stem}_{index:04d}{path.suffix}")

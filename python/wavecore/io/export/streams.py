@@ -52,7 +52,8 @@ def _check_codes(path: Path, outline: Outline, network: int, station: int) -> No
     for net, sta in codes:
         if not re.fullmatch(rf"[\w+-]{{1,{network}}}\.[\w+-]{{1,{station}}}", f"{net}.{sta}", re.ASCII):
             raise InputError(
-                f"{path} takes networks of up to {network} and stations of up to {station} plain letters or digits, not {net}.{sta}; rename it, or save as .h5"
+                f"{path} takes networks of up to {network} and stations of up to {station} plain letters or digits, "
+                f"not {net}.{sta}; rename it, or save as .h5"
             )
     (net, sta), count = Counter(codes).most_common(1)[0]
     if count > 1:

@@ -15,11 +15,25 @@ from wavecore.recording import Recording
 # Many readers take the 16-bit fields as signed.
 _LARGEST_SHORT, _LARGEST_LONG = 2**15 - 1, 2**31 - 1
 _HEADER = {
-    "line number": (1, "i4"), "file number": (5, "i4"), "record": (9, "i4"), "channel": (13, "i4"), "kind": (29, "i2"),
-    "offset": (37, "i4"), "receiver height": (41, "i4"), "source height": (45, "i4"), "source depth": (49, "i4"),
-    "height scalar": (69, "i2"), "scalar": (71, "i2"), "sx": (73, "i4"), "sy": (77, "i4"), "gx": (81, "i4"), "gy": (85, "i4"),
-    "coordinate units": (89, "i2"), "samples": (115, "i2"), "interval": (117, "i2"),
-}  # fmt: skip
+    "line number": (1, "i4"),
+    "file number": (5, "i4"),
+    "record": (9, "i4"),
+    "channel": (13, "i4"),
+    "kind": (29, "i2"),
+    "offset": (37, "i4"),
+    "receiver height": (41, "i4"),
+    "source height": (45, "i4"),
+    "source depth": (49, "i4"),
+    "height scalar": (69, "i2"),
+    "scalar": (71, "i2"),
+    "sx": (73, "i4"),
+    "sy": (77, "i4"),
+    "gx": (81, "i4"),
+    "gy": (85, "i4"),
+    "coordinate units": (89, "i2"),
+    "samples": (115, "i2"),
+    "interval": (117, "i2"),
+}
 _KINDS = {"p": 11, "z": 12, "y": 13, "x": 14, "r": 15, "t": 17}
 _BLOCK = 1 << 22
 
@@ -29,7 +43,8 @@ def check(path: Path, outline: Outline) -> None:
     cure = "choose another sample_interval (a result has resample), or save as .h5"
     if abs(microseconds - round(microseconds)) > 1e-9 * microseconds or not 1 <= round(microseconds) <= _LARGEST_SHORT:
         raise InputError(
-            f"{path} needs a whole number of microseconds between samples, up to {_LARGEST_SHORT}, not {microseconds:.10g}; {cure}"
+            f"{path} needs a whole number of microseconds between samples, up to {_LARGEST_SHORT}, "
+            f"not {microseconds:.10g}; {cure}"
         )
     if outline.samples > _LARGEST_SHORT:
         raise InputError(f"{path} can hold {_LARGEST_SHORT} samples a trace, not {outline.samples}; {cure}")
@@ -58,13 +73,24 @@ def _records(recording: Recording, fields: Sequence[str], order: str) -> Iterato
             part = receivers[first : first + step]
             away = part[:, :2] - source[:, :2]
             values = {
-                "line number": n * count + first + 1 + np.arange(len(part)), "record": 1, "channel": first + 1 + np.arange(len(part)),
-                "kind": _KINDS[field[-1]], "offset": np.copysign(np.hypot(*away.T), away[:, 0]),
-                "receiver height": -part[:, 2] * down, "source height": max(-source[0, 2], 0) * down, "source depth": max(source[0, 2], 0) * down,
-                "height scalar": -down if down > 1 else 1, "scalar": -across if across > 1 else 1,
-                "sx": source[:, 0] * across, "sy": source[:, 1] * across, "gx": part[:, 0] * across, "gy": part[:, 1] * across,
-                "coordinate units": 1, "samples": samples, "interval": recording._interval * 1e6,
-            }  # fmt: skip
+                "line number": n * count + first + 1 + np.arange(len(part)),
+                "record": 1,
+                "channel": first + 1 + np.arange(len(part)),
+                "kind": _KINDS[field[-1]],
+                "offset": np.copysign(np.hypot(*away.T), away[:, 0]),
+                "receiver height": -part[:, 2] * down,
+                "source height": max(-source[0, 2], 0) * down,
+                "source depth": max(source[0, 2], 0) * down,
+                "height scalar": -down if down > 1 else 1,
+                "scalar": -across if across > 1 else 1,
+                "sx": source[:, 0] * across,
+                "sy": source[:, 1] * across,
+                "gx": part[:, 0] * across,
+                "gy": part[:, 1] * across,
+                "coordinate units": 1,
+                "samples": samples,
+                "interval": recording._interval * 1e6,
+            }
             records = np.zeros(len(part), layout)  # type: ignore[call-overload]
             for name, value in {**values, "file number": values["line number"]}.items():
                 records[name] = np.rint(value)

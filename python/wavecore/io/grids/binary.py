@@ -32,7 +32,9 @@ def likely_shapes(shape: tuple[int, ...], count: int) -> str:
     ]
     if not fits and len(shape) == 2:
         small = np.arange(2, math.isqrt(count) + 1)
-        pairs = [pair for n in small[count % small == 0].tolist() for pair in ((n, count // n), (count // n, n))]
+        pairs: list[tuple[int, ...]] = [
+            pair for n in small[count % small == 0].tolist() for pair in ((n, count // n), (count // n, n))
+        ]
         fits = sorted(pairs, key=lambda pair: sum(abs(math.log(a / b)) for a, b in zip(pair, shape, strict=True)))[:2]
     return f"; shapes that fit: {', '.join(map(str, fits))}" if fits else ""
 
@@ -45,7 +47,8 @@ def axis_order(order: Any, ndim: int) -> tuple[int, ...]:
         letters = letters.replace("y", "z")
     if sorted(letters) != sorted(ours):
         raise InputError(
-            f'order must be "C" (depth fastest), "F" (x fastest) or the letters {ours} from slowest to fastest, not {order!r}'
+            f'order must be "C" (depth fastest), "F" (x fastest) '
+            f"or the letters {ours} from slowest to fastest, not {order!r}"
         )
     return tuple(letters.index(letter) for letter in ours)
 
@@ -76,7 +79,8 @@ def map_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: in
     if dtype.kind == "f" and _plausible(sample) < 0.8 and _plausible(sample.byteswap()) > 0.95:
         swapped = dtype.newbyteorder().str
         raise InputError(
-            f'{path} makes sense only in the other byte order, {"big" if swapped[0] == ">" else "little"}-endian; give dtype="{swapped}"'
+            f"{path} makes sense only in the other byte order, {'big' if swapped[0] == '>' else 'little'}-endian; "
+            f'give dtype="{swapped}"'
         )
     return values
 

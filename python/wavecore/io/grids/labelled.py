@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,7 @@ def read_npz(path: Path, dataset: str | None = None, order: str = "C", _hint: st
         limits.check_memory(f"{name} in {path}", math.prod(shapes[name][0]) * shapes[name][2].itemsize)
         with np.load(path) as arrays:
             values = arrays[name]
-    except (zipfile.BadZipFile, zipfile.zlib.error, NotImplementedError) as error:  # type: ignore[attr-defined]
+    except (zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(f"cannot read {path} as npz: {error}") from None
     return StoredGrid(values, _axes=axis_order(order, values.ndim))
 
@@ -103,15 +104,15 @@ def read_hdf5(
     values = file[_choose(path, dataset, names, _hint)]
     checks.real_array(np.empty(0, values.dtype), values.name)
     limits.check_shape(path, values.shape)
-    scales = [dimension[0] if len(dimension) else None for dimension in values.dims]
+    scales: list[Any] = [dimension[0] if len(dimension) else None for dimension in values.dims]
     letters = "".join(
         _AXES.get(scale.name.lower().rpartition("/")[2], "?") if scale is not None else "?" for scale in scales
     )
     axes = axis_order(order or ("C" if "?" in letters else letters), values.ndim)
-    grid = {"_axes": axes, "_units": _attribute(values, "units") or None}
+    grid: dict[str, Any] = {"_axes": axes, "_units": _attribute(values, "units") or None}
     # netCDF marks a dimension that has no coordinates in its name.
     if any(scale is None or "not a netCDF variable" in str(_attribute(scale, "NAME")) for scale in scales):
-        return StoredGrid(_Unpacked(values), **grid)  # type: ignore[arg-type]
+        return StoredGrid(_Unpacked(values), **grid)
     coordinates = []
     for scale in (scales[axis] for axis in axes):
         factor = si.factor(
@@ -124,7 +125,7 @@ def read_hdf5(
     flipped = tuple(axis for axis, step in enumerate(steps) if step < 0)
     return StoredGrid(
         _Unpacked(values), tuple(map(abs, steps)), tuple(float(c.min()) for c in coordinates), _flipped=flipped, **grid
-    )  # type: ignore[arg-type]
+    )
 
 
 def _from_coordinates(
@@ -170,7 +171,8 @@ def read_text_grid(
         table.require_even_rows()
         if order is None:
             raise InputError(
-                f'{path} is a table of {rows[0]} rows by {rows[1]}; give order="xz" if each row is one x, or order="zx" if each is one depth'
+                f"{path} is a table of {rows[0]} rows by {rows[1]}; "
+                'give order="xz" if each row is one x, or order="zx" if each is one depth'
             )
         return StoredGrid(values.reshape(rows), _axes=axis_order(order, 2))
     sizes = checked_shape(path, shape)

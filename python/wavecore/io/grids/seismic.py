@@ -41,7 +41,8 @@ def _stated(path: Path, shape: Any, traces: int, samples: int) -> tuple[int, ...
     sizes = checked_shape(path, shape)
     if math.prod(sizes[:-1]) != traces or sizes[-1] != samples:
         raise InputError(
-            f"{path} has {traces} traces of {samples} samples, which is not shape {sizes}{likely_shapes(sizes, traces * samples)}"
+            f"{path} has {traces} traces of {samples} samples, "
+            f"which is not shape {sizes}{likely_shapes(sizes, traces * samples)}"
         )
     return sizes[:-1]
 
@@ -53,14 +54,15 @@ def read_segy(path: Path, shape: Any = None, inline_byte: int = 189, crossline_b
         np.unique(file.attributes(byte)[:], return_inverse=True) for byte in places
     )
     count = file.tracecount
-    numbers = np.arange(count)
+    numbers: np.ndarray = np.arange(count)
     if min(len(inlines), len(crosslines)) > 1 and len(inlines) * len(crosslines) == count == len(
         np.unique(rows * len(crosslines) + columns)
     ):
         numbers = np.lexsort((columns, rows)).reshape(len(inlines), len(crosslines))
     elif 1 < min(len(inlines), len(crosslines)) <= max(len(inlines), len(crosslines)) < count and shape is None:
         raise InputError(
-            f"the {count} traces of {path} do not fill its {len(inlines)} inlines by {len(crosslines)} crosslines; give a shape to take them in file order"
+            f"the {count} traces of {path} do not fill its {len(inlines)} inlines by {len(crosslines)} crosslines; "
+            "give a shape to take them in file order"
         )
     if shape is not None and (sizes := _stated(path, shape, count, len(file.samples))) != numbers.shape:
         numbers = np.arange(count).reshape(sizes)

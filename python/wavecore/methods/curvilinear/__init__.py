@@ -82,8 +82,9 @@ class Curvilinear(Method):
         highest, longest = team.largest(*np.max([(0, 0), *extremes], axis=0))
         points, warnings = resolution(problem, longest, _POINTS_NEEDED, "Curvilinear")
         ndim = problem.ndim
+        kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
         return CurvilinearMesh(
-            scheme=f"Curvilinear, {'flat' if not mesh.height else 'orthogonal' if mesh.turning else 'vertically stretched'} mesh",
+            scheme=f"Curvilinear, {kind} mesh",
             shape=layout.grid.shape,
             spacing=layout.grid.spacing,
             # The layers' damping takes a little of the margin.
@@ -139,7 +140,7 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float]:
     largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
     highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
     longest = max(
-        step * math.sqrt(sum(part**2 for part in tangent).max())
+        step * math.sqrt(np.max(sum(part**2 for part in tangent)))
         for step, tangent in zip(spacing, mesh.tangents(*local), strict=True)
-    )  # type: ignore[union-attr]
+    )
     return float(highest.max()), longest

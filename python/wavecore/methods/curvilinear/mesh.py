@@ -152,7 +152,8 @@ def make_mesh(problem: Problem, base: Grid, width: int, shape: str) -> Mesh:
     relief, bottom = float(np.ptp(ground)), model._upper[-1]
     if ground.max() > bottom - 4 * step:
         raise InputError(
-            f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; make the model deeper"
+            f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; "
+            "make the model deeper"
         )
     # The top level lies midway up the relief, so that cells are squeezed and stretched alike.
     sunk = min(relief / 2, (bottom - ground.max()) / 3)

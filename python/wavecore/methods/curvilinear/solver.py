@@ -48,7 +48,8 @@ def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, A
         (np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes
     ]
     rho, lam, mu = (
-        np.pad(values, repeats, mode="edge") for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu)
+        np.pad(values, np.array(repeats), mode="edge")
+        for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu)
     )
     return rho, lam, mu
 
@@ -120,7 +121,8 @@ class CurvilinearSolver(GridSolver):
                     volume[..., : len(curved)] = self.mesh.metric(*self.mesh.columns((*box[:-1], curved), cell / 2))[1]
                 if (folded := (volume <= 0) & (extent > 0)).any():
                     raise InputError(
-                        f'the mesh folds near {format_point(self.mesh.points(box)[folded][0])} m; use mesh="vertical", or smooth the Elevation'
+                        f"the mesh folds near {format_point(self.mesh.points(box)[folded][0])} m; "
+                        'use mesh="vertical", or smooth the Elevation'
                     )
                 sizes.append((extent, np.where(volume > 0, volume, 1)))
             scale, cell_scale = (extent / (volume * self.stiffness) for extent, volume in sizes)

@@ -108,7 +108,8 @@ class DFDM(Method):
         for element in elements:
             if element.extremes.elastic and element.extremes.has_fluid:
                 raise InputError(
-                    f"the block around {format_point(element.patch._samples[8, 8])} m is part fluid and part solid; split it"
+                    f"the block around {format_point(element.patch._samples[8, 8])} m is part fluid and part "
+                    "solid; split it"
                 )
             element.spans = element.patch._spans or tuple(
                 max(1, math.ceil(length / step(element.extremes.slowest) - 1e-3)) for length in element.lengths
@@ -138,7 +139,8 @@ class DFDM(Method):
                 > machine.available_memory()
             ):
                 raise InputError(
-                    f"the mesh needs more memory than there is: over {checks.format_bytes(least)} a rank; check the units, or use more ranks"
+                    f"the mesh needs more memory than there is: over {checks.format_bytes(least)} a rank; "
+                    "check the units, or use more ranks"
                 )
             positions = np.array([source.position for source in problem.sources]).reshape(-1, 2)
             hazards = positions[(problem.model._at(positions).vs == 0) & (not scalar)]
@@ -161,7 +163,8 @@ class DFDM(Method):
         points = float((wavelengths / steps.max(axis=1)).min()) if problem.max_frequency else math.inf
         if points < _FEWEST_POINTS[self.degree]:
             warnings.append(
-                f"the mesh is too coarse: it has {points:.2g} spans per shortest wavelength, and degree {self.degree} needs {_FEWEST_POINTS[self.degree]}"
+                f"the mesh is too coarse: it has {points:.2g} spans per shortest wavelength, "
+                f"and degree {self.degree} needs {_FEWEST_POINTS[self.degree]}"
             )
         width = problem.boundaries.width or _DEFAULT_WIDTH
         guided = problem.elastic and not (
@@ -196,7 +199,9 @@ def _crowding(elements: list[mesh.Element], hazards: Array) -> Iterator[str]:
             within_fluid = not (link and elements[link.element].extremes.elastic)
             if within_fluid and distance < 0.8 * meshers.CLEARANCE:
                 yield (
-                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid or on its edge, along which it sends "
-                    f"spurious waves; keep it {meshers.CLEARANCE} spans away (more points_per_wavelength helps), or use FD()"
+                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid or "
+                    "on its edge, along which it sends "
+                    f"spurious waves; keep it {meshers.CLEARANCE} spans away (more points_per_wavelength "
+                    "helps), or use FD()"
                 )
                 return

@@ -67,7 +67,7 @@ def connect(elements: Sequence[Element]) -> None:
         for way in (1, -1):
             if np.abs(edges[first] - edges[second, ::way]).max() <= tolerance:
                 for (index, face), other in itertools.permutations((faces[first], faces[second])):
-                    elements[index].links[face] = Link(*other, way < 0)
+                    elements[index].links[face] = Link(other[0], other[1], way < 0)
                 break
 
 
@@ -83,7 +83,8 @@ def check_sealed(elements: Sequence[Element]) -> None:
     points = np.concatenate(beyond)
     if len(covered := np.flatnonzero(locate([element.patch for element in elements], points)[2] == 0)):
         raise InputError(
-            f"blocks touch or overlap near {format_point(points[covered[0]].round(6))} m without sharing a whole edge. Neighbours "
+            f"blocks touch or overlap near {format_point(points[covered[0]].round(6))} m without sharing a whole "
+            "edge. Neighbours "
             "need the same two corners, and the same points between them; split the larger block"
         )
 

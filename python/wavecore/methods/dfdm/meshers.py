@@ -34,7 +34,8 @@ def _cuts(positions: Array, speeds: Array, step: Step, most: int, avoided: Seque
     spans = np.r_[0, np.cumsum(np.diff(positions) / step(1.0) / np.minimum(speeds[1:], speeds[:-1]))]
     if spans[-1] > 1e6:
         raise InputError(
-            f"the mesh would need {spans[-1]:.3g} spans along one axis; check the units of speeds, lengths and frequencies"
+            f"the mesh would need {spans[-1]:.3g} spans along one axis; check the units of speeds, "
+            "lengths and frequencies"
         )
     cuts = np.interp(np.linspace(0, spans[-1], math.ceil(spans[-1] / most - 1e-9) + 1), spans, positions)
     clear = np.ones(len(cuts), dtype=bool)
@@ -91,7 +92,8 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> list[Pa
         thickness = bottom(x) - top(x)
         if thickness.min() < _THINNEST * step(speeds[-1].min()):
             raise InputError(
-                f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, which DFDM cannot mesh; use FD()"
+                f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, "
+                "which DFDM cannot mesh; use FD()"
             )
         at = hazards[:, :1]
         avoided = zip(

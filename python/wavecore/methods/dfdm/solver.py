@@ -1,4 +1,6 @@
-"""Sources, receivers and snapshots on a DFDM mesh. Each copy of the wavefield gets a whole source; receivers average them."""
+"""Sources, receivers and snapshots on a DFDM mesh. Each copy of the wavefield gets a whole source; receivers
+average them.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -67,7 +69,9 @@ class DfdmSolver(Solver):
     def _slopes(
         self, index: int, grid: int, axis: int, reference: Array
     ) -> Iterator[tuple[int, int, tuple[Array, Array]]]:
-        """One reference derivative: for each element that it reads, its axis there and the weights along and beside that."""
+        """One reference derivative: for each element that it reads, its axis there and the weights along and
+        beside that.
+        """
         operator = self.operator
         basis = operator.bases[index][axis]
         delta, beside = (

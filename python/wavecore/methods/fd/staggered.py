@@ -148,7 +148,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         for axis, side, wall in self.walls("absorbing", "free", "rigid"):
             kind = self.layout.faces[axis][side]
             for name, values in arrays.items():
-                if (side and self.names[axis] in name.partition("_")[2]) or (kind == "free" and not self.problem.elastic and name == "lambda"):
+                if (side and self.names[axis] in name.partition("_")[2]) or (
+                    kind == "free" and not self.problem.elastic and name == "lambda"
+                ):
                     values[wall] = 0
                 elif (
                     kind == "rigid"

@@ -38,7 +38,9 @@ def solver_grid(problem: Problem, points_per_wavelength: float | None, default: 
 
 
 def snapshot_grid(problem: Problem, spacing: float) -> Grid:
-    """For a method with no regular grid of its own: the model's, raised to the highest ground, or one of this spacing."""
+    """For a method with no regular grid of its own: the model's, raised to the highest ground, or one of this
+    spacing.
+    """
     model = problem.model
     if (grid := model._grid) is None:
         return Grid.spanning(model._lower, model._upper, spacing)
@@ -77,7 +79,8 @@ class Layout:
     def __post_init__(self) -> None:
         if max(self.inner.shape) > _LONGEST_AXIS:
             raise InputError(
-                f"a grid of {self.inner.shape} points fits no memory; check the units of speeds, lengths and frequencies"
+                f"a grid of {self.inner.shape} points fits no memory; check the units of speeds, "
+                "lengths and frequencies"
             )
 
     @cached_property

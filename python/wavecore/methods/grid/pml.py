@@ -16,7 +16,8 @@ from wavecore.problem.problem import Problem
 
 PARITY = {"absorbing": 0, "free": -1, "rigid": 1}
 _FULL_FRICTION = 0.02
-# Each unit of friction withheld lets the worst mode grow by up to e^0.3 while a wave crosses a cell; this allows e^3 a run.
+# Each unit of friction withheld lets the worst mode grow by up to e^0.3 while a wave crosses a cell;
+# this allows e^3 a run.
 _TOLERATED_GROWTH = 10.0
 
 

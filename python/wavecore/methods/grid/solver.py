@@ -87,7 +87,7 @@ class GridSolver(Solver):
             total = np.bincount(
                 (start[:, None] - first + np.arange(weights.shape[1])).ravel(), (shares[:, None] * weights).ravel()
             )
-            total /= line.quadrature.take(first + np.arange(len(total)), mode="clip")
+            total = total / line.quadrature.take(first + np.arange(len(total)), mode="clip")
             axes.append((np.array([first - part.start]), total[None]))
         stamps = Stamps.of(field, np.zeros(1), axes, 1 / self.cell)
         return stamps.total(self.stepper.field(field).shape)

@@ -97,7 +97,7 @@ class VelocityStressSolver(GridSolver):
                 range(n.start - p.start, n.stop - p.start, n.step) if n else range(0)
                 for n, p in zip(nodes, self.box, strict=True)
             )
-            total = sum(self.on_nodes(field, stride) for field in self.normals)
+            total = np.sum([self.on_nodes(field, stride) for field in self.normals], axis=0)
             return box, -total / len(self.normals) * self._pressure_share(as_slices(local))
         axis = self.names.index(name[1])
         if name[0] == "u":

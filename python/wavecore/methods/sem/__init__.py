@@ -35,8 +35,10 @@ class SemMesh(Discretisation):
         band = self.mesh.problem.band_limit
         if math.pi * band * dt > 1:
             raise InputError(
-                f"dt = {dt:.6g} s is above 1 / (pi fmax) = {1 / (math.pi * band):.6g} s for sources that reach fmax = {band:.4g} Hz. However "
-                "stable it is, the leapfrog cannot represent a frequency above 1 / (pi dt), which is below Nyquist; lower dt, or leave it None"
+                f"dt = {dt:.6g} s is above 1 / (pi fmax) = {1 / (math.pi * band):.6g} s for sources that reach fmax = "
+                f"{band:.4g} Hz. However "
+                "stable it is, the leapfrog cannot represent a frequency above 1 / (pi dt), which is below Nyquist; "
+                "lower dt, or leave it None"
             )
 
     def prepare(self, team: Team) -> None:
@@ -124,7 +126,8 @@ class SEM(Method):
                 memory = _BYTES_PER_NODE * split.largest_block[0] * self.degree * z.size
                 if (needed := _BYTES_PER_NODE * x.size * z.size / team.size) > machine.available_memory():
                     raise InputError(
-                        f"the mesh needs more memory than there is: {checks.format_bytes(needed)} a rank; check the units, or use more ranks"
+                        f"the mesh needs more memory than there is: {checks.format_bytes(needed)} a rank; "
+                        "check the units, or use more ranks"
                     )
         if not modes:
             _ = team.transport
@@ -133,7 +136,10 @@ class SEM(Method):
                 trial = NodalSolver(mesh, scaled, present, grid, team, guess, np.float64, absorbing=False)
             limit = trial.stable_step()
         points, needed = _points_per_wavelength(mesh), 2.9 + 8 / self.degree
-        coarse = f"the mesh is too coarse: it has {points:.2g} nodes per shortest wavelength, and degree {self.degree} needs {needed:.2g}"
+        coarse = (
+            f"the mesh is too coarse: it has {points:.2g} nodes per shortest wavelength, "
+            f"and degree {self.degree} needs {needed:.2g}"
+        )
         return SemMesh(
             scheme=f"SEM, degree {self.degree}, {self.stepping}, {x.count} x {z.count} elements",
             shape=(x.size, z.size),
@@ -155,7 +161,8 @@ def _strips(mesh: Mesh, ranks: int) -> Decomposition:
     """The mesh is cut along x alone, between elements."""
     if ranks > mesh.x.count:
         raise InputError(
-            f"{mesh.x.count} elements along x cannot be split over {ranks} ranks. Use {mesh.x.count} at most, or more threads a rank"
+            f"{mesh.x.count} elements along x cannot be split over {ranks} ranks. Use {mesh.x.count} at most, "
+            "or more threads a rank"
         )
     return decompose(
         [AxisLoad(np.ones(mesh.x.count), 1, 1, 1), AxisLoad(np.ones(mesh.z.count), mesh.z.count, 1, 1)], ranks

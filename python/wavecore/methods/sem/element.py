@@ -65,7 +65,9 @@ class Element:
 
     @cached_property
     def edge_mode(self) -> tuple[Array, float]:
-        """The spurious mode that sits on the low edge and sets the step, and the share of it to take out of the inverse mass."""
+        """The spurious mode that sits on the low edge and sets the step, and the share of it to take out of the
+        inverse mass.
+        """
         values, vectors = linalg.eigh(self.stiffness, np.diag(self.weights))
         mode = vectors[:, -2:] @ np.sign(vectors[0, -2:])
         mode[-1] = 0

@@ -160,7 +160,8 @@ def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, 
         needed = length / problem.spacing_for(points_per_wavelength, speed)
         if needed > _MOST_NODES:
             raise InputError(
-                f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, lengths and frequencies"
+                f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, "
+                "lengths and frequencies"
             )
         return math.ceil(needed / element.degree - 1e-6)
 

@@ -74,7 +74,8 @@ class Modes:
         nodes = self.mesh.x.size * self.mesh.z.size
         if self.memory > (free := machine.available_memory() // team.ranks_on_node):
             raise InputError(
-                f"the modes of {nodes:,} nodes need more memory than the {format_bytes(free)} that is free: {format_bytes(self.memory)}, and "
+                f"the modes of {nodes:,} nodes need more memory than the {format_bytes(free)} that is free: "
+                f"{format_bytes(self.memory)}, and "
                 f'some {2e-10 * nodes**3 / 3600:.2g} hours on two cores; use stepping="mapped"'
             )
         if self.store and not self.store.exists():

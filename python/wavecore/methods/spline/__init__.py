@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,12 @@ class Spline(Method):
         fields = velocity_stress.field_count(problem)
         block = decomposition.largest_block
         scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
-        given = {"reflection": self.reflection, "fading_shift": self.alpha, "power": self.power, "kappa": self.kappa}
+        given: dict[str, Any] = {
+            "reflection": self.reflection,
+            "fading_shift": self.alpha,
+            "power": self.power,
+            "kappa": self.kappa,
+        }
         return SplineGrid(
             scheme=f"Spline, {'elastic' if problem.elastic else 'acoustic'}",
             shape=grid.shape,
@@ -102,7 +108,7 @@ class Spline(Method):
             neighbours=neighbours,
             profile=dataclasses.replace(
                 pml.first_order_profile(problem, layout), **{k: v for k, v in given.items() if v is not None}
-            ),  # type: ignore[arg-type]
+            ),
             integrator=self.integrator,
             smoothing=self.smoothing,
         )

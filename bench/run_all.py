@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 SCRIPTS = (
+    "readme",
     "race",
     "throughput",
     "kernels",

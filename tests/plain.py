@@ -3,6 +3,7 @@
 import numpy as np
 
 import wavecore as wc
+from wavecore.methods.fd.staggered import StaggeredSolver
 from wavecore.methods.grid import pml
 
 FACES = [
@@ -50,7 +51,7 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
     """
     layout, stepper, ndim, elastic = solver.layout, solver.stepper, solver.ndim, solver.problem.elastic
     c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
-    staggered = "buoyancy" not in c
+    staggered = isinstance(solver, StaggeredSolver)
     fields = list(np.random.default_rng(2).normal(size=(solver.sums, *layout.grid.shape)))
     for n, values in enumerate(fields):
         for axis in range(ndim):

@@ -143,6 +143,7 @@ def launch(arguments, ranks=None, **options):
         **os.environ,
         "PYTHONPATH": str(Path(__file__).parent),
         "OPENBLAS_NUM_THREADS": "1",
+        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # waiting ranks sleep, for there may be more ranks than cores
         **options.pop("env", {}),
     }
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=env, **options)

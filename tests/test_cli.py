@@ -95,7 +95,7 @@ def test_mistakes_are_named(case, old, new, message):
 
 
 def test_an_error_is_one_line_and_comes_before_the_run(case):
-    case.write_text(CASE.replace("duration = 0.5", "duration = 5e4"))
+    case.write_text(CASE.replace("duration = 0.5", "duration = 2e3"))
     _, err = command("run", case, "-o", case.parent / "nowhere/out.h5", status=1)
     assert err.startswith("error: ") and "cannot write" in err and err.count("\n") == 1
 

@@ -33,8 +33,8 @@ class Frontier {
     const Box old = box();
     if (old.size() == block.size()) return steps;
     if (state_[6] == 0) {
-      Box reached = old.empty() ? disturbed(block, fields) : disturbed(old, fields.first(watched));
-      reached = padded(enclosing(reached, sources));
+      Box reached = old.empty() ? haloed(disturbed(block, fields)) : disturbed(old, fields.first(watched));
+      reached = padded(enclosing(reached, haloed(sources)));
       reached = enclosing(reached, old);
       for (int axis = 0; axis < 3; ++axis) {
         state_[axis] = static_cast<T>(reached.lo[axis]);
@@ -53,6 +53,14 @@ class Frontier {
 
   // Steps between reviews. No stable scheme carries a wave further than a cell a step.
   [[nodiscard]] Index interval() const { return shape_[1] == 1 ? 16 : 4; }
+
+  // A source or a field that starts abruptly sends numerical forerunners ahead of any wave.
+  static Box haloed(Box box) {
+    constexpr Index kReach = sizeof(T) == sizeof(float) ? 8 : 32;
+    for (int axis = 0; axis < 3 && !box.empty(); ++axis)
+      box = box.with(axis, box.lo[axis] - kReach, box.hi[axis] + kReach);
+    return box;
+  }
 
   static bool is_quiet(const Box& box, std::span<const View<T>> fields) {
     for (const View<T>& field : fields) {

@@ -18,7 +18,8 @@ struct VelocityStressSpec {
 // At step n it holds stress at time n and velocity at n - 1/2.
 // Fields: the velocities; the normal stresses (-p in a fluid); in a solid the shear stresses, in
 // the order xy, xz, yz; then the sums of velocity, if kept.
-// Coefficients: "lambda", "mu", "buoyancy"; where they are staggered, "buoyancy_x", ..., "mu_xz", ...
+// Coefficients: "lambda", "mu", "buoyancy_x", ..., and "mu_xz", ... where they are staggered. A solid
+// on one grid has a single "buoyancy".
 template <class T>
 class VelocityStressStepper : public Stepper<T> {
  protected:
@@ -54,9 +55,9 @@ class VelocityStressStepper : public Stepper<T> {
     const auto letter = [](int axis) { return static_cast<char>('x' + axis); };
     for (const int a : axes_) {
       arrays_.velocity[a] = field();
-      arrays_.buoyancy[a] = staggered ? coefficient(std::string("buoyancy_") + letter(a))
-                            : a == 0  ? coefficient("buoyancy")
-                                      : arrays_.buoyancy[0];
+      arrays_.buoyancy[a] = staggered || !spec.elastic ? coefficient(std::string("buoyancy_") + letter(a))
+                            : a == 0                   ? coefficient("buoyancy")
+                                                       : arrays_.buoyancy[0];
     }
     this->watched_ = dimensions;
     arrays_.layout = this->fields_[0];

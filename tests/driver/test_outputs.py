@@ -19,7 +19,7 @@ from wavecore.analytic import misfit
 SIZE, AT, RECEIVERS = (500, 400), (203.1, 191.7), [(411.3, 84.9)]
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear dfdm-elastic")
 @pytest.mark.parametrize("correct", [True, False])
 def test_output_at_any_interval(subject, correct):
     model, source = subject.model(SIZE), subject.source(AT)
@@ -58,7 +58,7 @@ def test_the_transforms_make_leapfrog_oscillators_exact(dt, tolerance):
     assert np.abs(error).max() < tolerance * np.abs(exact).max()
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear")
 def test_snapshots_fall_at_their_times(subject):
     model, source = subject.model(SIZE), subject.source(AT)
     fields = ["p", "vx", "uz"] if subject.elastic else ["p"]

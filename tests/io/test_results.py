@@ -34,7 +34,7 @@ def test_round_trip(result, tmp_path):
 
 
 def test_pictures_show_the_data(result, tmp_path):
-    figure = result.plot(tmp_path / "shot.png", field="vz")
+    figure = result.plot(tmp_path / "shot.png", field="vz", style="image")
     np.testing.assert_array_equal(figure.axes[1].images[0].get_array(), result.traces["vz"].T)
     assert figure.axes[0].get_ylim() == (205, -5)
     assert [axes.get_title() for axes in result.plot_snapshots(tmp_path / "frames.png").axes] == [

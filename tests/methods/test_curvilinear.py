@@ -188,6 +188,7 @@ def hill_model(spacing, ndim=2):
     )
 
 
+@pytest.mark.slow
 def test_a_hill_agrees_with_dfdm_on_either_mesh():
     model = hill_model(2.5)
     shot = (
@@ -203,6 +204,7 @@ def test_a_hill_agrees_with_dfdm_on_either_mesh():
         assert mesh in result.stats.method and worst_misfit(result, reference.traces) < 0.02
 
 
+@pytest.mark.slow
 def test_reciprocity_on_a_hill_in_3d(tmp_path):
     model = hill_model(10.0, 3)
     a, b = model.below_ground([(131, 118), (222, 171)])
@@ -223,7 +225,7 @@ def test_the_peak_ground_velocity_is_that_of_the_traces():
         model,
         wc.Force((300, 200), wc.Ricker(5.0), (1, 1)),
         model.below_ground(np.arange(0, 901, 50)),
-        0.6,
+        0.9,  # until the peak has passed everywhere
         method=METHOD,
     )
     np.testing.assert_allclose(
@@ -257,6 +259,7 @@ def test_a_tilted_half_space_is_the_flat_one_turned():
     assert misfit(runs[1], runs[0]) < 0.02
 
 
+@pytest.mark.slow
 def test_a_soft_layer_under_hills_that_run_into_the_sides_decays():
     model = wc.LayeredModel(
         [1200, 2000],

@@ -158,6 +158,6 @@ def test_stable_limits(order, limit):
         wc.PressureSource((0, 0), wc.Ricker(0.01)),
         [],
         10,
-        method=wc.FD(order),
+        method=wc.FD(order, optimised=False),
     )
     assert plan.dt_limit == pytest.approx(limit, abs=6e-5)

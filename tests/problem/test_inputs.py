@@ -158,7 +158,7 @@ def test_a_wavelet_that_starts_with_a_jump_is_warned_of():
         wc.simulate(base(), wc.PressureSource((200, 150), wc.Ricker(10, delay=0)), [], 0.1)
 
 
-@subjects("2D")
+@subjects("2D", slow="dfdm-elastic")
 def test_any_kind_of_array_gives_the_same_traces(subject, tmp_path):
     def speed(x, z):
         return 2000 + 2 * z + x
@@ -212,7 +212,7 @@ def test_receivers_keep_their_order(subject):
 @subjects("3D")
 def test_a_model_too_large_for_memory(subject):
     model = subject.model((1e5, 1e5, 1e5), vp=lambda x, y, z: 2000 + z)
-    with pytest.raises(wc.InputError, match=r"more memory .* \d+(\.\d+)? TB"):
+    with pytest.raises(wc.InputError, match=r"more memory .* \d+(\.\d+)? [TP]B"):
         subject.run(model, subject.source((1, 2, 3)), [], 1.0)
 
 

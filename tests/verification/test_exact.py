@@ -95,13 +95,13 @@ def test_velocity_and_pressure_from_a_moment_step(subject, record):
     assert_exact(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.7, record=record)
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear")
 def test_spread_source(subject):
     source = dataclasses.replace(subject.source(SOURCE), spread=15.0)
     assert_exact(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.8)
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear")
 def test_sources_fire_together(subject):
     sources = [subject.source(SOURCE), subject.source((600.2, 200.9), wc.Ricker(7.0, amplitude=-2.5))]
     result = subject.run(subject.model(SIZE), sources, RECEIVERS, 0.95)

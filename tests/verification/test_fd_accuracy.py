@@ -45,17 +45,25 @@ def test_a_requested_accuracy_is_met_without_waste(accuracy, staggered):
     assert accuracy / 4 < long_line(wc.FD(staggered=staggered, accuracy=accuracy))[0] < accuracy
 
 
-@pytest.mark.parametrize(("shape", "vs"), [((400, 300), None), ((400, 300), 1150), ((130, 110, 140), None)])
+def test_a_step_that_only_taylor_taps_allow_is_taken_with_those():
+    shot = (wc.Model(2000, shape=(60, 60), spacing=14), wc.PressureSource((400, 400), wc.Ricker(15.0)), [(90, 90)], 0.5)
+    plain = wc.FD(optimised=False)
+    dt = 0.999 * wc.plan(*shot, method=plain).dt_limit
+    assert wc.plan(*shot).dt_limit < dt
+    np.testing.assert_array_equal(*(stacked(wc.simulate(*shot, dt=dt, method=method)) for method in (wc.FD(), plain)))
+
+
+@pytest.mark.parametrize(("shape", "vs"), [((400, 300), None), ((400, 300), 1150), ((170, 75, 75), None)])
 def test_skipping_the_unreached_changes_only_round_off(shape, vs):
     model, ndim = wc.Model(lambda *x: 2000 + x[-1], vs, 2000, shape=shape, spacing=10), len(shape)
     make = (lambda at, wavelet: wc.Force(at, wavelet, [1] * ndim)) if vs else wc.PressureSource
-    source = make([403] * ndim, wc.Ricker(10.0))
+    source = make([403] * ndim, wc.Ricker(10.0, 0.02))  # an abrupt start
     # Sources far below round-off, in opposite corners, leave nothing to skip.
-    faint = [make(corner, wc.Ricker(10.0, amplitude=1e-40)) for corner in (model._lower, model._upper)]
-    options = {"boundaries": wc.Boundaries(top="free", width=6), "dtype": "float64", "snapshots": [0.33]}
+    faint = [make(corner, wc.Ricker(10.0, 0.02, 1e-40)) for corner in (model._lower, model._upper)]
+    options = {"boundaries": wc.Boundaries(top="free", width=6), "dtype": "float64", "snapshots": [0.2]}
     with quietly():
         skipped, whole = (
-            wc.simulate(model, sources, [[700] * ndim], 0.33, **options) for sources in (source, [source, *faint])
+            wc.simulate(model, sources, [[700] * ndim], 0.2, **options) for sources in (source, [source, *faint])
         )
     assert (stacked(skipped.snapshots) == 0).mean() > 0.02
     assert (

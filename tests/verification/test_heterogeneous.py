@@ -12,7 +12,7 @@ def rough(x, *rest):
     return 1.25 + 0.2 * np.sin(x / 70 + 1) * np.cos(rest[-1] / 55) + 0.05 * np.sin(sum(rest) / 90)
 
 
-@subjects("2D", "free")
+@subjects("2D", "free", slow="curvilinear")
 def test_reciprocity(subject):
     dense = "density" in subject.supports
     rho = (lambda x, z: 1500 * rough(z, x)) if dense else 2000.0
@@ -44,8 +44,7 @@ def test_reflection_coefficient_of_a_density_step(subject, depth):
         direct = wc.analytic.acoustic(source, above + below, result.times, 2000)
         image = wc.analytic.acoustic(subject.source((300.0, 2 * depth - 200)), above, result.times, 2000)
         errors.append(misfit(result.traces["p"][:2] - direct[:2], 0.5 * image))
-    # The outer taps of a wide stencil reach across the jump, which leaves an error of first order.
-    assert errors[1] < min(0.02, max(errors[0] / 1.8, subject.tolerance))
+    assert errors[1] < min(0.02, max(errors[0] / 3, subject.tolerance))
     assert misfit(result.traces["p"][2:], 1.5 * direct[2:]) < 0.01
 
 

@@ -163,7 +163,7 @@ def prepare(
     grid = method._discretise(problem, ranks, team)
     with team.together():
         if dt is not None:
-            grid.check_step(checks.positive(dt, "dt"))
+            grid.accept_step(checks.positive(dt, "dt"))
         schedule = Schedule.of(problem, grid.dt_limit, dt, sample_interval, correct_dispersion)
         needs = {"the wavefield": grid.memory, **_output_bytes(problem, grid, schedule, ranks, streamed)}
         shortfall = _shortfall(needs, team) if to_run or ranks == team.size else None

@@ -154,8 +154,8 @@ class Discretisation(ABC):
     def prepare(self, team: Team) -> None:  # noqa: B027
         """Collective; comes before `build`."""
 
-    def check_step(self, dt: float) -> None:  # noqa: B027
-        """Refuses a step that is stable but that the method cannot use."""
+    def accept_step(self, dt: float) -> None:  # noqa: B027
+        """Adapts to the step that the user asks for, or refuses one that is stable but of no use."""
 
     @abstractmethod
     def build(self, dt: float, team: Team) -> Solver:

@@ -33,6 +33,9 @@ def thomsen(vp: Any, vs: Any, rho: Any, epsilon: Any = 0.0, delta: Any = 0.0, ti
         vp, vs, rho, epsilon, delta, tilt = np.broadcast_arrays(*arrays)
     except ValueError:
         raise InputError(f"the Thomsen parameters have unlike shapes: {[array.shape for array in arrays]}") from None
+    for name, values in zip(given, arrays, strict=True):
+        if (largest := np.abs(values).max(initial=0)) > 1e9:
+            raise InputError(f"{name} = {largest:g} is far beyond that of any rock; check the units")
     c33, c55 = rho * vp**2, rho * vs**2
     squared = (c33 - c55) * (c33 * (1 + 2 * delta) - c55)
     if (squared < 0).any():

@@ -17,6 +17,10 @@ def density(material: Material) -> Array:
     return material.rho
 
 
+def buoyancy(material: Material) -> Array:
+    return 1 / material.rho
+
+
 def compliance(material: Material) -> Array:
     return 1 / (material.rho * material.vp**2)
 

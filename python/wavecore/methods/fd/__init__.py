@@ -65,7 +65,7 @@ class FD(Method):
         def taps(order: int, spacing: float | None) -> tuning.Taps:
             if self.optimised and spacing:
                 return tuning.tuned_taps(problem, order, spacing)
-            return tuning.Taps(stencils.second_taps(order), stencils.matched_taps(order))
+            return tuning.taylor_taps(order)
 
         def symbol(order: int, spacing: float | None = None) -> Callable[[Array], Array]:
             if scalar:

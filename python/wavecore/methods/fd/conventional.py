@@ -9,7 +9,7 @@ from wavecore import _core
 from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
 from wavecore.methods.fd import stencils
-from wavecore.methods.fd.tuning import Taps
+from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import pml
 from wavecore.methods.grid.interpolation import Line, mirrored_line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
@@ -32,6 +32,12 @@ class ConventionalGrid(Discretisation):
     taps: Sequence[Taps]
     depth: int = 0  # steps in one pass over memory; 0 suits the cache
 
+    def accept_step(self, dt: float) -> None:
+        # Tuned taps shorten the stable step a little; a step that suits Taylor's is served by those.
+        plain = [taylor_taps(2 * len(taps.second) - 2) for taps in self.taps]
+        if self.dt_limit < min(dt, limit := _stable_step(self.problem, self.spacing, plain)):
+            self.taps, self.dt_limit = plain, limit
+
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)
 
@@ -40,11 +46,7 @@ def profile(layout: Layout, dt: float) -> pml.Profile:
     return pml.Profile(4, pml.default_reflection(layout.width), shift=_SHIFT / dt)
 
 
-def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: int, needed: float) -> Discretisation:
-    """`taps` are by axis; fewer points per wavelength than `needed` are warned of."""
-    radius, spacing = len(taps[0].second) - 1, layout.grid.spacing
-    name = f"order {2 * radius}"
-    layout.require(lambda axis: max(radius + 2, 5), name)
+def _stable_step(problem: Problem, spacing: Sequence[float], taps: Sequence[Taps]) -> float:
     highest = [
         max(
             stencils.conventional_symbol(second, stencils.ANGLES).max(),
@@ -52,13 +54,21 @@ def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: in
         )
         for second, matched in taps
     ]
+    return float(2 / (problem.summary.inside.vp_max * np.linalg.norm(np.divide(highest, spacing))))
+
+
+def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: int, needed: float) -> Discretisation:
+    """`taps` are by axis; fewer points per wavelength than `needed` are warned of."""
+    radius, spacing = len(taps[0].second) - 1, layout.grid.spacing
+    name = f"order {2 * radius}"
+    layout.require(lambda axis: max(radius + 2, 5), name)
     points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
     return ConventionalGrid(
         scheme=f"FD, conventional grid, {name}",
         shape=layout.grid.shape,
         spacing=spacing,
-        dt_limit=float(2 / (problem.summary.inside.vp_max * np.linalg.norm(np.divide(highest, spacing)))),
+        dt_limit=_stable_step(problem, spacing, taps),
         points_per_wavelength=points,
         unknowns=layout.points,
         memory=layout.memory(decomposition, problem.dtype, radius, arrays=3, strip_arrays=2),

@@ -13,7 +13,7 @@ from wavecore.methods.base import Discretisation, Solver
 from wavecore.methods.fd import closure, contacts, stencils
 from wavecore.methods.grid import pml, velocity_stress
 from wavecore.methods.grid.interpolation import NOTHING, Line
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
+from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values, resolution, slips
 from wavecore.methods.grid.stability import limiting_speed
 from wavecore.parallel.team import Team
 from wavecore.problem import averaging
@@ -38,7 +38,12 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed:
     layout.require(lambda axis: max(5, layout.layers[axis].count(0) * (radius + 2) + 1), name)
     taps = stencils.staggered_taps(order)
     speed = limiting_speed(
-        problem, layout.inner, np.r_[taps[::-1], taps], functools.partial(node_values, problem, layout.inner), team
+        problem,
+        layout.inner,
+        np.r_[taps[::-1], taps],
+        functools.partial(node_values, problem, layout.inner),
+        functools.partial(node_density, problem, layout.inner),
+        team,
     )
     points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
@@ -118,6 +123,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 averaging.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype
             )
             for axis, rho in enumerate(densities):
+                if slips(self.problem, axis):
+                    beyond = (*box[:axis], range(box[axis].start + 1, box[axis].stop + 1), *box[axis + 1 :])
+                    rho = np.mean([node_density(self.problem, grid, axis, at, dtype) for at in (box, beyond)], axis=0)
                 np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
             soft = node_values(self.problem, grid, averaging.compliance, box, dtype)
             np.divide(self.modulus_unit, soft, out=arrays["lambda"][place])
@@ -197,9 +205,6 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 weights *= np.exp(-self.dt * friction[index + self.box[a].start])
             columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, (read - at)[kept])
             yield np.stack(np.broadcast_arrays(*columns), axis=1), weights
-
-    def buoyancy_name(self, axis: int) -> str:
-        return f"buoyancy_{self.names[axis]}"
 
     def line(self, field: int, axis: int) -> Line:
         size, half = self.layout.grid.shape[axis], axis in self.directions(field)

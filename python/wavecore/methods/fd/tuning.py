@@ -20,6 +20,10 @@ class Taps(NamedTuple):
     matched: Array
 
 
+def taylor_taps(order: int) -> Taps:
+    return Taps(stencils.second_taps(order), stencils.matched_taps(order))
+
+
 def _weights(problem: Problem, spacing: float) -> Array:
     """How much of the sources lies at each of _ANGLES; faster rock and oblique waves lie at all lower ones too."""
     frequencies = _ANGLES / spacing * problem.summary.inside.slowest / (2 * np.pi)
@@ -35,8 +39,9 @@ def _fit(series: Array, terms: Array, residual: Array, weights: Array) -> Array:
 
 def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
     """Taylor's taps where the band is well resolved or unknown, and else those of least phase error over it."""
-    plain = Taps(stencils.second_taps(order), stencils.matched_taps(order))
-    if order == 2 or not problem.max_frequency:
+    plain = taylor_taps(order)
+    # A band that the grid cannot hold would spoil the fit for the waves that it can.
+    if order == 2 or not problem.max_frequency or spacing > problem.spacing_for(2.0, problem.summary.inside.slowest):
         return plain
     # The floor keeps the stencil sane where there is no source energy.
     weights, half_sine = _weights(problem, spacing), 2 * np.sin(_ANGLES / 2)

@@ -13,7 +13,9 @@ from wavecore.checks import Array
 from wavecore.errors import InputError
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
+from wavecore.problem import averaging
 from wavecore.problem.grid import Box, Grid, axis_names
+from wavecore.problem.layered import LayeredModel
 from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
 
@@ -54,6 +56,18 @@ def snapshot_grid(problem: Problem, spacing: float) -> Grid:
 
 def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: Any) -> Array:
     return problem.model._cell_means(quantity, grid, box, [(0.0,) * grid.ndim], dtype)[0]
+
+
+def slips(problem: Problem, axis: int) -> bool:
+    """Whether fluid layers slide past each other along an axis, so that buoyancies add and not densities."""
+    return isinstance(problem.model, LayeredModel) and not problem.elastic and axis < problem.ndim - 1
+
+
+def node_density(problem: Problem, grid: Grid, axis: int, box: Box, dtype: Any) -> Array:
+    """The density that motion along an axis feels."""
+    if slips(problem, axis):
+        return 1 / node_values(problem, grid, averaging.buoyancy, box, dtype)
+    return node_values(problem, grid, averaging.density, box, dtype)
 
 
 def resolution(problem: Problem, spacing: float, needed: float, name: str) -> tuple[float, list[str]]:

@@ -5,6 +5,7 @@ density, so the grid can carry a mode faster than any wave. For any positive w, 
 eigenvalue is at most max(modulus |D|^T buoyancy |D| w / w).
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from wavecore.checks import Array
 from wavecore.parallel.team import Team
-from wavecore.problem.averaging import compliance, density
+from wavecore.problem.averaging import compliance
 from wavecore.problem.grid import Box, Grid, slabs, within
 from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
@@ -22,9 +23,17 @@ _CLOSE_ENOUGH = 1.02
 
 
 def limiting_speed(
-    problem: Problem, grid: Grid, taps: Array, values: Callable[[Quantity, Box, Any], Array], team: Team
+    problem: Problem,
+    grid: Grid,
+    taps: Array,
+    values: Callable[[Quantity, Box, Any], Array],
+    density: Callable[[int, Box, Any], Array],
+    team: Team,
 ) -> float:
-    """Collective. An even number of `taps` is a staggered derivative; `values` gives the medium on a box of nodes."""
+    """Collective. An even number of `taps` is a staggered derivative.
+
+    `values` gives the medium on a box of nodes, and `density` that which motion along an axis feels.
+    """
     inside = problem.summary.inside
     shares = np.abs(taps) / np.abs(taps).sum()
     outer = 1 if len(taps) % 2 else 1 - 2 * shares[len(taps) // 2]
@@ -40,11 +49,14 @@ def limiting_speed(
                     range(max(part.start - len(shares), 0), min(part.stop + len(shares), size))
                     for part, size in zip(box, grid.shape, strict=True)
                 )
-                rho, soft = (values(quantity, wider, np.float32) for quantity in (density, compliance))
-                local = float((1 + outer * (rho.max() / rho.min() - 1)) / (rho * soft).min())
+                soft = values(compliance, wider, np.float32)
+                rhos = [density(axis, wider, np.float32) for axis in range(1 if problem.elastic else grid.ndim)]
+                rhos *= grid.ndim // len(rhos)
+                rho, lightest = rhos[-1], functools.reduce(np.minimum, rhos)
+                local = float((1 + outer * (rho.max() / lightest.min() - 1)) / (lightest * soft).min())
                 if local > max(enough, bound):
                     w = rho if by_density else soft**-0.5
-                    local = float((_amplified(w, rho, shares, grid) / (soft * w))[within(box, wider)].max())
+                    local = float((_amplified(w, rhos, shares, grid) / (soft * w))[within(box, wider)].max())
                 bound = max(bound, local)
         rough = min(rough, team.largest(bound)[0])
         if rough < 1.3 * inside.vp_max**2:
@@ -52,12 +64,12 @@ def limiting_speed(
     return math.sqrt(rough)
 
 
-def _amplified(w: Array, rho: Array, shares: Array, grid: Grid) -> Array:
+def _amplified(w: Array, rhos: list[Array], shares: Array, grid: Grid) -> Array:
     from scipy.ndimage import correlate1d
 
     total, staggered = np.zeros_like(w), 1 - len(shares) % 2
     weights = np.reciprocal(grid.spacing) ** 2
-    for axis, weight in enumerate(weights / weights.sum()):
+    for axis, (weight, rho) in enumerate(zip(weights / weights.sum(), rhos, strict=True)):
         flux = correlate1d(w, shares, axis, mode="nearest", origin=-staggered)
         flux /= correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1) if staggered else rho
         total += correlate1d(flux, weight * shares, axis, mode="nearest")

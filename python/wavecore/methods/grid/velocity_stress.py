@@ -59,7 +59,7 @@ class VelocityStressSolver(GridSolver):
         return pml.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)
 
     def buoyancy_name(self, axis: int) -> str:
-        return "buoyancy"
+        return f"buoyancy_{self.names[axis]}"
 
     def source_terms(self, source: Source) -> Iterator[SourceTerm]:
         if isinstance(source, Force):

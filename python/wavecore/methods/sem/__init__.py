@@ -31,7 +31,7 @@ class SemMesh(Discretisation):
     scaled: bool
     modes: Modes | None
 
-    def check_step(self, dt: float) -> None:
+    def accept_step(self, dt: float) -> None:
         band = self.mesh.problem.band_limit
         if math.pi * band * dt > 1:
             raise InputError(

@@ -15,7 +15,7 @@ from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, resolution, solv
 from wavecore.methods.grid.stability import limiting_speed
 from wavecore.methods.spline import ends
 from wavecore.methods.spline.derivative import default_neighbours
-from wavecore.methods.spline.solver import RECURSIONS, SplineGrid, smoothed_values
+from wavecore.methods.spline.solver import RECURSIONS, SplineGrid, smoothed_density, smoothed_values
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 
@@ -72,9 +72,9 @@ class Spline(Method):
         grid, ndim = layout.grid, problem.ndim
         neighbours = self.neighbours or default_neighbours(problem.dtype)
         taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
-        speed = limiting_speed(
-            problem, layout.inner, taps, functools.partial(smoothed_values, problem, layout.inner, self.smoothing), team
-        )
+        medium = (problem, layout.inner, self.smoothing)
+        values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
+        speed = limiting_speed(problem, layout.inner, taps, values, density, team)
         limit = 2 / (speed * np.sqrt(3) * np.linalg.norm(np.reciprocal(grid.spacing)))
         if problem.elastic and any("free" in kinds for kinds in problem.faces):
             limit *= _FREE_SURFACE_STEP
@@ -97,7 +97,11 @@ class Spline(Method):
             points_per_wavelength=points,
             unknowns=layout.points * fields,
             memory=layout.memory(
-                decomposition, problem.dtype, 0, fields + 2 + problem.elastic, 2 * ndim**problem.elastic
+                decomposition,
+                problem.dtype,
+                0,
+                fields + (3 if problem.elastic else 1 + ndim),
+                2 * ndim**problem.elastic,
             )
             + scratch,
             decomposition=decomposition,

@@ -1,6 +1,6 @@
 """The local spline method's grid and coefficients."""
 
-import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Solver
 from wavecore.methods.grid import pml, velocity_stress
 from wavecore.methods.grid.interpolation import SUBLATTICES, Line, mirrored_line
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values
+from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values
 from wavecore.methods.spline import ends
 from wavecore.parallel.team import Team
 from wavecore.problem import averaging
@@ -46,15 +46,32 @@ def euler(stretch: pml.Stretch, dt: float) -> tuple[Array, Array, Array]:
 RECURSIONS = {"strang": strang, "euler": euler}
 
 
+def _smoothed(values: Array, axes: Iterable[int]) -> Array:
+    for axis in axes:
+        before = (slice(None),) * axis
+        values = 0.25 * (values[*before, 2:] + values[*before, :-2]) + 0.5 * values[*before, 1:-1]
+    return values
+
+
+def _widened(box: Box) -> Box:
+    return tuple(range(part.start - 1, part.stop + 1) for part in box)
+
+
 def smoothed_values(problem: Problem, grid: Grid, smoothing: bool, quantity: Quantity, box: Box, dtype: Any) -> Array:
     """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the parasite."""
     if not smoothing or problem.summary.inside.uniform:
         return node_values(problem, grid, quantity, box, dtype)
-    values = node_values(problem, grid, quantity, tuple(range(part.start - 1, part.stop + 1) for part in box), dtype)
-    for axis in range(grid.ndim):
-        before = (slice(None),) * axis
-        values = 0.25 * (values[*before, 2:] + values[*before, :-2]) + 0.5 * values[*before, 1:-1]
-    return values
+    return _smoothed(node_values(problem, grid, quantity, _widened(box), dtype), range(grid.ndim))
+
+
+def smoothed_density(problem: Problem, grid: Grid, smoothing: bool, axis: int, box: Box, dtype: Any) -> Array:
+    """For motion along an axis. Across it a fluid slips, so there it is the buoyancy that is smoothed."""
+    if not smoothing or problem.summary.inside.uniform:
+        return node_density(problem, grid, axis, box, dtype)
+    rho = node_density(problem, grid, axis, _widened(box), dtype)
+    if problem.elastic:
+        return _smoothed(rho, range(grid.ndim))
+    return _smoothed(1 / _smoothed(1 / rho, (other for other in range(grid.ndim) if other != axis)), [axis])
 
 
 @dataclass(kw_only=True)
@@ -116,21 +133,19 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         faces = (ends.face(kinds[side], kinds[1 - side], self.layout.grid.shape[axis], count) for side in (0, 1))
         return [_core.SplineEnd(inflow.tolist(), extra.tolist()) for inflow, extra in faces]
 
+    def buoyancy_name(self, axis: int) -> str:
+        return "buoyancy" if self.problem.elastic else super().buoyancy_name(axis)
+
     def _fill(self, smoothing: bool) -> None:
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
-        terms = {
-            "buoyancy": (averaging.density, self.buoyancy_unit),
-            "lambda": (averaging.compliance, self.modulus_unit),
-            "mu": (averaging.shear_compliance, self.modulus_unit),
-        }
-        for (box, place), name in itertools.product(self.slabs(), arrays):
-            quantity, unit = terms[name]
-            np.divide(
-                unit,
-                smoothed_values(self.problem, self.layout.grid, smoothing, quantity, box, self.problem.dtype),
-                out=arrays[name][place],
-            )
-            if name == "mu":
+        medium, dtype = (self.problem, self.layout.grid, smoothing), self.problem.dtype
+        moduli = {"lambda": averaging.compliance} | ({"mu": averaging.shear_compliance} if self.problem.elastic else {})
+        for box, place in self.slabs():
+            for name, axis in {self.buoyancy_name(axis): axis for axis in range(self.ndim)}.items():
+                np.divide(self.buoyancy_unit, smoothed_density(*medium, axis, box, dtype), out=arrays[name][place])
+            for name, quantity in moduli.items():
+                np.divide(self.modulus_unit, smoothed_values(*medium, quantity, box, dtype), out=arrays[name][place])
+            if self.problem.elastic:
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
         for _, _, wall in self.walls(*(("rigid",) if self.problem.elastic else ("free", "absorbing"))):
             arrays["buoyancy" if self.problem.elastic else "lambda"][wall] = 0

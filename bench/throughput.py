@@ -50,7 +50,7 @@ def acoustic() -> None:
 
 def elastic() -> None:
     rows = []
-    for shape, steps in {(2301, 751): 800, (160,) * 3: 200}.items():
+    for shape, steps in {(2301, 751): 600, (160,) * 3: 130}.items():
         case = make_case(shape, steps, elastic=True)
         ours = {"`FD(4)`": dataclasses.replace(case, width=10)}
         if len(shape) == 3:

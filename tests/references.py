@@ -94,7 +94,9 @@ def zinc_layer(data, method):
 def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
-    size = (6000 + 2 * margin, 8000 + 2 * margin, 3000 + margin)
+    # Rows a little further apart put the interface midway between two, where a gridded model has it.
+    rows = 1000 / (round(1000 / spacing) - 0.5)
+    size = (6000 + 2 * margin, 8000 + 2 * margin, rows * round((2000 + margin) / rows))
     model = wc.LayeredModel(
         [4000, 6000],
         [2000, 3464],
@@ -102,7 +104,7 @@ def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
         interfaces=[1000],
         size=size,
         origin=(-margin, -margin, 0),
-        spacing=spacing,
+        spacing=(spacing, spacing, rows),
     )
     source = wc.MomentTensor((0, 0, 2000), wc.MomentStep(sigma), [[0, 1e18, 0], [1e18, 0, 0], [0, 0, 0]])
     result = wc.simulate(
@@ -117,4 +119,7 @@ def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     )
     ours = np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]) @ np.concatenate(list(_at(result, times).values()))
     theirs = CubicSpline(stored["t_sw4"], stored["v_sw4"], axis=1)(times)
+    if cut_off:
+        # Accelerations: the stored radial trace has a slow swell, from before the P wave, that would dominate.
+        ours, theirs, exact = np.diff([ours, theirs, exact])
     return [[misfit(*pair) for pair in zip(traces, exact, strict=True)] for traces in (ours, theirs)]

@@ -20,6 +20,7 @@ class Dfdm final : public TwoLevelStepper<T> {
     for (const BasisSpec& basis : spec.bases) derivatives_.push_back(make_derivative(basis));
     lay_out(spec);
     std::vector<Matrix<T>> matrices;
+    matrices.reserve(spec.matrices.size());
     for (const Table& table : spec.matrices) matrices.push_back(matrix(table, true));
     const Index slots = 4 * std::ssize(elements_) + std::ssize(spec.remote);
     for (std::size_t n = 0; n < elements_.size(); ++n) {

@@ -122,7 +122,7 @@ class Staggered {
           return plain<axis(), to_half>(field + at);
         }
       };
-      const auto renew = [&](T* field, auto a, auto b, V change) WAVECORE_LAMBDA {
+      const auto renew = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
         if constexpr (Edge) {
           store(field + at, layers_.template kept<a(), b()>(k) * (streamed(field + at) + change));
         } else {

@@ -18,7 +18,7 @@ import wavecore as wc
 from wavecore import signals
 
 THREADS = 2
-_ENOUGH_SECONDS = 15  # an entry that has run this long in all is not repeated
+_ENOUGH_SECONDS = 6  # an entry that has run this long in all is not repeated
 os.environ |= {"OMP_NUM_THREADS": str(THREADS), "DEVITO_LANGUAGE": "openmp", "DEVITO_LOGGING": "ERROR"}
 
 Shoot = Callable[[], tuple[np.ndarray, np.ndarray]]
@@ -201,4 +201,5 @@ def alternate(
             for name, pool in pools.items():
                 if sum(run[0] for run in runs[name]) < _ENOUGH_SECONDS:
                     runs[name].append(pool.submit(_timed).result())
+                    print(f"{name}: {runs[name][-1][0]:.2f} s", flush=True)
     return {name: (statistics.median(run[0] for run in done), *done[-1][1:]) for name, done in runs.items()}

@@ -81,7 +81,7 @@ def cube() -> None:
     base = Case(sample(20), 20, 15.0, np.full((1, 3), 480.0), receivers, None, 1.5, 8, 6)
     settings = [
         on_grid("wavecore", base, sample, *choice)
-        for choice in ((2400 / 112, 16, 5), (20, 16, 5), (2400 / 140, 12, 6), (15, 12, 8))
+        for choice in ((2400 / 112, 16, 5), (20, 16, 5))
     ]
     settings.append(
         (
@@ -90,8 +90,7 @@ def cube() -> None:
             dataclasses.replace(base, options={"method": wc.FD(accuracy=0.01), "boundaries": None}),
         )
     )
-    settings += [on_grid("Deepwave", base, sample, *choice) for choice in ((480 / 36, 8, 6), (12, 8, 6))]
-    settings += [on_grid("Devito", base, sample, *choice) for choice in ((16, 16, 40),)]
+    settings.append(on_grid("Deepwave", base, sample, 12, 8, 6))
     times = np.arange(0, 1.5, 0.002)
     race(
         "Cube",

@@ -49,7 +49,8 @@ def test_too_many_ranks_give_one_message(tmp_path):
 def test_ranks_share_the_cores():
     script = (
         "from mpi4py import MPI; from wavecore.parallel import team, machine; "
-        "print(team.Team(MPI.COMM_WORLD).threads, len(machine.place().cores))"
+        "found = MPI.COMM_WORLD.gather(f'{team.Team(MPI.COMM_WORLD).threads} {len(machine.place().cores)}'); "
+        "found and print(*found, sep='\\n')"
     )
     out, _ = finish(launch(["-c", script], 2, env={"OMP_NUM_THREADS": ""}))
     for threads, cores in (map(int, line.split()) for line in out.splitlines()):

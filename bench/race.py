@@ -79,10 +79,7 @@ def cube() -> None:
 
     receivers = np.array([(1920.0, 480, 480), (1920, 1920, 480), (1920, 1920, 1920)])
     base = Case(sample(20), 20, 15.0, np.full((1, 3), 480.0), receivers, None, 1.5, 8, 6)
-    settings = [
-        on_grid("wavecore", base, sample, *choice)
-        for choice in ((2400 / 112, 16, 5), (20, 16, 5))
-    ]
+    settings = [on_grid("wavecore", base, sample, *choice) for choice in ((2400 / 112, 16, 5), (20, 16, 5))]
     settings.append(
         (
             "wavecore",

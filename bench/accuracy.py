@@ -1,7 +1,7 @@
 """The misfits and echoes that docs/verification.md reports."""
 
 import wavecore as wc
-from report import data_folder, publish, run_parts, timed
+from report import data_folder, publish, run_parts
 
 # isort: split
 import references
@@ -65,11 +65,8 @@ def third_party() -> None:
 
 
 def loh1() -> None:
-    seconds, (ours, sw4) = timed(lambda: references.loh1(data_folder(), wc.FD(4), 50.0, margin=500.0))
-    rows = [
-        [name, *(f"{error:.1%}" for error in errors)]
-        for name, errors in ((f"`FD(4)`, {seconds:.0f} s", ours), ("SW4", sw4))
-    ]
+    ours, sw4 = references.loh1(data_folder(), wc.FD(4), 50.0, margin=500.0)
+    rows = [[name, *(f"{error:.1%}" for error in errors)] for name, errors in (("`FD(4)`", ours), ("SW4", sw4))]
     publish("loh1", ["at 50 m", "radial", "transverse", "vertical"], rows)
 
 

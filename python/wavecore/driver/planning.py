@@ -148,18 +148,10 @@ def prepare(
         problem.dtype,
         problem.snapshots,
     ]
-    if (
-        team.size > 1
-        and len(
-            set(
-                team.gather(
-                    digest([*outline, sorted(problem.initial), repr((dt, sample_interval, correct_dispersion))])
-                )
-            )
-        )
-        > 1
-    ):
-        raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
+    if team.size > 1:
+        own = digest([*outline, sorted(problem.initial), repr((dt, sample_interval, correct_dispersion))])
+        if len(set(team.gather(own))) > 1:
+            raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
     grid = method._discretise(problem, ranks, team)
     with team.together():
         if dt is not None:

@@ -60,17 +60,9 @@ def resampler(positions: Array, count: int, parity: int, offset: float, stretch:
     return _rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)
 
 
-def warp_margin(steps: int, highest: float) -> int:
-    """The steps to run past the last one wanted, for a band that ends at `highest` = w dt / 2.
-
-    The warp smears a sample over the width of an Airy function, and the record then needs a taper,
-    which must be longer the nearer the band comes to the limit of 1.
-    """
-    return math.ceil(2.5 * steps ** (1 / 3)) + _taper_length(highest)
-
-
-def _taper_length(highest: float) -> int:
-    return _TAPER if highest < 0.45 else 5 * _TAPER
+def warp_margin(steps: int) -> int:
+    """The steps to run past the last one wanted: the warp smears a sample over the width of an Airy function."""
+    return max(math.ceil(2.8 * steps ** (1 / 3)) + 3, SINC_RADIUS)
 
 
 def _fade(count: int) -> Array:
@@ -119,27 +111,29 @@ def add_dispersion(samples: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _inverse(count: int, offset: float, periods: int) -> tuple[int, _Spectrum, Array]:
-    size = fft.next_fast_len(periods * count + 256, real=True)
+def _inverse(count: int, offset: float, mirrored: bool, wide: bool) -> tuple[int, _Spectrum, Array]:
+    # The top of the band is delayed without limit, and would wrap round. It is rolled off where the delay
+    # outgrows the padding, above any resolved wave.
+    periods, edge, width = (4, 1.87, 0.028) if wide else (2, 1.55, 0.05)
+    size = fft.next_fast_len((periods + mirrored) * count + 256, real=True)
     angles = 2 * np.pi * np.arange(math.floor(size / np.pi)) / size
     warped = 2 * np.arcsin(angles / 2)
-    # The top of the band is delayed without limit, and would wrap round; it carries no resolved wave.
-    roll_off = special.ndtr((1.87 - angles) / 0.028)
-    factors = roll_off / np.cos(warped / 2) * np.exp(-1j * warped * offset)
+    factors = special.ndtr((edge - angles) / width) / np.cos(warped / 2) * np.exp(-1j * warped * offset)
     return size, _Spectrum(count, warped, factors), np.exp(1j * angles * offset)[:, None]
 
 
 def remove_dispersion(samples: Array, offset: float, parity: int, highest: float) -> Array:
     """Unwarps traces sampled at steps k + offset, time first. The last `warp_margin` are of no use afterwards.
 
-    A `parity` says that the traces go on before t = 0 as their own even or odd image, as they do from
-    an initial field. With the factors cos(w dt / 2), here and in the source, that case is exact too.
+    `highest` is w dt / 2 at the top of their band. A `parity` says that they go on before t = 0 as their own even or
+    odd image, as they do from an initial field. With the factors cos(w dt / 2), here and in the source, that case is
+    exact too.
     """
-    faded = samples.astype(np.float64)
-    length = min(_taper_length(highest), len(faded))
-    faded[-length:] *= _fade(length)[:, None]
+    # The record fades out over its own reflection, which keeps its value and slope and costs no steps.
+    extended = np.pad(samples.astype(np.float64), ((0, _TAPER), (0, 0)), "reflect", reflect_type="odd")
+    extended[-_TAPER:] *= _fade(_TAPER)[:, None]
     if parity and not offset:
-        faded[0] /= 2
-    size, spectrum, delay = _inverse(len(samples), offset, 2 + abs(parity) + 2 * (highest >= 0.45))
-    values = spectrum(faded)
+        extended[0] /= 2
+    size, spectrum, delay = _inverse(len(extended), offset, bool(parity), highest >= 0.45)
+    values = spectrum(extended)
     return fft.irfft((values + parity * values.conj()) * delay, size, axis=0)[: len(samples)]

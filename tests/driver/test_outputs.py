@@ -46,7 +46,7 @@ def test_the_default_interval_is_the_step_in_whole_microseconds():
 def test_the_transforms_make_leapfrog_oscillators_exact(dt, tolerance):
     wavelet, w = wc.Ricker(20.0, 0.1), 2 * np.pi * np.linspace(3, 55, 40)
     count, highest = round(2 / dt), np.pi * 70 * dt
-    steps = count + signals.warp_margin(count, highest) + 6
+    steps = count + signals.warp_margin(count)
     force = signals.add_dispersion(wavelet._sample(dt, steps + signals.SOURCE_MARGIN)[:, None])
     q = np.zeros((steps + 1, len(w)))
     for n in range(1, steps):

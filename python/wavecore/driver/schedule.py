@@ -51,15 +51,10 @@ class Schedule:
         elif (dt := checks.positive(dt, "dt")) > limit:
             raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
         interval = dt if sample_interval is None else checks.positive(sample_interval, "sample_interval")
-        highest = math.pi * band * dt
         steps = sample_count(duration, dt, "step") + 2
-        if correct_dispersion:
-            steps += signals.SINC_RADIUS // 2 + signals.warp_margin(steps, highest)
-        else:
-            steps += signals.SINC_RADIUS
-        return cls(
-            dt, steps, interval, sample_count(duration, interval, "sample_interval"), correct_dispersion, highest
-        )
+        steps += signals.warp_margin(steps) if correct_dispersion else signals.SINC_RADIUS
+        samples = sample_count(duration, interval, "sample_interval")
+        return cls(dt, steps, interval, samples, correct_dispersion, math.pi * band * dt)
 
     @cached_property
     def times(self) -> Array:

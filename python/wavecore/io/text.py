@@ -24,7 +24,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None}
-_COMMENT = re.compile(r"^\s*(?:#|%|!|//)|\s+(?:#|!|//)(?=[^\"]*$)")
+# A spreadsheet's error value, such as #N/A, is a bad cell and not a comment.
+_HASH = r"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC)!|NAME\?|#{2,}[,;])"
+_COMMENT = re.compile(rf"^\s*(?:{_HASH}|%|!|//)|\s+(?:{_HASH}|!|//)(?=[^\"]*$)")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf(?:inity)?)", re.IGNORECASE)
 _WORDS = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')

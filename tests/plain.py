@@ -51,6 +51,7 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
     """
     layout, stepper, ndim, elastic = solver.layout, solver.stepper, solver.ndim, solver.problem.elastic
     c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
+    own_extra, other_extra = c.get("in_plane", (0, 0))
     staggered = isinstance(solver, StaggeredSolver)
     fields = list(np.random.default_rng(2).normal(size=(solver.sums, *layout.grid.shape)))
     for n, values in enumerate(fields):
@@ -80,8 +81,9 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
             shear = sum(slope(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
             renew(a, c[solver.buoyancy_name(a)] * (slope(solver.normals[a * elastic], a) + shear))
         stretching = [slope(a, a) for a in range(ndim)]
-        for field, own in zip(solver.normals, stretching, strict=False):
-            renew(field, c["lambda"] * sum(stretching) + 2 * c.get("mu", 0) * own)
+        for a, (field, own) in enumerate(zip(solver.normals, stretching, strict=False)):
+            laminated = own_extra * own + other_extra * (sum(stretching[:-1]) - own) if a < ndim - 1 else 0
+            renew(field, c["lambda"] * sum(stretching) + 2 * c.get("mu", 0) * own + laminated)
         for field, (a, b) in solver.shears.items():
             renew(
                 field, c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"] * (slope(a, b) + slope(b, a))

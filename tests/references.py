@@ -94,9 +94,7 @@ def zinc_layer(data, method):
 def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
-    # Rows a little further apart put the interface midway between two, where a gridded model has it.
-    rows = 1000 / (round(1000 / spacing) - 0.5)
-    size = (6000 + 2 * margin, 8000 + 2 * margin, rows * round((2000 + margin) / rows))
+    size = (6000 + 2 * margin, 8000 + 2 * margin, 2000 + margin)
     model = wc.LayeredModel(
         [4000, 6000],
         [2000, 3464],
@@ -104,7 +102,7 @@ def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
         interfaces=[1000],
         size=size,
         origin=(-margin, -margin, 0),
-        spacing=(spacing, spacing, rows),
+        spacing=spacing,
     )
     source = wc.MomentTensor((0, 0, 2000), wc.MomentStep(sigma), [[0, 1e18, 0], [1e18, 0, 0], [0, 0, 0]])
     result = wc.simulate(

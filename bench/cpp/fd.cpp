@@ -7,13 +7,19 @@ using namespace wavecore;
 
 namespace {
 
-void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps,
+              std::size_t radius = 4) {
   if (!harness.wants(name)) return;
   ConventionalSpec spec;
   spec.block = harness.block(shape);
   spec.axes = bench::Harness::axes(spec.block, width);
   spec.second.fill({-205.0 / 72, 8.0 / 5, -1.0 / 5, 8.0 / 315, -1.0 / 560});
   spec.staggered.fill({1.191243, -0.076388, 0.008128, -0.000337, -0.00004});
+  // Zero taps cost as much as any.
+  for (int axis = 0; axis < 3; ++axis) {
+    spec.second[axis].resize(radius + 1);
+    spec.staggered[axis].resize(radius + 1);
+  }
   harness.run(name, *make_conventional<float>(spec), shape, 0.1F, 16, steps);
 }
 
@@ -37,6 +43,8 @@ int main(int argc, char** argv) {
   acoustic(harness, "acoustic, order 8, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 256);
   acoustic(harness, "acoustic, order 8, 276^3, no layers", {276, 276, 276}, 0, 12);
   acoustic(harness, "acoustic, order 8, 276^3, 10 cells", {276, 276, 276}, 10, 12);
+  acoustic(harness, "acoustic, order 16, 136^3, no layers", {136, 136, 136}, 0, 40, 8);
+  acoustic(harness, "acoustic, order 16, 136^3, 6 cells", {136, 136, 136}, 6, 40, 8);
   elastic(harness, "elastic, order 4, 2321 x 771, no layers", {2321, 1, 771}, 0, 32);
   elastic(harness, "elastic, order 4, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 32);
   elastic(harness, "elastic, order 4, 180^3, no layers", {180, 180, 180}, 0, 6);

@@ -33,10 +33,9 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
   const SplineKernels<float> kernels = WAVECORE_DISPATCH(selected_isa(), spline_kernels<float>(3, true));
   const double elapsed = bench::Harness::seconds([&] {
     run_workers(harness.threads(), [&](Worker worker) {
-      const Field<float> work({3, size, size}, {}, 1);
+      const Field<float> work({2, size, size}, {}, 1);
       SplineScratch<float> scratch;
       for (int n = 0; n < 2; ++n) scratch.turned[n] = {work.view().row(n, 0), {}, {0, sheet, 1}};
-      scratch.carry = work.view().row(2, 0);
       const int across = axis == 0 ? 1 : 0;
       const Range mine = worker.share(block.shape[across]);
       for (Index n = mine.begin; n < mine.end; ++n) {
@@ -45,7 +44,7 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
           const Index at = n * in.stride[across] + row * stride;
           const Lines<float> lines{in.data + at, stride, block.shape[axis],  axis == 2 ? sheet : size,
                                    {end, end},   3,      slopes.data() + at, stride};
-          axis == 2 ? kernels.sweep_along(lines, scratch) : kernels.sweep(lines, scratch.carry);
+          axis == 2 ? kernels.sweep_along(lines, scratch) : kernels.sweep(lines);
         }
       }
     });

@@ -143,7 +143,7 @@ void bind_core(py::module_& module) {
   py::class_<Axis>(module, "Axis")
       .def(py::init<>())
       .def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter>());
-  py::class_<VelocityStressSpec>(module, "VelocityStressSpec").def(py::init<std::array<Axis, 3>, bool, bool>());
+  py::class_<VelocityStressSpec>(module, "VelocityStressSpec").def(py::init<std::array<Axis, 3>, bool, bool, bool>());
   bind_stepper<float>(module, "Stepper32");
   bind_stepper<double>(module, "Stepper64");
 }

@@ -36,15 +36,18 @@ class Buffer {
   Index size_ = 0;
 };
 
+// Where the halo along z is always zero, the end of one row serves as the halo of the next.
+enum class RowEnds : std::uint8_t { kApart, kShared };
+
 // A 3D array whose rows start on a cache line. Kernels may write a row up to the end of its last
 // line, and read a few lines past either end of any row.
 template <class T>
 class Field {
  public:
   Field() = default;
-  Field(Index3 shape, Index3 halo, int threads) {
+  Field(Index3 shape, Index3 halo, int threads, RowEnds ends = RowEnds::kApart) {
     const Index written = std::max(round_up(shape[2], kLine<T>), shape[2] + halo[2]);
-    const Index pitch = off_power_of_two(round_up(written + halo[2], kLine<T>));
+    const Index pitch = off_power_of_two(round_up(written + (ends == RowEnds::kApart ? halo[2] : 0), kLine<T>));
     const Index plane = off_power_of_two(pitch * (shape[1] + 2 * halo[1]));
     const Index slack = round_up(kSlack + halo[2], kLine<T>);
     buffer_ = Buffer<T>(plane * (shape[0] + 2 * halo[0]) + 2 * slack, threads);

@@ -65,6 +65,13 @@ WAVECORE_INLINE void prefetch(const T* base, Index offset) {
                      Level == 1 ? 3 : 2);  // NOLINT(performance-no-int-to-ptr)
 }
 
+// Hides where a pointer came from, or the compiler would keep one for each row of a wide stencil, and spill them.
+template <class T>
+WAVECORE_INLINE T* opaque(T* pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
+
 template <class T>
 inline constexpr Index kAhead = 4 * kLine<T>;
 

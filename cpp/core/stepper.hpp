@@ -32,7 +32,8 @@ struct Peak {
 template <class T>
 class Stepper {
  public:
-  explicit Stepper(int threads) : threads_(kHasOpenMP ? std::max(threads, 1) : 1), isa_(selected_isa()) {}
+  explicit Stepper(int threads, RowEnds row_ends = RowEnds::kApart)
+      : threads_(kHasOpenMP ? std::max(threads, 1) : 1), row_ends_(row_ends), isa_(selected_isa()) {}
   virtual ~Stepper() = default;
   Stepper(const Stepper&) = delete;
   Stepper& operator=(const Stepper&) = delete;
@@ -97,7 +98,7 @@ class Stepper {
 
   // Adds a zeroed array that lives as long as the stepper.
   Field<T>& allocate(Index3 shape, Index3 halo) {
-    return *owned_.emplace_back(std::make_unique<Field<T>>(shape, halo, threads_));
+    return *owned_.emplace_back(std::make_unique<Field<T>>(shape, halo, threads_, row_ends_));
   }
   View<T> add_state(Index3 shape, Index3 halo = {}) {
     const Field<T>& field = allocate(shape, halo);
@@ -149,6 +150,7 @@ class Stepper {
   std::optional<Frontier<T>> frontier_;
   Box confined_;
   int threads_;
+  RowEnds row_ends_;
   Isa isa_;
   Index channels_ = 0;
   Index rows_ = 0;

@@ -20,6 +20,9 @@ struct VelocityStress {
   const T* lambda = nullptr;
   const T* mu = nullptr;
   std::array<const T*, 3> shear{};  // mu where stress[a][b] lies, at index 3 - a - b
+  // Tables along z, or null. Where a flat interface cuts a cell, the cell is stiffer along it than across:
+  // lambda and mu serve stress_zz, and these are what c_11 and c_12 have beyond c_33 and c_13.
+  std::array<const T*, 2> in_plane{};
   std::array<Layers<T>, 3> layers;
 };
 

@@ -22,15 +22,23 @@ WAVECORE_INLINE void accelerate(const VelocityStress<T>& arrays, Index at, Slope
 }
 
 template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
-WAVECORE_INLINE void strain(const VelocityStress<T>& arrays, Index at, Slope slope, Renew renew) {
+WAVECORE_INLINE void strain(const VelocityStress<T>& arrays, Index at, Index k, Slope slope, Renew renew) {
   Vec<T> stretching[3]{};
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { stretching[a] = slope(a, a, arrays.velocity[a]); });
-  const Vec<T> in_plane = stretching[0] + stretching[2];
-  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? in_plane + stretching[1] : in_plane);
+  const Vec<T> section = stretching[0] + stretching[2];
+  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + stretching[1] : section);
   if constexpr (Elastic) {
     const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
+    Vec<T> normal[3]{};
+    for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * stretching[a]; });
+    if (arrays.in_plane[0] != nullptr) {
+      const Vec<T> own = load(arrays.in_plane[0] + k);
+      const Vec<T> other = load(arrays.in_plane[1] + k);
+      normal[0] += own * stretching[0] + other * stretching[1];
+      normal[1] += own * stretching[1] + other * stretching[0];
+    }
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
-      renew(arrays.stress[a][a], kInt<-1>, kInt<-1>, mean + twice_mu * stretching[a]);
+      renew(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]);
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
           const Vec<T> shearing = slope(a, b, arrays.velocity[b]) + slope(b, a, arrays.velocity[a]);

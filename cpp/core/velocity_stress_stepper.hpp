@@ -13,13 +13,14 @@ struct VelocityStressSpec {
   std::array<Axis, 3> axes;
   bool elastic = false;
   bool displacement = false;  // whether to keep the running sum of velocity
+  bool laminated = false;     // whether cells can be stiffer along flat interfaces than across
 };
 
 // At step n it holds stress at time n and velocity at n - 1/2.
 // Fields: the velocities; the normal stresses (-p in a fluid); in a solid the shear stresses, in
 // the order xy, xz, yz; then the sums of velocity, if kept.
 // Coefficients: "lambda", "mu", "buoyancy_x", ..., and "mu_xz", ... where they are staggered. A solid
-// on one grid has a single "buoyancy".
+// on one grid has a single "buoyancy". A laminated one has "in_plane", with the two tables along z.
 template <class T>
 class VelocityStressStepper : public Stepper<T> {
  protected:
@@ -46,8 +47,8 @@ class VelocityStressStepper : public Stepper<T> {
   }
 
   VelocityStressStepper(const VelocityStressSpec& spec, int dimensions, Index3 shape, Index3 halo, int threads,
-                        bool staggered)
-      : Stepper<T>(threads),
+                        bool staggered, RowEnds row_ends = RowEnds::kApart)
+      : Stepper<T>(threads, row_ends),
         dimensions_(dimensions),
         axes_(dimensions == 3 ? std::vector{0, 1, 2} : std::vector{0, 2}) {
     const auto field = [&] { return this->add_field(shape, halo).data; };
@@ -63,6 +64,10 @@ class VelocityStressStepper : public Stepper<T> {
     arrays_.layout = this->fields_[0];
     arrays_.lambda = coefficient("lambda");
     if (spec.elastic) arrays_.mu = coefficient("mu");
+    if (spec.laminated) {
+      const View<T> tables = this->add_coefficient("in_plane", {2, 1, shape[2]}, {});
+      arrays_.in_plane = {tables.row(0, 0), tables.row(1, 0)};
+    }
     for (const int a : axes_) arrays_.stress[a][a] = spec.elastic || a == 0 ? field() : arrays_.stress[0][0];
     for (const int a : axes_) {
       for (const int b : axes_) {

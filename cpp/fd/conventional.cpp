@@ -7,11 +7,16 @@ namespace wavecore {
 
 namespace {
 
+RowEnds row_ends(const ConventionalSpec& spec) {
+  const bool mirrored = spec.axes[2].parity != std::array{0, 0};
+  return mirrored || spec.block.is_cut_along(2) ? RowEnds::kApart : RowEnds::kShared;
+}
+
 template <class T>
 class Conventional final : public Stepper<T> {
  public:
   explicit Conventional(const ConventionalSpec& spec)
-      : Stepper<T>(spec.block.threads),
+      : Stepper<T>(spec.block.threads, row_ends(spec)),
         block_(spec.block),
         radius_(std::ssize(spec.second[0]) - 1),
         kernel_(WAVECORE_DISPATCH(this->isa(), conventional_kernel<T>(block_.dimensions, static_cast<int>(radius_)))),
@@ -22,13 +27,15 @@ class Conventional final : public Stepper<T> {
     this->add_field(block_.shape, halo);
     this->watched_ = 1;
     args_.courant = this->add_coefficient("courant", block_.shape, halo);
+    args_.curvature = this->allocate({this->threads(), kTogether * kTogether, block_.shape[2]}, {}).view();
     block_.add_halo(exchange_, 0, halo);
     for (int axis = 0; axis < 3; ++axis) {
       if (block_.has_axis(axis)) set_up_axis(spec, axis);
     }
     const Index row_bytes = args_.courant.stride[1] * Index{sizeof(T)};
-    const Index rows = private_cache_bytes() / 2 / ((2 * radius_ + 3) * row_bytes);
-    sweep_ = Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows, 8));
+    const Index rows = private_cache_bytes() * 7 / 8 / ((2 * radius_ + 3 * kTogether) * row_bytes);
+    sweep_ =
+        Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows / kTogether, 2) * kTogether);
     wanted_depth_ = spec.depth;
     active_ = args_.courant.box();
     choose_depth();
@@ -100,7 +107,6 @@ class Conventional final : public Stepper<T> {
       args_.second[axis][m] = static_cast<T>(spec.second[axis][m]);
       args_.staggered[axis][m] = static_cast<T>(spec.staggered[axis][m]);
     }
-    args_.centre += args_.second[axis][0];
     args_.parity[axis] = ends.parity;
     for (int side = 0; side < 2; ++side) {
       const bool shared = block_.neighbour(axis, 1 - side) != Block::kNobody;
@@ -151,7 +157,7 @@ class Conventional final : public Stepper<T> {
     shape[axis] = strip.halves;
     strip.half_memory = this->add_state(shape);
     const Index reach = std::max(strip.nodes + pairs, strip.first_half - strip.first_node + strip.halves) + pairs;
-    const Index3 scratch = axis == 2 ? Index3{this->threads(), 4 * kMostPlanes, reach + kLine<T>}
+    const Index3 scratch = axis == 2 ? Index3{this->threads(), kTogether * kTogether, reach + 2 * kLine<T>}
                                      : Index3{this->threads(), reach, block_.shape[2]};
     strip.gradient = this->allocate(scratch, {}).view();
     return strip;
@@ -174,15 +180,14 @@ class Conventional final : public Stepper<T> {
   // A wavefront keeps depth * radius planes of three arrays in a core's cache, and each thread's
   // share of x must be wide enough to shrink by the radius at every level.
   void choose_depth() {
-    const int wanted = wanted_depth_;
-    const Margins reach = block_.reach(radius_);
-    if (reach[1][0] + reach[1][1] + reach[2][0] + reach[2][1] > 0) return;
+    if (block_.is_cut_along(1) || block_.is_cut_along(2)) return;
     rim_ = {std::max(whole_[0][0] + 2 * radius_ + 1, active_.lo[0]),
             std::min(block_.shape[0] - whole_[0][1] - 2 * radius_ - 1, active_.hi[0])};
     const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant.stride[0] * Index{sizeof(T)});
-    const Index cached = wanted > 0 ? wanted : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
+    const Index cached =
+        wanted_depth_ > 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
     const Index share = (rim_.end - rim_.begin) / this->threads();
-    depth_ = std::max<Index>(std::min(cached, share / (wanted > 0 ? 2 : 8) / radius_), 1);
+    depth_ = std::max<Index>(std::min(cached, share / (wanted_depth_ > 0 ? 2 : 8) / radius_), 1);
   }
 
   [[nodiscard]] const View<T>& level_field(const Levels& pass, Index level) const {

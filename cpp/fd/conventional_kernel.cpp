@@ -16,9 +16,14 @@ class Conventional {
  public:
   static void update(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box, int worker) {
     const Conventional kernel{args, now, other, box, worker};
-    Index i = box.lo[0];
-    for (; i + kPlanes <= box.hi[0]; i += kPlanes) kernel.update_planes<kPlanes>(i);
-    for (; i < box.hi[0]; ++i) kernel.update_planes<1>(i);
+    for (Index i = box.lo[0]; i < box.hi[0]; i += kTogether) {
+      const Box planes = box.with(0, i, std::min<Index>(i + kTogether, box.hi[0]));
+      for (const Strip<T>& strip : args.strips[0]) {
+        for (Index j = box.lo[1]; starts_in(strip, planes, 0) && j < box.hi[1]; ++j) kernel.absorb_across(strip, 0, j);
+      }
+      for (Index j = box.lo[1]; j < box.hi[1]; j += kTogether)
+        kernel.update_rows(planes.with(1, j, std::min<Index>(j + kTogether, box.hi[1])));
+    }
   }
 
   const ConventionalArgs<T>& args;
@@ -31,8 +36,6 @@ class Conventional {
   using V = Vec<T>;
   static constexpr int kPairs = Radius + 1;
   static constexpr int kStep = kLanes<T>;
-  // Neighbouring planes are updated together, which saves most loads from the second-level cache.
-  static constexpr int kPlanes = Dimensions == 2 ? kMostPlanes : 2;
 
   struct Taps {
     V value[kPairs];
@@ -45,8 +48,9 @@ class Conventional {
   WAVECORE_INLINE static auto across(const T* f, Index stride) {
     return [=](auto shift) WAVECORE_LAMBDA { return load(f + shift() * stride); };
   }
+  template <int Start = 0>
   WAVECORE_INLINE static auto along(const T* f) {
-    return [=](auto shift) WAVECORE_LAMBDA { return shifted<shift()>(f); };
+    return [=](auto shift) WAVECORE_LAMBDA { return shifted<Start + shift()>(f); };
   }
 
   // G f, half a cell beyond f(0).
@@ -56,8 +60,9 @@ class Conventional {
     return sum;
   }
 
-  WAVECORE_INLINE static V second(const Taps& taps, auto f) {
-    V sum = taps.value[0] * f(kInt<0>);
+  // sum + L f. A sum of two products could be fused either way, and rows would then round unlike each other.
+  WAVECORE_INLINE static V second(const Taps& taps, auto f, V sum = V{}) {
+    sum += taps.value[0] * f(kInt<0>);
     unrolled<Radius>([&](auto m) WAVECORE_LAMBDA { sum += taps.value[m + 1] * (f(kInt<m + 1>) + f(kInt<-1 - m>)); });
     return sum;
   }
@@ -108,66 +113,95 @@ class Conventional {
     }
   }
 
-  WAVECORE_INLINE bool holds(const Strip<T>& strip) const {
-    return strip.nodes > 0 && strip.first_node >= box.lo[2] && strip.first_node < box.hi[2];
+  WAVECORE_INLINE static bool starts_in(const Strip<T>& strip, const Box& rows, int axis) {
+    return strip.nodes > 0 && strip.first_node >= rows.lo[axis] && strip.first_node < rows.hi[axis];
   }
 
-  [[gnu::noinline]] void gradient_along(const Strip<T>& strip, Index i, Index j) const {
+  // A strip of z. It comes after the rows' own update, so it adds to the newer field.
+  [[gnu::noinline]] void absorb_along(const Strip<T>& strip, const Box& rows) const {
     const Taps first(args.staggered[2]);
-    const T* p = now + args.courant.offset(i, j) + strip.first_half;
-    T* out = strip.gradient.row(worker, i % kMostPlanes) + kPairs + strip.first_half - strip.first_node;
-    T* memory = strip.half_memory.row(i, j);
-    const FilterTables<T>& filter = strip.half_filter;
+    const Taps plain(args.second[2]);
+    const auto for_rows = [&](const View<T>& memory, const FilterTables<T>& filter, Index k,
+                              auto body) WAVECORE_LAMBDA {
+      const V gain = load(filter.gain + k);
+      const V decay = load(filter.decay + k);
+      const V feed = load(filter.feed + k);
+      T* gradient = strip.gradient.row(worker, 0) + kLine<T> + k;
+      for (Index i = rows.lo[0]; i < rows.hi[0]; ++i) {
+        T* held = memory.row(i, rows.lo[1]) + k;
+        Index at = args.courant.offset(i, rows.lo[1]) + k;
+        for (Index j = rows.lo[1]; j < rows.hi[1]; ++j) {
+          prefetch(held, kTogether * memory.stride[1]);
+          body(at, gradient, [&](V slope) WAVECORE_LAMBDA { return stretch(slope, held, gain, decay, feed); });
+          at += args.courant.stride[1];
+          held += memory.stride[1];
+          gradient += strip.gradient.stride[1];
+        }
+      }
+    };
     for (Index k = 0; k < strip.halves; k += kStep) {
-      prefetch(memory + k, 4 * strip.half_memory.stride[1]);
-      store(out + k, stretch(staggered(first, along(p + k)), memory + k, load(filter.gain + k), load(filter.decay + k),
-                             load(filter.feed + k)));
+      for_rows(strip.half_memory, strip.half_filter, k, [&](Index at, T* gradient, auto stretched) WAVECORE_LAMBDA {
+        store(gradient + strip.first_half - strip.first_node,
+              stretched(staggered(first, along(now + at + strip.first_half))));
+      });
+    }
+    for (Index k = 0; k < strip.nodes; k += kStep) {
+      const V inside = load(strip.inside + k);
+      for_rows(
+          strip.node_memory, strip.node_filter, k, [&](Index row, const T* gradient, auto stretched) WAVECORE_LAMBDA {
+            const Index at = row + strip.first_node;
+            const V change = stretched(staggered(first, along<-1>(gradient))) - inside * second(plain, along(now + at));
+            store(other + at, load(other + at) + load(args.courant.data + at) * change);
+          });
     }
   }
 
-  [[gnu::noinline]] void absorb_along(const Strip<T>& strip, Index i, Index j) const {
-    const Taps first(args.staggered[2]);
-    const Taps plain(args.second[2]);
-    const Index start = args.courant.offset(i, j) + strip.first_node;
-    const T* in = strip.gradient.row(worker, i % kMostPlanes) + kPairs - 1;
-    T* memory = strip.node_memory.row(i, j);
-    const FilterTables<T>& filter = strip.node_filter;
-    for (Index k = 0; k < strip.nodes; k += kStep) {
-      prefetch(memory + k, 4 * strip.node_memory.stride[1]);
-      const T* p = now + start + k;
-      const V stretched = stretch(staggered(first, along(in + k)), memory + k, load(filter.gain + k),
-                                  load(filter.decay + k), load(filter.feed + k));
-      const V change = stretched - load(strip.inside + k) * second(plain, along(p));
-      store(other + start + k, load(other + start + k) + load(args.courant.data + start + k) * change);
+  // Calls body(n, f) for `Count` neighbouring rows, `stride` apart, where f reads across rows from row n.
+  // Taking them together saves most loads from the second-level cache.
+  template <int Count>
+  WAVECORE_INLINE static void for_neighbours(const T* first, Index stride, auto body) {
+    V column[Count + 2 * Radius];
+    first -= Radius * stride;
+    unrolled<Count + 2 * Radius>([&](auto n) WAVECORE_LAMBDA {
+      column[n] = load(first);
+      first = opaque(first + stride);
+    });
+    unrolled<Count>([&](auto n) WAVECORE_LAMBDA {
+      body(n, [&](auto shift) WAVECORE_LAMBDA { return column[Radius + n + shift]; });
+    });
+  }
+
+  // Leaves L_y p in the work space, for `Rows` rows of one plane.
+  template <int Rows>
+  [[gnu::noinline]] void curve_along_y(Index row, T* out) const {
+    const Taps taps(args.second[1]);
+    const Index stride = args.courant.stride[1];
+    const Index pitch = args.curvature.stride[1];
+    for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
+      for_neighbours<Rows>(now + row + k, stride,
+                           [&](auto n, auto f) WAVECORE_LAMBDA { store(out + n * pitch + k, second(taps, f)); });
     }
   }
 
   template <int Planes>
-  WAVECORE_INLINE void update_interior(Index row) const {
+  [[gnu::noinline]] void update_interior(Index row, const T* curvature) const {
     const Taps along_x(args.second[0]);
-    const Taps along_y(args.second[1]);
     const Taps along_z(args.second[2]);
-    const V centre = splat(args.centre);
-    const Index stride_x = args.courant.stride[0];
-    const Index stride_y = args.courant.stride[1];
+    const Index stride = args.courant.stride[0];
+    const Index pitch = kTogether * args.curvature.stride[1];
+    const Index ahead = 2 * args.courant.stride[1];
     const T* courant = args.courant.data;
-    for (Index at = row + box.lo[2]; at < row + box.hi[2]; at += kStep) {
-      V column[Planes + 2 * Radius];
-      unrolled<Planes + 2 * Radius>([&](auto n)
-                                        WAVECORE_LAMBDA { column[n] = load(now + at + (n - Radius) * stride_x); });
-      unrolled<Planes>([&](auto plane) WAVECORE_LAMBDA {
-        const Index here = at + plane * stride_x;
-        const T* f = now + here;
-        const V* x = column + Radius + plane;
-        V outer{};
-        V inner = centre * x[0];
-        unrolled<Radius>([&](auto n) WAVECORE_LAMBDA {
-          constexpr int m = n + 1;
-          inner += along_z.value[m] * (shifted<m>(f) + shifted<-m>(f));
-          outer += along_x.value[m] * (x[m] + x[-m]);
-          if constexpr (Dimensions == 3) outer += along_y.value[m] * (load(f + m * stride_y) + load(f - m * stride_y));
-        });
-        store(other + here, x[0] + ((x[0] - load(other + here)) + load(courant + here) * (inner + outer)));
+    for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
+      for_neighbours<Planes>(now + row + k, stride, [&](auto plane, auto f) WAVECORE_LAMBDA {
+        const Index at = row + k + plane * stride;
+        const V along_y = Dimensions == 3 ? load(curvature + plane * pitch + k) : V{};
+        const V sum = second(along_x, f, along_y) + second(along_z, along(now + at));
+        if constexpr (Dimensions == 3) {
+          prefetch(now + at, Radius * stride + ahead);
+          prefetch(other + at, ahead);
+          prefetch(courant + at, ahead);
+        }
+        store(other + at, f(kInt<0>) + ((f(kInt<0>) - load(other + at)) + load(courant + at) * sum));
       });
     }
   }
@@ -193,26 +227,37 @@ class Conventional {
     }
   }
 
-  template <int Planes>
-  void update_planes(Index first) const {
-    const Index end = first + Planes;
-    for (const Strip<T>& strip : args.strips[0]) {
-      if (strip.nodes == 0 || strip.first_node < first || strip.first_node >= end) continue;
-      for (Index j = box.lo[1]; j < box.hi[1]; ++j) absorb_across(strip, 0, j);
+  // At most kTogether rows along each of x and y.
+  void update_rows(const Box& rows) const {
+    const auto curvature = [&](Index i, Index j) {
+      return args.curvature.row(worker, (i - rows.lo[0]) * kTogether + j - rows.lo[1]);
+    };
+    const Index first = rows.lo[0];
+    const Index top = rows.lo[1];
+    if constexpr (Dimensions == 3) {
+      for (Index i = first; i < rows.hi[0]; ++i) {
+        for (const Strip<T>& strip : args.strips[1]) {
+          if (starts_in(strip, rows, 1)) absorb_across(strip, 1, i);
+        }
+        if (rows.extent(1) == kTogether) {
+          curve_along_y<kTogether>(args.courant.offset(i, top), curvature(i, top));
+        } else {
+          for (Index j = top; j < rows.hi[1]; ++j) curve_along_y<1>(args.courant.offset(i, j), curvature(i, j));
+        }
+      }
     }
-    for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
-      for (const Strip<T>& strip : args.strips[1]) {
-        for (Index i = first; strip.nodes > 0 && j == strip.first_node && i < end; ++i) absorb_across(strip, 1, i);
+    for (Index j = top; j < rows.hi[1]; ++j) {
+      if (rows.extent(0) == kTogether) {
+        update_interior<kTogether>(args.courant.offset(first, j), curvature(first, j));
+      } else {
+        for (Index i = first; i < rows.hi[0]; ++i) update_interior<1>(args.courant.offset(i, j), curvature(i, j));
       }
-      // The interior stands between the gradient's stores and its shifted loads, which would stall.
-      for (const Strip<T>& strip : args.strips[2]) {
-        for (Index i = first; holds(strip) && i < end; ++i) gradient_along(strip, i, j);
-      }
-      update_interior<Planes>(args.courant.offset(first, j));
-      for (const Strip<T>& strip : args.strips[2]) {
-        for (Index i = first; holds(strip) && i < end; ++i) absorb_along(strip, i, j);
-      }
-      for (Index i = first; args.has_mirror && i < end; ++i) mirror(i, j);
+    }
+    for (const Strip<T>& strip : args.strips[2]) {
+      if (starts_in(strip, rows, 2)) absorb_along(strip, rows);
+    }
+    for (Index i = first; args.has_mirror && i < rows.hi[0]; ++i) {
+      for (Index j = top; j < rows.hi[1]; ++j) mirror(i, j);
     }
   }
 };

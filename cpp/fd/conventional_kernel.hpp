@@ -8,7 +8,7 @@
 namespace wavecore {
 
 inline constexpr int kMaxRadius = 8;
-inline constexpr int kMostPlanes = 4;  // updated together
+inline constexpr int kTogether = 4;  // rows are updated in squares of this side
 
 // One absorbing strip. Tables and memories are indexed from the start of their window.
 template <class T>
@@ -22,15 +22,15 @@ struct Strip {
   const T* inside = nullptr;  // 1 on the strip's nodes, 0 on the rest of the window
   View<T> node_memory;
   View<T> half_memory;
-  // One x plane a thread for the stretched gradient, from half node first_node - radius - 1 on.
-  // Entries outside the window stay zero, which is the outer wall.
+  // One x plane a thread for the stretched gradient. Half node first_node comes radius + 1 rows into
+  // it, or along z a cache line into a row. Entries outside the window stay zero, which is the outer wall.
   View<T> gradient;
 };
 
 template <class T>
 struct ConventionalArgs {
-  View<T> courant;  // (c dt / h)^2; the wavefields have the same layout
-  T centre = 0;
+  View<T> courant;                                           // (c dt / h)^2; the wavefields have the same layout
+  View<T> curvature;                                         // work space: [thread, row of a square, k]
   std::array<std::array<T, kMaxRadius + 1>, 3> second{};     // L: entry m multiplies p[i - m] + p[i + m]
   std::array<std::array<T, kMaxRadius + 1>, 3> staggered{};  // G, with G G = L
   std::array<std::array<Strip<T>, 2>, 3> strips{};

@@ -12,8 +12,8 @@ class Staggered final : public VelocityStressStepper<T> {
  public:
   Staggered(const Block& block, const VelocityStressSpec& spec, const std::array<StaggeredTaps, 3>& taps, int radius)
       : VelocityStressStepper<T>(spec, block.dimensions, block.shape,
-                                 block.halo(std::max(radius + 1, staggered_kernel_radius(radius))), block.threads,
-                                 true),
+                                 block.halo(std::max(radius + 1, staggered_kernel_radius(radius))), block.threads, true,
+                                 block.is_cut_along(2) ? RowEnds::kApart : RowEnds::kShared),
         kernels_(WAVECORE_DISPATCH(this->isa(), staggered_kernels<T>(block.dimensions, spec.elastic, radius))),
         exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         refresh_(block.transport) {

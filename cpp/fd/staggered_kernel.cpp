@@ -132,7 +132,7 @@ class Staggered {
       if constexpr (Stage == kVelocityPass) {
         accelerate<T, Dimensions, Elastic>(args_.arrays, at, slope, renew);
       } else {
-        strain<T, Dimensions, Elastic>(args_.arrays, at, slope, renew);
+        strain<T, Dimensions, Elastic>(args_.arrays, at, k, slope, renew);
       }
     }
   }

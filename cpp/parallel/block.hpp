@@ -27,6 +27,9 @@ struct Block {
     constexpr std::array<int, 3> step{9, 3, 1};
     return neighbours[13 + (2 * side - 1) * step[axis]];
   }
+  [[nodiscard]] bool is_cut_along(int axis) const {
+    return neighbour(axis, 0) != kNobody || neighbour(axis, 1) != kNobody;
+  }
   [[nodiscard]] Index3 halo(Index width) const { return {width, dimensions == 3 ? width : 0, width}; }
 
   // `width` at each face that meets another rank, and 0 at the others.

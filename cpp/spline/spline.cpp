@@ -108,7 +108,6 @@ class Spline final : public VelocityStressStepper<T> {
         if (used(2)) scratch.along_z[component] = this->allocate({1, rows, depth}, {}).view();
       }
       for (View<T>& turned : scratch.turned) turned = this->allocate({1, depth, rows}, {}).view();
-      scratch.carry = this->allocate({1, 1, std::max(rows, depth)}, {}).data();
     }
   }
 
@@ -186,7 +185,6 @@ void spline_slopes(const T* values, Index length, Index width, const std::vector
   const Index chunk = std::min<Index>(width, 16 * kLine<T>);
   const Field<T> in({1, length, chunk}, {}, 1);
   const Field<T> out({1, length, chunk}, {}, 1);
-  const Field<T> carry({1, 1, chunk}, {}, 1);
   const Index pitch = in.view().stride[1];
   for (Index first = 0; first < width; first += chunk) {
     const Index count = std::min(chunk, width - first);
@@ -204,8 +202,7 @@ void spline_slopes(const T* values, Index length, Index width, const std::vector
              {end_at(from == 0), end_at(to == length)},
              3,
              out.view().row(0, from),
-             pitch},
-            carry.data());
+             pitch});
     }
     for (Index n = 0; n < length; ++n) std::copy_n(out.view().row(0, n), count, slopes + n * width + first);
   }

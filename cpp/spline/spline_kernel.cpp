@@ -11,58 +11,70 @@ namespace wavecore::WAVECORE_TARGET {
 
 namespace {
 
-// Adds scale * sum_n weights[n] from[n * stride] to a row, or sets the row to it.
-template <class T>
-void weighted_rows(const T* from, Index stride, const T* weights, Index count, Index width, T scale, bool add, T* row) {
-  for (Index n = count - 1; n >= 0; --n, add = true) {
-    const T weight = scale * weights[n];
-    const T* values = from + n * stride;
-    for (Index k = 0; k < width; k += kLanes<T>)
-      store(row + k, weight * load(values + k) + (add ? load(row + k) : Vec<T>{}));
+// Sweeps `Count` neighbouring vectors of lines, from line `first` on, with their recurrences in registers.
+template <class T, int Count>
+[[gnu::noinline]] void sweep_bundle(const Lines<T>& lines, Index first) {
+  constexpr T root = static_cast<T>(-0.26794919243112270647L);
+  constexpr Index width = Index{Count} * kLanes<T>;
+  Vec<T> sums[Count];
+  const auto for_vectors = [&](auto body) WAVECORE_LAMBDA {
+    unrolled<Count>([&](auto n) WAVECORE_LAMBDA { body(sums[n], n * kLanes<T>); });
+  };
+  const auto weigh = [&](const T* f, Index step, const T* weights, Index count) WAVECORE_LAMBDA {
+    for_vectors([](Vec<T>& sum, Index /*k*/) WAVECORE_LAMBDA { sum = Vec<T>{}; });
+    for (Index n = count - 1; n >= 0; --n) {
+      for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
+        prefetch(f + n * step + k, width);
+        sum += weights[n] * load(f + n * step + k);
+      });
+    }
+  };
+  const T scale = lines.scale;
+  const Index length = lines.length;
+  unrolled<2>([&](auto side) WAVECORE_LAMBDA {
+    const LineEnd<T>& end = lines.ends[side];
+    const Index step = side == 0 ? lines.stride : -lines.stride;
+    const Index slope_step = side == 0 ? lines.slope_stride : -lines.slope_stride;
+    const T* f = lines.values + side * (length - 1) * lines.stride + first;
+    T* out = lines.slopes + side * (length - 1) * lines.slope_stride + first;
+    if (end.received != nullptr) {
+      for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA { sum = load(end.received + first + k); });
+    } else {
+      weigh(end.outwards ? f - step : f, end.outwards ? -step : step, end.weights, end.count);
+    }
+    for_vectors([&](Vec<T>& sum, Index /*k*/) WAVECORE_LAMBDA { sum *= 1 / root; });
+    for (Index n = 0; n < length; ++n, f += step, out += slope_step) {
+      // f_i cancels in P_i - Q_i, which leaves r (P_(i-1) - Q_(i+1)).
+      for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
+        if constexpr (side == 0) {
+          prefetch(f + k, width);
+          prefetch(out + k, width);
+        }
+        store(out + k, side == 0 ? sum : scale * root * (load(out + k) - sum));
+        sum = load(f + k) + root * sum;
+      });
+    }
+  });
+  for (int side = 0; side < 2; ++side) {
+    const LineEnd<T>& end = lines.ends[side];
+    if (end.extra == nullptr) continue;
+    const Index last = side * (length - 1);
+    const int sign = 1 - 2 * side;
+    T* out = lines.slopes + last * lines.slope_stride + first;
+    weigh(lines.values + last * lines.stride + first, sign * lines.stride, end.extra, end.count);
+    for_vectors([&](Vec<T>& sum, Index k)
+                    WAVECORE_LAMBDA { store(out + k, load(out + k) + static_cast<T>(sign) * scale * sum); });
   }
 }
 
 template <class T>
-[[gnu::noinline]] void sweep(const Lines<T>& lines, T* carry) {
-  constexpr T root = static_cast<T>(-0.26794919243112270647L);
-  const Index width = lines.width;
-  const T scale = lines.scale;
-  for (int side = 0; side < 2; ++side) {
-    const LineEnd<T>& end = lines.ends[side];
-    const Index step = side == 0 ? lines.stride : -lines.stride;
-    const Index slope_step = side == 0 ? lines.slope_stride : -lines.slope_stride;
-    const T* f = lines.values + side * (lines.length - 1) * lines.stride;
-    T* out = lines.slopes + side * (lines.length - 1) * lines.slope_stride;
-    if (end.received != nullptr) {
-      for (Index k = 0; k < width; k += kLanes<T>) store(carry + k, load(end.received + k));
-    } else {
-      weighted_rows(end.outwards ? f - step : f, end.outwards ? -step : step, end.weights, end.count, width, T{1},
-                    false, carry);
-    }
-    for (Index n = 0; n < lines.length; ++n, f += step, out += slope_step) {
-      // f_i cancels in P_i - Q_i, so it is left out of both.
-      if (side == 0) {
-        for (Index k = 0; k < width; k += kLanes<T>) {
-          const Vec<T> before = load(carry + k);
-          prefetch(f + k, 2 * step);
-          store(out + k, before);
-          store(carry + k, root * (before + load(f + k)));
-        }
-      } else {
-        for (Index k = 0; k < width; k += kLanes<T>) {
-          const Vec<T> after = load(carry + k);
-          store(out + k, scale * (load(out + k) - after));
-          store(carry + k, root * (after + load(f + k)));
-        }
-      }
-    }
-  }
-  for (int side = 0; side < 2; ++side) {
-    const LineEnd<T>& end = lines.ends[side];
-    if (end.extra == nullptr) continue;
-    const Index last = side * (lines.length - 1);
-    weighted_rows(lines.values + last * lines.stride, (1 - 2 * side) * lines.stride, end.extra, end.count, width,
-                  side == 0 ? scale : -scale, true, lines.slopes + last * lines.slope_stride);
+void sweep(const Lines<T>& lines) {
+  constexpr int most = 4;
+  for (Index first = 0; first < lines.width; first += most * kLanes<T>) {
+    const Index count = std::min<Index>((lines.width - first + kLanes<T> - 1) / kLanes<T>, most);
+    unrolled<most>([&](auto n) {
+      if (count == n + 1) sweep_bundle<T, n + 1>(lines, first);
+    });
   }
 }
 
@@ -74,7 +86,7 @@ void sweep_along(const Lines<T>& lines, const SplineScratch<T>& scratch) {
   turned.slopes = scratch.turned[1].data;
   turned.stride = turned.slope_stride = pitch;
   transpose(lines.values, lines.stride, lines.width, lines.length, scratch.turned[0].data, pitch);
-  sweep(turned, scratch.carry);
+  sweep(turned);
   transpose<T>(turned.slopes, pitch, lines.length, lines.width, lines.slopes, lines.slope_stride);
 }
 
@@ -124,7 +136,7 @@ class Patch {
       if (axis == 2) {
         sweep_along(lines, scratch);
       } else {
-        sweep(lines, scratch.carry);
+        sweep(lines);
       }
     }
   }
@@ -149,7 +161,7 @@ class Patch {
       if constexpr (Stage == kVelocityPass) {
         accelerate<T, Dimensions, Elastic>(args.arrays, at, slope, renew);
       } else {
-        strain<T, Dimensions, Elastic>(args.arrays, at, slope, renew);
+        strain<T, Dimensions, Elastic>(args.arrays, at, k, slope, renew);
       }
     };
     for (Index k = 0; k < box.hi[2]; k += kLanes<T>) {

@@ -38,7 +38,6 @@ struct SplineScratch {
   std::array<View<T>, 3> along_y;
   std::array<View<T>, 3> along_z;
   std::array<View<T>, 2> turned;
-  T* carry = nullptr;
 };
 
 template <class T>
@@ -60,8 +59,7 @@ template <class T>
 struct SplineKernels {
   // One pass over one patch, which spans the block along z.
   std::array<void (*)(const SplineArgs<T>&, const Box&, const SplineScratch<T>&), 2> update;
-  // `carry` holds one row.
-  void (*sweep)(const Lines<T>& lines, T* carry);
+  void (*sweep)(const Lines<T>& lines);
   // The same for lines that run along the rows, `stride` apart.
   void (*sweep_along)(const Lines<T>& lines, const SplineScratch<T>& scratch);
 };

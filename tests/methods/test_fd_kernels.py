@@ -125,13 +125,26 @@ def test_staggered(isa, threads, shape, order, boundaries, elastic, dtype):
     _, solver = solver_for(
         random_model(shape, elastic, True), source, 100.0, method=wc.FD(order), boundaries=boundaries, dtype=dtype
     )
-    matrices = [plain_derivatives(solver, axis) for axis in range(ndim)]
+    compare_staggered(solver)
+
+
+def compare_staggered(solver):
+    matrices = [plain_derivatives(solver, axis) for axis in range(solver.ndim)]
     compare_velocity_stress(
         solver,
         solver.profile,
         lambda field, axis: matrices[axis][axis not in solver.directions(field)],
         lambda field, axis: [-1] * (axis in solver.directions(field)),
     )
+
+
+@pytest.mark.parametrize("size", [(200, 370), (120, 110, 370)])
+def test_staggered_with_cut_cells(isa, size):
+    model = wc.LayeredModel([2000, 3500, 2500], [900, 2000, 1500], interfaces=[3, 222], size=size, spacing=10)
+    source = wc.Force([50] * len(size), RICKER, [1] * len(size))
+    _, solver = solver_for(model, source, boundaries=wc.Boundaries(top="free", width=4), dtype="float64")
+    assert np.flatnonzero(solver.stepper.coefficients()["in_plane"][0, 0]).tolist() == [0, 22]
+    compare_staggered(solver)
 
 
 def test_matched_taps_are_the_published_series():

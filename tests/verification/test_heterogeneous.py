@@ -48,6 +48,23 @@ def test_reflection_coefficient_of_a_density_step(subject, depth):
     assert misfit(result.traces["p"][2:], 1.5 * direct[2:]) < 0.01
 
 
+@pytest.mark.parametrize("depth", [100.0, 103.0])
+def test_a_flat_interface_in_a_solid_is_second_order_wherever_it_lies(depth):
+    def traces(method, spacing):
+        model = wc.LayeredModel(
+            [2000, 4000], [1000, 2300], [1900, 2600], interfaces=[depth], size=(1200, 400), spacing=spacing
+        )
+        source, options = (
+            wc.Force((100, 40), wc.Ricker(5.0), (1, 1)),
+            {"boundaries": wc.Boundaries("free", *["rigid"] * 3)},
+        )
+        return stacked(wc.simulate(model, source, [(1100, 0)], 1.5, method=method, sample_interval=0.01, **options))
+
+    meshed = traces(wc.DFDM(points_per_wavelength=6), None)
+    coarse, fine = (misfit(traces(wc.FD(), spacing), meshed) for spacing in (10, 2.5))
+    assert fine < min(0.003, coarse / 12)
+
+
 def test_constant_gradient():
     model = wc.Model(lambda x, z: 500 + 0.8 * z, shape=(601, 601), spacing=10)
     source, receivers = wc.PressureSource((3000, 3000), wc.Ricker(20, 0.25)), [(600, 1800), (1800, 1800), (3000, 1800)]

@@ -10,7 +10,7 @@ import numpy as np
 from wavecore import _core
 from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Solver
-from wavecore.methods.fd import closure, contacts, stencils
+from wavecore.methods.fd import closure, contacts, laminates, stencils
 from wavecore.methods.grid import pml, velocity_stress
 from wavecore.methods.grid.interpolation import NOTHING, Line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values, resolution, slips
@@ -76,9 +76,14 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         self.profile = pml.first_order_profile(problem, layout)
         axes = pml.make_axes(layout, problem.summary, self.box, self.profile, dt)
         taps = in_3d([self._taps(axis) for axis in range(self.ndim)], _core.StaggeredTaps())
-        self.stepper = _core.staggered(problem.dtype, make_block(plan.decomposition, team), self.spec(axes), taps)
+        laminated = laminates.applies(problem)
+        block = make_block(plan.decomposition, team)
+        self.stepper = _core.staggered(problem.dtype, block, self.spec(axes, laminated), taps)
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
+        in_plane = arrays.pop("in_plane", None)
         self._fill(arrays)
+        if in_plane is not None:
+            self._laminate(arrays, in_plane.reshape(2, -1))
         self._close_walls(arrays)
         if problem.elastic and problem.summary.inside.has_fluid and self.order > 2:
             terms = [
@@ -133,6 +138,14 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 for name, mu in zip(shears, self._rigidities(box, list(shears.values())), strict=True):
                     np.multiply(self.modulus_unit, mu, out=arrays[name][place])
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
+
+    def _laminate(self, arrays: dict[str, Array], in_plane: Array) -> None:
+        levels, moduli = laminates.cut_cells(self.problem, self.layout.grid, self.box[-1])
+        c11, c13, c33, c66 = self.modulus_unit * moduli
+        arrays["lambda"][..., levels], arrays["mu"][..., levels] = c13, (c33 - c13) / 2
+        in_plane[:, levels] = c11 - c33, c11 - 2 * c66 - c13
+        if self.ndim == 3:
+            arrays["mu_xy"][..., levels] = c66
 
     def _rigidities(self, box: Box, pairs: Sequence[tuple[int, ...]]) -> list[Array]:
         """The shear modulus at the nodes, for an empty pair, or half a cell on along a pair of axes."""

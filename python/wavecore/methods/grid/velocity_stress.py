@@ -52,8 +52,8 @@ class VelocityStressSolver(GridSolver):
             return (field if field < self.ndim else field - self.sums,)
         return self.shears.get(field, ())
 
-    def spec(self, axes: list[_core.Axis]) -> _core.VelocityStressSpec:
-        return _core.VelocityStressSpec(axes, self.problem.elastic, keeps_displacement(self.problem))
+    def spec(self, axes: list[_core.Axis], laminated: bool = False) -> _core.VelocityStressSpec:
+        return _core.VelocityStressSpec(axes, self.problem.elastic, keeps_displacement(self.problem), laminated)
 
     def parity(self, field: int, axis: int, side: int) -> int:
         return pml.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)

@@ -1,7 +1,7 @@
 // Products of small matrices that are already in the cache.
 #pragma once
 
-#include "core/simd.hpp"
+#include "core/transpose.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
@@ -43,6 +43,10 @@ WAVECORE_INLINE void multiply_tile(const Product<T>& product, Index row, Index c
 template <int Rows, class T>
 WAVECORE_INLINE void multiply_rows(const Product<T>& product, Index row) {
   Index column = 0;
+  if constexpr (Rows <= 2) {
+    for (; column + 3 * kLanes<T> < product.columns; column += 4 * kLanes<T>)
+      multiply_tile<Rows, 4>(product, row, column);
+  }
   for (; column + kLanes<T> < product.columns; column += 2 * kLanes<T>) multiply_tile<Rows, 2>(product, row, column);
   if (column < product.columns) multiply_tile<Rows, 1>(product, row, column);
 }
@@ -52,9 +56,39 @@ template <class T>
   constexpr int most = kVectorBytes == 64 ? 8 : 4;
   Index row = 0;
   for (; row + most <= product.rows; row += most) multiply_rows<most>(product, row);
+  if constexpr (most > 4) {
+    for (; row + 5 <= product.rows; row += 5) multiply_rows<5>(product, row);
+  }
   for (; row + 3 <= product.rows; row += 3) multiply_rows<3>(product, row);
   for (; row + 2 <= product.rows; row += 2) multiply_rows<2>(product, row);
   if (row < product.rows) multiply_rows<1>(product, row);
+}
+
+// out[n] = row n of `matrix` . weights. The weights are padded with zeros to whole vectors, and `out` is written in
+// such.
+template <class T>
+[[gnu::noinline]] void dot_rows(const T* matrix, Index pitch, Index rows, const T* weights, Index columns, T* out) {
+  constexpr int lanes = kLanes<T>;
+  constexpr auto all = std::make_integer_sequence<int, lanes>{};
+  for (Index row = 0; row < rows; row += lanes) {
+    Vec<T> sums[lanes];
+    const T* in = matrix + row * pitch;
+    unrolled<lanes>([&](auto n) WAVECORE_LAMBDA { sums[n] = Vec<T>{}; });
+    for (Index k = 0; k < columns; k += lanes) {
+      const Vec<T> weight = load(weights + k);
+      unrolled<lanes>([&](auto n) WAVECORE_LAMBDA {
+        if (row + n < rows) sums[n] += weight * load(in + n * pitch + k);
+      });
+    }
+    unrolled<__builtin_ctz(lanes)>([&](auto round) WAVECORE_LAMBDA {
+      constexpr int half = lanes / (2 << round);
+      unrolled<half>([&](auto n) WAVECORE_LAMBDA {
+        sums[n] =
+            interleave<T, 0>(sums[n], sums[n + half], all) + interleave<T, lanes / 2>(sums[n], sums[n + half], all);
+      });
+    });
+    store(out + row, sums[0]);
+  }
 }
 
 }  // namespace wavecore::WAVECORE_TARGET

@@ -5,14 +5,26 @@
 
 namespace wavecore::WAVECORE_TARGET {
 
+// The lanes I of a and b laid end to end.
+template <class T, int... I>
+WAVECORE_INLINE Vec<T> shuffle(Vec<T> a, Vec<T> b) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, I...);
+#else
+  return __builtin_shuffle(a, b, decltype(a < b){I...});
+#endif
+}
+
 // Lanes From, From + 1, ... of a and b, taken in turn.
 template <class T, int From, int... I>
 WAVECORE_INLINE Vec<T> interleave(Vec<T> a, Vec<T> b, std::integer_sequence<int, I...> /*lanes*/) {
-#ifdef __clang__
-  return __builtin_shufflevector(a, b, (From + I / 2 + I % 2 * kLanes<T>)...);
-#else
-  return __builtin_shuffle(a, b, decltype(a < b){(From + I / 2 + I % 2 * kLanes<T>)...});
-#endif
+  return shuffle<T, (From + I / 2 + I % 2 * kLanes<T>)...>(a, b);
+}
+
+// The vector that starts `Shift` lanes into a, and runs on into b.
+template <int Shift, class T, int... I>
+WAVECORE_INLINE Vec<T> spliced(Vec<T> a, Vec<T> b, std::integer_sequence<int, I...> /*lanes*/) {
+  return shuffle<T, (Shift + I)...>(a, b);
 }
 
 // to[column * to_stride + row] = from[row * from_stride + column], in square tiles of one vector.

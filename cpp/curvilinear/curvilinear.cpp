@@ -35,7 +35,8 @@ class Curvilinear final : public TwoLevelStepper<T> {
       args_.profiles[cell] = this->add_coefficient(place + "profiles", {1, kProfileRows, nz}, {0, 0, 1});
       args_.z_neighbour[cell] = block.neighbour(2, cell) != Block::kNobody;
     }
-    args_.curved_levels = spec.curved_levels < 0 ? -kLine<T> : round_up(spec.curved_levels, kLine<T>);
+    // The last curved cell pushes on one level more.
+    args_.curved_levels = spec.curved_levels < 0 ? -kLine<T> : round_up(spec.curved_levels + 1, kLine<T>);
     for (int axis = 0; axis < 3; ++axis) {
       if (block.has_axis(axis)) set_up_axis(axis, spec.layers[axis], block.shape);
     }
@@ -44,9 +45,8 @@ class Curvilinear final : public TwoLevelStepper<T> {
         std::max<Index>(private_cache_bytes() * 3 / 4 / (30 * args_.mobility.stride[1] * Index{sizeof(T)}), 12);
     sweep_ = Sweep(block, this->threads(), 2, {}, kLine<T>, rows);
     for (int thread = 0; thread < this->threads(); ++thread) {
-      const Index3 spare{0, 0, 2 * kLine<T>};
-      scratch_.push_back({this->allocate({12, std::min(rows, ny) + 2 * halo[1], nz}, spare).view(),
-                          this->allocate({1, kCurvilinearRows, nz}, spare).view()});
+      const Index3 ring{3, std::min(rows, ny) + 2 * halo[1], 3 * round_up(nz, kLine<T>)};
+      scratch_.push_back(this->allocate(ring, {0, 0, 6 * kLine<T>}).view());
     }
   }
 
@@ -89,7 +89,7 @@ class Curvilinear final : public TwoLevelStepper<T> {
   CurvilinearArgs<T> args_;
   Exchange<T> exchange_;
   Sweep sweep_;
-  std::vector<CurvilinearScratch<T>> scratch_;
+  std::vector<View<T>> scratch_;
 };
 
 }  // namespace

@@ -4,7 +4,7 @@
 // and non-negative for any mesh and medium. Moduli are zero outside the grid.
 #include "curvilinear/curvilinear_kernel.hpp"
 
-#include "core/simd.hpp"
+#include "core/transpose.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
@@ -35,15 +35,19 @@ void bend(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, Index 
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
       if (a() < 2 && !args.layers[a].contain(a() == 0 ? i : j)) return;
       const Index stride = layout.stride[a];
+      const Index ahead = layout.stride[Dimensions - 2];
       for (Index k = 0; k < layout.shape[2]; k += kLanes<T>) {
         if (a() == 2 && !args.layers[2].contain(k)) continue;
         const Index at = layout.offset(i, j) + k;
+        prefetch(layout.data + at + stride, ahead);
         Vec<T> lightest = splat(static_cast<T>(1e-30));
         for (const Index n : {at - stride, at, at + stride})
           lightest = load(layout.data + n) > lightest ? load(layout.data + n) : lightest;
         const Vec<T> weight = axis_entry(args, a, kDamping, {i, j, k}) / lightest;
         for_axes<Dimensions>([&](auto c) WAVECORE_LAMBDA {
           const auto moved = [&](Index n) WAVECORE_LAMBDA { return load(step.now[c] + n) - load(step.other[c] + n); };
+          prefetch(step.now[c] + at + stride, ahead);
+          prefetch(step.other[c] + at + stride, ahead);
           store(bending_at(args, a, c, {i, j, k}),
                 weight * (moved(at - stride) + moved(at + stride) - T{2} * moved(at)));
         });
@@ -57,33 +61,41 @@ class Tile {
  public:
   // Forces are gathered in a ring of planes; a plane is complete once the next has pushed on it.
   static void update(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, const Box& box,
-                     const CurvilinearScratch<T>& scratch) {
+                     const View<T>& scratch) {
+    const bool goes_on = box.hi[2] < args.mobility.shape[2] || args.z_neighbour[1];
     const Tile tile{args,
                     step,
                     box,
                     scratch,
                     box.lo[2] > 0 || args.z_neighbour[0] ? box.lo[2] - kLanes<T> : 0,
-                    box.hi[2] + (box.hi[2] < args.mobility.shape[2] || args.z_neighbour[1] ? 1 : 0)};
-    for (Index i = box.lo[0] - 2; i < box.lo[0]; ++i) tile.clear(i);
+                    round_up(box.hi[2] + (goes_on ? 1 : 0), kLanes<T>)};
     for (Index i = box.lo[0] - 1; i <= box.hi[0]; ++i) {
-      tile.clear(i + 1);
-      for (Index j = box.lo[1] - kWide; j < box.hi[1] + kWide; ++j) tile.push_row(i, j);
-      for (Index j = box.lo[1]; j < box.hi[1] && i > box.lo[0]; ++j) tile.leap(i - 1, j);
+      for (Index j = box.lo[1] - kWide; j < box.hi[1] + kWide; ++j) {
+        tile.push_row(i, j);
+        if (i > box.lo[0] && j >= box.lo[1] && j < box.hi[1]) tile.leap(i - 1, j);
+      }
     }
   }
 
   const CurvilinearArgs<T>& args;
   const CurvilinearStep<T>& step;
   const Box& box;
-  const CurvilinearScratch<T>& scratch;
+  const View<T>& scratch;
   Index from;
   Index to;
 
  private:
   using V = Vec<T>;
   static constexpr Index kWide = Dimensions - 2;
-  static constexpr int kForward = 9;  // the rows after the cells' nine
-  static constexpr int kBackward = 12;
+  static constexpr auto kAll = std::make_integer_sequence<int, kLanes<T>>{};
+
+  // What a vector of points leaves for the next along z to finish, by component.
+  struct Carried {
+    V own[3];       // its force, but for the next node's backward flux
+    V backward[3];  // its own such flux
+    V forward[3];
+    V cell[3][3];
+  };
 
   WAVECORE_INLINE static void axes(auto body) { for_axes<Dimensions>(body); }
   WAVECORE_INLINE static V sum(auto term) {
@@ -91,17 +103,9 @@ class Tile {
     return term(kInt<0>) + term(kInt<2>);
   }
 
-  WAVECORE_INLINE T* force(int component, Index i, Index j) const {
-    return scratch.force.row(3 * ((i + 4) % 4) + component, j - box.lo[1] + 2 * kWide);
-  }
-
-  void clear(Index i) const {
-    for (Index j = box.lo[1] - 2 * kWide; j < box.hi[1] + 2 * kWide; ++j) {
-      axes([&](auto c) WAVECORE_LAMBDA {
-        for (Index k = from; k < to; k += kLanes<T>) store(force(c, i, j) + k, V{});
-      });
-    }
-  }
+  // A row of forces holds a vector of each component in turn.
+  WAVECORE_INLINE T* force_row(Index i, Index j) const { return scratch.row((i + 3) % 3, j - box.lo[1] + 2 * kWide); }
+  WAVECORE_INLINE static Index force_at(Index k, int component) { return 3 * k + component * kLanes<T>; }
 
   // normal[a] is the gradient of mesh coordinate a, times the mesh's local volume; the moduli make up for that.
   template <bool Curved>
@@ -150,10 +154,10 @@ class Tile {
     }
   };
 
+  // Calls push(a, c, forward, backward) with the fluxes of component c onto the node's two edges along a.
   template <bool Curved>
-  WAVECORE_INLINE void push_node(const Index3& point) const {
-    const auto [i, j, k] = point;
-    const Index at = args.mobility.offset(i, j) + k;
+  WAVECORE_INLINE void node_fluxes(const Index3& point, auto push) const {
+    const Index at = args.mobility.offset(point[0], point[1]) + point[2];
     const Metric<Curved> metric(args, 0, point);
     V centred[3][3];
     V kink[3][3];
@@ -162,10 +166,7 @@ class Tile {
       const V behind = axis_entry(args, a, kBackwardShare, point);
       axes([&](auto c) WAVECORE_LAMBDA {
         const T* u = step.now[c] + at;
-        const V forward = (a() == 2   ? shifted<1>(u)
-                           : a() == 0 ? streamed(u + args.mobility.stride[a])
-                                      : load(u + args.mobility.stride[a])) -
-                          load(u);
+        const V forward = (a() == 2 ? shifted<1>(u) : load(u + args.mobility.stride[a])) - load(u);
         const V backward = load(u) - (a() == 2 ? shifted<-1>(u) : load(u - args.mobility.stride[a]));
         centred[a][c] = ahead * forward + behind * backward;
         kink[a][c] = ahead * behind * (forward - backward);
@@ -192,23 +193,14 @@ class Tile {
         });
         V extra = sheared * kink[a][c];
         if constexpr (Curved || a() == c()) extra += stretched * metric.normal[a][c];
-        const V forward = ahead * flux + extra;
-        const V backward = behind * flux - extra;
-        if constexpr (a() == 2) {
-          store(scratch.rows.row(0, kForward + c) + k, forward);
-          store(scratch.rows.row(0, kBackward + c) + k, backward);
-        } else {
-          add_to(force(c, i, j) + k, forward - backward);
-          add_to(force(c, i + (a() == 0), j + (a() == 1)) + k, -forward);
-          add_to(force(c, i - (a() == 0), j - (a() == 1)) + k, backward);
-        }
+        push(a, c, ahead * flux + extra, behind * flux - extra);
       });
     });
   }
 
   // The differences are sums over the cell's parallel edges; the cell's scale divides by their number.
   template <bool Curved>
-  WAVECORE_INLINE void push_cell(const Index3& point) const {
+  WAVECORE_INLINE void cell_fluxes(const Index3& point, V (&fluxes)[3][3]) const {
     const Index at = args.mobility.offset(point[0], point[1]) + point[2];
     const Metric<Curved> metric(args, 1, point);
     V difference[3][3];
@@ -217,6 +209,7 @@ class Tile {
       V rise{};
       unrolled<2 << kWide>([&](auto corner) WAVECORE_LAMBDA {
         const T* u = step.now[c] + at + args.mobility.offset(corner % 2, corner / 2);
+        if constexpr (corner == (2 << kWide) - 1) prefetch<1>(u, kAhead<T>);
         total[corner % 2][corner / 2] = shifted<1>(u) + load(u);
         rise += shifted<1>(u) - load(u);
       });
@@ -232,61 +225,112 @@ class Tile {
                      });
     axes([&](auto a) WAVECORE_LAMBDA {
       axes([&](auto c) WAVECORE_LAMBDA {
-        store(scratch.rows.row(0, 3 * a + c) + point[2],
-              Curved || a() == c() ? stress * metric.normal[a][Curved ? c() : a()] : V{});
+        if constexpr (Curved || a() == c()) fluxes[a][c] = stress * metric.normal[a][c];
       });
     });
   }
 
+  // A row's nodes and cells push on six rows. The one ahead along both x and y has had no push yet.
   template <bool Curved>
-  [[gnu::noinline]] void push(Index i, Index j, Index first, Index last) const {
-    for (Index k = first; k < last; k += kLanes<T>) push_node<Curved>({i, j, k});
-    for (Index k = first; k < last; k += kLanes<T>) push_cell<Curved>({i, j, k});
+  [[gnu::noinline]] void push(Index i, Index j, Index first, Index last, Carried& carried) const {
+    const auto before = [](V earlier, V here)
+                            WAVECORE_LAMBDA { return spliced<kLanes<T> - 1, T>(earlier, here, kAll); };
+    T* const behind = force_row(i - 1, j);
+    T* const level = force_row(i, j);
+    T* const ahead = force_row(i + 1, j);
+    const Index next = scratch.stride[1];
+    for (Index k = first; k < last; k += kLanes<T>) {
+      V cell[3][3];
+      cell_fluxes<Curved>({i, j, k}, cell);
+      // The cells' pushes, by component, on the rows ahead along neither axis, along x, and along y.
+      V own[3];
+      V edge[3][2];
+      axes([&](auto c) WAVECORE_LAMBDA {
+        V sums[3];
+        axes([&](auto a) WAVECORE_LAMBDA {
+          if constexpr (Curved || a() == c()) {
+            const V earlier = before(carried.cell[a][c], cell[a][c]);
+            sums[a] = a() == 2 ? cell[a][c] - earlier : cell[a][c] + earlier;
+            carried.cell[a][c] = cell[a][c];
+          }
+        });
+        const auto corner = [&](int x, int y) WAVECORE_LAMBDA {
+          const auto term = [&](auto a) WAVECORE_LAMBDA {
+            return (a() == 0 ? x : a() == 1 ? y : 0) == 0 ? sums[a] : -sums[a];
+          };
+          if constexpr (Curved) return sum(term);
+          return term(c);
+        };
+        own[c] = corner(0, 0);
+        edge[c][0] = corner(1, 0);
+        if constexpr (Dimensions == 3) {
+          edge[c][1] = corner(0, 1);
+          store(ahead + next + force_at(k, c), corner(1, 1));
+        }
+      });
+      node_fluxes<Curved>({i, j, k}, [&](auto a, auto c, V forward, V backward) WAVECORE_LAMBDA {
+        const Index at = force_at(k, c);
+        own[c] += forward - backward;
+        if constexpr (a() == 0) {
+          store(ahead + at, Dimensions == 3 ? load(ahead + at) + (edge[c][0] - forward) : edge[c][0] - forward);
+          add_to(behind + at, backward);
+        } else if constexpr (a() == 1) {
+          add_to(level + next + at, edge[c][1] - forward);
+          add_to(level - next + at, backward);
+        } else {
+          finish(level, k, c, carried, backward);
+          carried.own[c] = own[c] - before(carried.forward[c], forward);
+          carried.forward[c] = forward;
+          carried.backward[c] = backward;
+        }
+      });
+    }
+  }
+
+  // Completes the vector before the one at k, whose backward flux is given.
+  WAVECORE_INLINE static void finish(T* row, Index k, int c, const Carried& carried, V backward) {
+    add_to(row + force_at(k - kLanes<T>, c), carried.own[c] + spliced<1, T>(carried.backward[c], backward, kAll));
   }
 
   void push_row(Index i, Index j) const {
-    const Index flat = args.curved_levels < from ? from : args.curved_levels > to ? to : args.curved_levels;
-    push<true>(i, j, from, flat);
-    push<false>(i, j, flat, to);
-    axes([&](auto c) WAVECORE_LAMBDA {
-      const auto row = [&](int index) WAVECORE_LAMBDA { return scratch.rows.row(0, index + c); };
-      // What lies just outside the range belongs to an earlier tile.
-      for (const int index : {0, 3, 6, kForward}) row(index)[from - 1] = 0;
-      row(kBackward)[to] = 0;
-      for (Index k = box.lo[2]; k < box.hi[2]; k += kLanes<T>) {
-        const auto both = [&](int index) WAVECORE_LAMBDA { return load(row(index) + k) + shifted<-1>(row(index) + k); };
-        const V along_z = load(row(6) + k) - shifted<-1>(row(6) + k);
-        const V node = (load(row(kForward) + k) - shifted<-1>(row(kForward) + k)) +
-                       (shifted<1>(row(kBackward) + k) - load(row(kBackward) + k));
-        unrolled<2 << kWide>([&](auto corner) WAVECORE_LAMBDA {
-          V total = corner % 2 == 0 ? along_z + both(0) : along_z - both(0);
-          if constexpr (Dimensions == 3) total += corner / 2 == 0 ? both(3) : -both(3);
-          add_to(force(c, i + corner % 2, j + corner / 2) + k, corner == 0 ? total + node : total);
-        });
-      }
-    });
+    const Index flat = std::clamp(args.curved_levels, from, to);
+    Carried carried{};
+    push<true>(i, j, from, flat, carried);
+    push<false>(i, j, flat, to, carried);
+    axes([&](auto c) WAVECORE_LAMBDA { finish(force_row(i, j), to, c, carried, V{}); });
   }
 
   void leap(Index i, Index j) const {
     const Index row = args.mobility.offset(i, j);
-    T moved = 0;
-    axes([&](auto c) WAVECORE_LAMBDA {
-      for (Index k = box.lo[2]; k < box.hi[2]; k += kLanes<T>) {
-        const Index3 point{i, j, k};
-        V total = load(force(c, i, j) + k);
-        axes([&](auto a) WAVECORE_LAMBDA {
-          if (!args.layers[a].contain(point[a])) return;
-          const T* bent = bending_at(args, a, c, point);
-          const Index stride = args.bending[a][c].stride[a];
-          total -= load(bent - stride) + load(bent + stride) - T{2} * load(bent);
-        });
+    T* forces = force_row(i, j);
+    const auto damp = [&](auto a, Index first, Index last) WAVECORE_LAMBDA {
+      const Index stride = args.bending[a][0].stride[a];
+      axes([&](auto c) WAVECORE_LAMBDA {
+        const T* bent = first < last ? bending_at(args, a, c, {i, j, first}) : nullptr;
+        for (Index k = first; k < last; k += kLanes<T>, bent += kLanes<T>) {
+          prefetch(bent + stride, args.bending[a][c].stride[Dimensions - 2]);
+          add_to(forces + force_at(k, c), T{2} * load(bent) - (load(bent - stride) + load(bent + stride)));
+        }
+      });
+    };
+    if (args.layers[0].contain(i)) damp(kInt<0>, box.lo[2], box.hi[2]);
+    if (Dimensions == 3 && args.layers[1].contain(j)) damp(kInt<1>, box.lo[2], box.hi[2]);
+    damp(kInt<2>, box.lo[2], std::min(args.layers[2].low, box.hi[2]));
+    damp(kInt<2>, std::max(args.layers[2].high, box.lo[2]), box.hi[2]);
+    for (Index k = box.lo[2]; k < box.hi[2]; k += kLanes<T>) {
+      const V mobility = streamed(args.mobility.data + row + k);
+      axes([&](auto c) WAVECORE_LAMBDA {
         const V here = load(step.now[c] + row + k);
         store(step.other[c] + row + k,
-              here + ((here - streamed(step.other[c] + row + k)) + streamed(args.mobility.data + row + k) * total));
-      }
-      if (box.lo[2] == 0) moved += (step.other[c][row] - step.now[c][row]) * (step.other[c][row] - step.now[c][row]);
+              here + ((here - streamed(step.other[c] + row + k)) + mobility * load(forces + force_at(k, c))));
+      });
+    }
+    if (!step.tracks_peak || box.lo[2] > 0) return;
+    T moved = 0;
+    axes([&](auto c) WAVECORE_LAMBDA {
+      moved += (step.other[c][row] - step.now[c][row]) * (step.other[c][row] - step.now[c][row]);
     });
-    if (T& peak = args.peak.row(i, 0)[j]; step.tracks_peak && box.lo[2] == 0 && moved > peak) peak = moved;
+    args.peak.row(i, 0)[j] = std::max(args.peak.row(i, 0)[j], moved);
   }
 };
 

@@ -36,19 +36,12 @@ struct CurvilinearStep {
 };
 
 template <class T>
-struct CurvilinearScratch {
-  View<T> force;  // [3 * (plane mod 4) + component, row of the tile + 2, k]
-  View<T> rows;   // fluxes that wait to be shifted along z
-};
-
-template <class T>
 struct CurvilinearKernels {
   // The damping's first half, on whole x planes; all of it comes before any update.
   void (*bend)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, Index plane);
-  void (*update)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, const Box&, const CurvilinearScratch<T>&);
+  // `forces` is work space: [plane mod 3, row of the tile + 2, three values for each k].
+  void (*update)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, const Box&, const View<T>& forces);
 };
-
-inline constexpr Index kCurvilinearRows = 15;
 
 WAVECORE_FOR_EACH_ISA(template <class T> CurvilinearKernels<T> curvilinear_kernels(int dimensions))
 

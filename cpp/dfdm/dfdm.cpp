@@ -60,7 +60,6 @@ class Dfdm final : public TwoLevelStepper<T> {
     for (int basis = 0; basis < 2; ++basis) {
       spec.ends[basis].require(2, op.size - basis);
       op.ends[basis] = matrix(spec.ends[basis], false);
-      op.ends_transposed[basis] = matrix(spec.ends[basis], true);
       if (spec.banded) {
         spec.derivative[basis].require(op.size, 2 * spec.degree + 2);
         op.band[basis] = this->add_table(spec.derivative[basis].values);
@@ -105,7 +104,7 @@ class Dfdm final : public TwoLevelStepper<T> {
     for (DfdmScratch<T>& scratch : scratch_) {
       for (T*& array : scratch.gradient) array = this->allocate({1, 1, largest}, {}).data();
       for (T*& array : scratch.spare) array = this->allocate({1, 1, largest}, {}).data();
-      scratch.ends = this->allocate({1, 4, longest_}, {}).view();
+      scratch.ends = this->allocate({1, 6, longest_}, {}).view();
     }
   }
 

@@ -79,15 +79,19 @@ class OnElement {
  public:
   static void trace(const DfdmArgs<T>& args, const Element<T>& element, const T* now, const DfdmScratch<T>& scratch) {
     const OnElement self{args, element, scratch};
-    for_terms([&](int grid, int axis, int c) {
-      self.take_ends(now + self.field(grid, axis, c), 1 - grid, grid, axis, c, args.values, 1);
-    });
+    for (int n = 0; n < 4; ++n) {
+      const int grid = n / 2;
+      const int axis = n % 2;
+      for (int c = 0; c < Components; ++c)
+        self.take_ends(now + self.field(grid, axis, c), 1 - grid, grid, axis, c, args.values, 1);
+    }
   }
 
   static void strain(const DfdmArgs<T>& args, const Element<T>& element, const T* now, const DfdmScratch<T>& scratch) {
     const OnElement self{args, element, scratch};
+    for (Index at = 0; at < kTerms * element.area; at += kLine<T>) prefetch(now + element.offset, at);
     for (int grid = 0; grid < 2; ++grid) {
-      for (int term = 0; term < kTerms; ++term) self.gradient(now, grid, term / Components, term % Components);
+      for (int axis = 0; axis < 2; ++axis) self.gradients(now, grid, axis);
       self.apply_stiffness(grid);
       for (int term = 0; term < kTerms; ++term) self.divergence(grid, term / Components, term % Components);
     }
@@ -96,7 +100,11 @@ class OnElement {
   static void move(const DfdmArgs<T>& args, const Element<T>& element, const T* now, T* other,
                    const DfdmScratch<T>& scratch) {
     const OnElement self{args, element, scratch};
-    for_terms([&](int grid, int axis, int c) { self.add_face_forces(grid, axis, c); });
+    for (Index at = 0; at < kTerms * element.area; at += kLine<T>) prefetch(args.force + element.offset, at);
+    for (int n = 0; n < 4; ++n) {
+      const FaceRows theirs = self.across(args.fluxes, n / 2, n % 2);
+      for (int c = 0; c < Components; ++c) self.add_face_forces(n / 2, n % 2, c, theirs);
+    }
     for (int n = 0; n < kTerms; ++n) self.leap(now, other, n / Components, element.offset + n * element.area);
     trace(args, element, other, scratch);
   }
@@ -108,10 +116,8 @@ class OnElement {
  private:
   using V = Vec<T>;
   static constexpr int kTerms = 2 * Components;
-
-  static void for_terms(auto body) {
-    for (int n = 0; n < 2 * kTerms; ++n) body(n / kTerms, n / Components % 2, n % Components);
-  }
+  // For the low and the high face of an axis, a row for each component, laid out like the traces.
+  using FaceRows = std::array<const T*, 2>;
 
   [[nodiscard]] Index size(int axis, int basis) const { return element.axes[axis]->size - basis; }
   // The field that `grid` differentiates along `axis`, and feeds in return.
@@ -141,20 +147,16 @@ class OnElement {
     const Derivative<T>& op = *element.axes[axis];
     const Index length = size(1 - axis, grid);
     T* low = traces.row(element.slot + 2 * axis, grid * Components + c);
-    T* high = low + traces.stride[0];
+    const Matrix<T>& ends = op.ends[basis];
     if (axis == 0) {
-      multiply<T>({op.ends[basis].data, op.ends[basis].pitch, 1, in, element.pitch, low, traces.stride[0], 2,
-                   size(0, basis), length, false});
-      for (Index k = 0; k < length; k += kLanes<T>) store(low + k, low_sign * load(low + k));
-      return;
+      multiply<T>(
+          {ends.data, ends.pitch, 1, in, element.pitch, low, traces.stride[0], 2, size(0, basis), length, false});
+    } else {
+      for (int side = 0; side < 2; ++side)
+        dot_rows(in, element.pitch, length, ends.data + side * ends.pitch, size(1, basis),
+                 low + side * traces.stride[0]);
     }
-    T* pairs = scratch.spare[1];
-    multiply<T>({in, element.pitch, 1, op.ends_transposed[basis].data, op.ends_transposed[basis].pitch, pairs,
-                 kLanes<T>, length, size(1, basis), 2, false});
-    for (Index i = 0; i < length; ++i) {
-      low[i] = low_sign * pairs[i * kLanes<T>];
-      high[i] = pairs[i * kLanes<T> + 1];
-    }
+    for (Index k = 0; k < length; k += kLanes<T>) store(low + k, low_sign * load(low + k));
   }
 
   // Spreads the first two rows of scratch.ends into the element.
@@ -167,21 +169,54 @@ class OnElement {
                                     size(0, grid), 2, size(1, basis), add});
   }
 
-  const T* times(const T* trace, Index inner, const Matrix<T>& matrix, Index length, int row) const {
-    if (matrix.data == nullptr) return trace;
-    multiply<T>({trace, 0, 1, matrix.data, matrix.pitch, scratch.ends.row(0, row), 0, 1, inner, length, false});
+  // Every component's trace times a matrix, in the work space from `row` on.
+  const T* times(const T* traces, Index inner, const Matrix<T>& matrix, Index length, int row) const {
+    if (matrix.data == nullptr) return traces;
+    const Index pitch = scratch.ends.stride[1];
+    multiply<T>({traces, pitch, 1, matrix.data, matrix.pitch, scratch.ends.row(0, row), pitch, Components, inner,
+                 length, false});
     return scratch.ends.row(0, row);
   }
 
-  // The neighbour's trace in this element's basis; at a wall, the element's own.
-  [[gnu::noinline]] const T* across(const View<T>& traces, int face, int grid, int c) const {
-    const ElementFace<T>& link = element.faces[face];
-    if (link.neighbour < 0) return traces.row(element.slot + face, grid * Components + c);
-    return times(traces.row(link.neighbour, grid * Components + c), link.neighbour_size[grid], link.transfer[grid],
-                 size(1 - face / 2, grid), 2);
+  // The neighbours' traces in this element's basis; at a wall, the element's own.
+  [[nodiscard]] FaceRows across(const View<T>& traces, int grid, int axis) const {
+    FaceRows rows{};
+    for (int side = 0; side < 2; ++side) {
+      const int face = 2 * axis + side;
+      const ElementFace<T>& link = element.faces[face];
+      rows[side] = link.neighbour < 0 ? traces.row(element.slot + face, grid * Components)
+                                      : times(traces.row(link.neighbour, grid * Components), link.neighbour_size[grid],
+                                              link.transfer[grid], size(1 - axis, grid), 2 + 2 * side);
+    }
+    return rows;
   }
 
-  void gradient(const T* now, int grid, int axis, int c) const {
+  void gradients(const T* now, int grid, int axis) const {
+    const FaceRows theirs = across(args.values, grid, axis);
+    for (int c = 0; c < Components; ++c) gradient(now, grid, axis, c, theirs);
+    for (int side = 0; grid == 1 && side < 2; ++side) penalise(2 * axis + side, theirs[side]);
+  }
+
+  void penalise(int face, const T* theirs) const {
+    const ElementFace<T>& link = element.faces[face];
+    if (link.penalty + link.viscosity == 0) return;
+    const Index length = size(1 - face / 2, 1);
+    const T present = link.neighbour < 0 ? 0 : 1;
+    const T* own = args.values.row(element.slot + face, Components);
+    const T* returned = times(own, length, link.round_trip, length, 0);
+    for (int c = 0; c < Components; ++c) {
+      for (Index k = 0; k < length; k += kLanes<T>) {
+        const Index at = c * scratch.ends.stride[1] + k;
+        const V jump = T{0.5} * (load(own + at) + load(returned + at)) - present * load(theirs + at);
+        T* earlier = args.jumps.row(element.slot + face, c) + k;
+        store(args.penalties.row(element.slot + face, c) + k,
+              link.penalty * jump + link.viscosity * (jump - load(earlier)));
+        store(earlier, jump);
+      }
+    }
+  }
+
+  void gradient(const T* now, int grid, int axis, int c, const FaceRows& neighbours) const {
     const Index length = size(1 - axis, grid);
     T* out = scratch.gradient[axis * Components + c];
     derive(*element.axes[axis], grid, axis, now + field(grid, axis, c), length, element.pitch, out, scratch);
@@ -189,22 +224,12 @@ class OnElement {
       const int face = 2 * axis + side;
       const ElementFace<T>& link = element.faces[face];
       const T* own = args.values.row(element.slot + face, grid * Components + c);
-      const T* theirs = across(args.values, face, grid, c);
+      const T* theirs = neighbours[side] + c * scratch.ends.stride[1];
       const T sign = side == 0 ? -1 : 1;
-      const T present = link.neighbour < 0 ? 0 : 1;
       const T own_share = sign * (link.alpha - static_cast<T>(grid));
-      const T their_share = sign * (1 - link.alpha) * present;
+      const T their_share = link.neighbour < 0 ? 0 : sign * (1 - link.alpha);
       for (Index k = 0; k < length; k += kLanes<T>)
         store(scratch.ends.row(0, side) + k, own_share * load(own + k) + their_share * load(theirs + k));
-      if (grid == 0 || link.penalty + link.viscosity == 0) continue;
-      const T* returned = times(own, length, link.round_trip, length, 3);
-      for (Index k = 0; k < length; k += kLanes<T>) {
-        const V jump = T{0.5} * (load(own + k) + load(returned + k)) - present * load(theirs + k);
-        T* earlier = args.jumps.row(element.slot + face, c) + k;
-        store(args.penalties.row(element.slot + face, c) + k,
-              link.penalty * jump + link.viscosity * (jump - load(earlier)));
-        store(earlier, jump);
-      }
     }
     lift(grid, grid, axis, out, true);
     absorb(out, memory(0, grid, axis, c), axis, grid, grid);
@@ -251,12 +276,12 @@ class OnElement {
     });
   }
 
-  void add_face_forces(int grid, int axis, int c) const {
+  void add_face_forces(int grid, int axis, int c, const FaceRows& neighbours) const {
     for (int side = 0; side < 2; ++side) {
       const int face = 2 * axis + side;
       const ElementFace<T>& link = element.faces[face];
       const T* own = args.fluxes.row(element.slot + face, grid * Components + c);
-      const T* theirs = across(args.fluxes, face, grid, c);
+      const T* theirs = neighbours[side] + c * scratch.ends.stride[1];
       const T* penalty = args.penalties.row(element.slot + face, c);
       const T own_share = static_cast<T>(grid) - link.alpha;
       const T their_share = link.neighbour < 0 ? 0 : link.alpha;
@@ -284,9 +309,9 @@ class OnElement {
   void leap(const T* now, T* other, int copy, Index start) const {
     for_points(copy, 1, 0, [&](Index at, auto pick) WAVECORE_LAMBDA {
       const V keep = pick(element.filters[copy][1].keep) * pick(element.filters[1 - copy][0].keep, true);
-      const V here = load(now + start + at);
-      const V change =
-          (here - keep * load(other + start + at)) + load(element.mobility[copy] + at) * load(args.force + start + at);
+      const V here = streamed(now + start + at);
+      const V change = (here - keep * streamed(other + start + at)) +
+                       streamed(element.mobility[copy] + at) * load(args.force + start + at);
       store(other + start + at, keep * (here + change));
     });
   }

@@ -24,7 +24,6 @@ struct Derivative {
   std::array<Matrix<T>, 2> dense;
   std::array<Matrix<T>, 2> dense_transposed;
   std::array<Matrix<T>, 2> ends;  // two rows: each function's values at the low and high end
-  std::array<Matrix<T>, 2> ends_transposed;
 };
 
 template <class T>
@@ -67,7 +66,7 @@ template <class T>
 struct DfdmScratch {
   std::array<T*, 4> gradient{};
   std::array<T*, 3> spare{};
-  View<T> ends;  // four rows
+  View<T> ends;  // six rows, laid out like the traces
 };
 
 template <class T>

@@ -29,7 +29,7 @@ class Sem final : public TwoLevelStepper<T> {
     args_.x_stiffness = this->add_coefficient("x stiffness", {strips, nodes, shape[2]}, {});
     args_.z_stiffness = this->add_coefficient("z stiffness", {strips * elements, nodes, nodes}, {});
     args_.x_modes = this->add_coefficient("x modes", {strips, 4, nodes}, {});
-    args_.z_modes = this->add_coefficient("z modes", {elements, nodes, 2}, {});
+    args_.z_modes = this->add_coefficient("z modes", {1, elements + 1, 2 * nodes - 1}, {});
     args_.z_updates = this->add_coefficient("z updates", {elements, 2, nodes}, {});
     args_.force = this->allocate({strips, nodes + 2, shape[2]}, {1, 0, spare[2]}).view();
     args_.layers = {Edges::of(spec.layers[0], strips, 1), Edges::of(spec.layers[1], elements, 1)};
@@ -38,7 +38,7 @@ class Sem final : public TwoLevelStepper<T> {
                     this->add_state({strips * args_.layers[1].count(elements), 2 * nodes, nodes})};
     for (int thread = 0; thread < this->threads(); ++thread) {
       scratch_.push_back({this->allocate({1, nodes, shape[2]}, {}).view(), this->allocate({2, nodes, nodes}, {}).view(),
-                          this->allocate({1, nodes, elements + 1}, spare).view()});
+                          this->allocate({1, elements + 1, nodes}, {}).view()});
     }
     for (int side = 0; side < 2; ++side) {
       const int peer = spec.block.neighbour(0, side);

@@ -58,7 +58,7 @@ void along_x(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T
 template <class T>
 void along_z(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T>& scratch) {
   const Index nodes = args.degree + 1;
-  const Index elements = args.z_modes.shape[0];
+  const Index elements = args.z_updates.shape[0];
   const Index pitch = args.force.stride[1];
   const Index tile_row = scratch.tile.stride[1];
   const Index matrix_row = args.derivative.stride[1];
@@ -86,22 +86,20 @@ void along_z(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T
 template <class T>
 void scale_mass(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratch) {
   const Index nodes = args.degree + 1;
-  const Index elements = args.z_modes.shape[0];
+  const Index elements = args.z_updates.shape[0];
   const Index width = args.mobility.shape[2];
   const Index pitch = args.force.stride[1];
   const Index sums_row = scratch.sums.stride[1];
   T* force = args.force.row(strip, 0);
   pass<T, 0, false>(force, pitch, args.mobility.row(strip * args.degree, 0), args.mobility.stride[0], force, pitch,
                     nodes, width, {}, 0, nullptr, 0);
-  for (Index i = 0; i < nodes; ++i) {
-    for (Index k = 0; k <= elements; k += kLanes<T>) store(scratch.sums.row(0, i) + k, Vec<T>{});
+  for (Index edge = 0; edge <= elements; ++edge) {
+    const Index first = std::max<Index>(edge - 1, 0) * args.degree;
+    const Index last = std::min(edge + 1, elements) * args.degree;
+    dot_rows<T>(force + first, pitch, nodes, args.z_modes.row(0, edge), last + 1 - first, scratch.sums.row(0, edge));
   }
   for (Index element = 0; element < elements; ++element) {
-    multiply<T>({force + element * args.degree, pitch, 1, args.z_modes.row(element, 0), args.z_modes.stride[1],
-                 scratch.sums.data + element, sums_row, nodes, nodes, 2, true});
-  }
-  for (Index element = 0; element < elements; ++element) {
-    multiply<T>({scratch.sums.data + element, sums_row, 1, args.z_updates.row(element, 0), args.z_updates.stride[1],
+    multiply<T>({scratch.sums.row(0, element), 1, sums_row, args.z_updates.row(element, 0), args.z_updates.stride[1],
                  force + element * args.degree, pitch, nodes, 2, nodes, true});
   }
   multiply<T>({args.x_modes.row(strip, 0), args.x_modes.stride[1], 1, force, pitch, args.force.row(strip, nodes), pitch,

@@ -17,7 +17,7 @@ struct SemArgs {
   View<T> z_stiffness;  // [strip * elements + element, node along x, node along z], times -dt^2
   // The spurious mode of each edge, on the elements either side of it.
   View<T> x_modes;    // [strip, 4, node]: low and high edge; then both times minus their share of added mass
-  View<T> z_modes;    // [element, node, low or high edge]
+  View<T> z_modes;    // [0, edge, node], from the first node of the elements beside it
   View<T> z_updates;  // [element, low or high edge, node]
   // [strip, node, k], from strip -1 to one past the last; two more rows hold the x modes' sums.
   View<T> force;
@@ -30,7 +30,7 @@ template <class T>
 struct SemScratch {
   View<T> flux;  // a strip
   View<T> tile;  // two elements
-  View<T> sums;  // [0, node, edge]
+  View<T> sums;  // [0, edge, node]
 };
 
 template <class T>

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,11 +14,13 @@ from wavecore.errors import InputError
 from wavecore.methods.base import Probe, SourceTerm, Stamps, Timing
 from wavecore.methods.curvilinear.mesh import Mesh
 from wavecore.methods.grid.interpolation import NOTHING, Line, mirrored_line
-from wavecore.methods.grid.layout import in_3d, make_block
+from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.team import Team
 from wavecore.problem.grid import Box, along, as_slices, box_shape, slabs, within
+from wavecore.problem.medium import Material
+from wavecore.problem.model import Model
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, MomentTensor, Source
 
@@ -32,6 +35,22 @@ def pair_means(values: Array, axes: Sequence[int]) -> Array:
     return values
 
 
+def _material(problem: Problem, mesh: Mesh, box: Box) -> Material:
+    model, grid, (*horizontal, levels) = problem.model, mesh.layout.grid, box
+    curved = levels[: max(mesh.curved_levels - levels.start, 0)]
+    # Where the mesh is Cartesian and no coarser than the model's grid, a cell's mean is the same interpolation,
+    # but found an axis at a time, which is far quicker.
+    if curved == levels or not isinstance(model, Model) or max(np.divide(grid.spacing, model.spacing)) > 1 + 1e-9:
+        return model._smooth_at(mesh.points(box))
+    upper = model._smooth_at(mesh.points((*horizontal, curved)))
+
+    def fetch(name: str) -> Array:
+        lower = node_values(problem, grid, operator.attrgetter(name), (*horizontal, levels[len(curved) :]), np.float64)
+        return np.concatenate([getattr(upper, name), lower], axis=-1)
+
+    return Material(fetch)
+
+
 def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
     """Density, lambda and mu at a box of nodes; beyond the model's, those of the nearest."""
     model, layout = problem.model, mesh.layout
@@ -42,7 +61,7 @@ def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, A
     if problem.summary.inside.uniform:
         material, nodes = model._at(mesh.points(tuple(range(n[0], n[0] + 1) for n in nodes))), [0 * n for n in nodes]
     else:
-        material = model._smooth_at(mesh.points(tuple(range(n[0], n[-1] + 1) for n in nodes)))
+        material = _material(problem, mesh, tuple(range(n[0], n[-1] + 1) for n in nodes))
     mu = material.rho * material.vs**2
     repeats = [
         (np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes

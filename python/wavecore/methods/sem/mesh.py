@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -113,12 +113,22 @@ class Mesh:
     problem: Problem
     x: Row
     z: Row
+    _latest: dict[range, tuple[Array, ...]] = field(default_factory=dict, init=False, repr=False)
 
-    def coefficients(self, strips: range) -> tuple[Array, Array, Array]:
+    def coefficients(self, strips: range) -> list[Array]:
         """For some strips: the mass as [strip, node, k], not yet shared along x, and the stiffness along x and z.
 
         The stiffness along z is [strip, node, element, node].
         """
+        # Sampling the model is most of the set-up, and each caller wants much the same strips as the last.
+        held, arrays = next(iter(self._latest.copy().items()), (range(0), ()))
+        if strips.start < held.start or strips.stop > held.stop:
+            held, arrays = strips, self._sample(strips)
+            self._latest.clear()
+            self._latest[held] = arrays
+        return [values[strips.start - held.start :][: len(strips)] for values in arrays]
+
+    def _sample(self, strips: range) -> tuple[Array, Array, Array]:
         x, z, part = self.x, self.z, slice(strips.start, strips.stop)
         # Just inside each element, so that an edge on an interface takes each side's own medium.
         inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))

@@ -83,19 +83,22 @@ class NodalSolver(Solver):
         thickness = max(8, _STRIP_POINTS // (element.degree * z.size))
         for first in range(0, len(strips), thickness):
             some = strips[first : first + thickness]
+            arrays["mobility"][first * element.degree :][: len(some) * element.degree + 1, 0] = self._mobility(some)
             _, along_x, along_z = (-(dt**2) / self._scale * values for values in mesh.coefficients(some))
             arrays["x stiffness"][first : first + len(some)] = along_x
             arrays["z stiffness"][first * z.count :][: len(some) * z.count] = along_z.swapaxes(1, 2).reshape(
                 -1, *element.derivative.shape
             )
-            arrays["mobility"][first * element.degree :][: len(some) * element.degree + 1, 0] = self._mobility(some)
         if scaled:
             share, modes = element.edge_mode[1], z.edge_modes.copy()
             arrays["x modes"][:] = np.concatenate([x.edge_modes, -share * x.edge_modes], axis=1)[
                 strips.start : strips.stop
             ]
             modes[:-1, :, -1] = 0
-            arrays["z modes"][:], arrays["z updates"][:] = modes.swapaxes(1, 2), -share * modes
+            arrays["z updates"][:] = -share * modes
+            entries = z.edge_vectors.tocoo()
+            node, edge = entries.coords
+            arrays["z modes"][0, edge, node - np.maximum(edge - 1, 0) * element.degree] = entries.data
 
     def _mobility(self, strips: range) -> Array:
         return self.mesh.live(strips) * (self._scale / self.mesh.mass(strips)) ** (0.5 if self._scaled else 1)

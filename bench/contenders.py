@@ -18,7 +18,7 @@ import wavecore as wc
 from wavecore import signals
 
 THREADS = 2
-_ENOUGH_SECONDS = 6  # an entry that has run this long in all is not repeated
+_ENOUGH_SECONDS = 30  # an entry that has run this long in all is not repeated
 os.environ |= {"OMP_NUM_THREADS": str(THREADS), "DEVITO_LANGUAGE": "openmp", "DEVITO_LOGGING": "ERROR"}
 
 Shoot = Callable[[], tuple[np.ndarray, np.ndarray]]

@@ -1,9 +1,12 @@
 """The ak135 case of Masson et al. (2024), the choice of basis, and DFDM beside FD."""
 
+import functools
+
 import numpy as np
 
 import wavecore as wc
 from report import data_folder, publish, run_parts, timed
+from wavecore.problem.ak135 import ROWS
 
 # isort: split
 import references
@@ -13,9 +16,11 @@ POINTS = 3.1
 ANGLES = np.arange(9, 181, 9)
 
 
-def earth(frequency: float, points: float) -> wc.Result:
-    model = wc.RadialModel.ak135()
-    source = wc.MomentTensor(model.position(50e3, 0), wc.Ricker(frequency), [[0, 0], [0, 1]])
+@functools.cache
+def earth(points: float) -> wc.Result:
+    """As in the paper, the crust is one layer, linear between the surface and the Moho."""
+    model = wc.RadialModel(*1000 * np.array([row for row in ROWS if row[0] != 20]).T)
+    source = wc.MomentTensor(model.position(50e3, 0), wc.Ricker(0.025), [[0, 0], [0, 1]])
     return wc.simulate(
         model,
         source,
@@ -42,7 +47,7 @@ def lags(result: wc.Result, phase: str, field: str, distances: list[int]) -> str
 
 
 def ak135() -> None:
-    result = earth(0.025, POINTS)
+    result = earth(POINTS)
     seconds = result.stats.seconds
     rows = [
         ["unknowns, steps", f"{result.stats.unknowns:,}, {result.stats.steps:,}"],
@@ -51,12 +56,10 @@ def ak135() -> None:
         ["S after TauP, 54° to 72°", lags(result, "S", "ut", [54, 63, 72])],
     ]
     publish("ak135", ["measure", "value"], rows)
-    np.save("ak135_traces.npy", list(result.traces.values()))
 
 
 def ak135_convergence() -> None:
-    """Needs the traces that `ak135` leaves in the current folder."""
-    error = wc.analytic.misfit(np.load("ak135_traces.npy"), list(earth(0.025, 1.5 * POINTS).traces.values()))
+    error = wc.analytic.misfit(*(list(earth(finer * POINTS).traces.values()) for finer in (1, 1.5)))
     publish(
         "ak135 convergence",
         ["against a run 1.5 times finer", "the paper, against spectral elements"],

@@ -12,6 +12,7 @@ import contenders
 import wavecore as wc
 from contenders import Case
 from report import data_folder, picture, publish, run_parts
+from wavecore import signals
 from wavecore.methods.fd import stencils
 
 TARGET = 0.01
@@ -31,13 +32,14 @@ def stable_step(order: int, spacing: float, fastest: float, ndim: int) -> float:
 def on_grid(
     solver: str, base: Case, sample: Callable[[float], np.ndarray], spacing: float, order: int, width: int
 ) -> Setting:
-    """A peer runs 60 steps more, which the dispersion transform uses up."""
+    """A peer runs as many steps more as the dispersion transform uses up."""
     vp = sample(spacing)
     case = dataclasses.replace(base, vp=vp, spacing=spacing, order=order, width=width)
     if solver != "wavecore":
         dt = round(stable_step(order, spacing, float(vp.max()), vp.ndim), 5)
-        case = dataclasses.replace(case, dt=dt, duration=base.duration + 60 * dt, corrected=True)
-    return solver, f"{spacing:g} m, order {order}, {width} cells", case
+        duration = base.duration + dt * signals.warp_margin(round(base.duration / dt))
+        case = dataclasses.replace(case, dt=dt, duration=duration, corrected=True)
+    return solver, f"{spacing:.3g} m, order {order}, {width} cells", case
 
 
 def race(name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarray, rounds: int) -> None:
@@ -79,7 +81,10 @@ def cube() -> None:
 
     receivers = np.array([(1920.0, 480, 480), (1920, 1920, 480), (1920, 1920, 1920)])
     base = Case(sample(20), 20, 15.0, np.full((1, 3), 480.0), receivers, None, 1.5, 8, 6)
-    settings = [on_grid("wavecore", base, sample, *choice) for choice in ((2400 / 112, 16, 5), (20, 16, 5))]
+    settings = [
+        on_grid("wavecore", base, sample, *choice)
+        for choice in ((20, 16, 5), (19.2, 16, 5), (18.75, 16, 6), (16, 16, 10))
+    ]
     settings.append(
         (
             "wavecore",
@@ -87,7 +92,8 @@ def cube() -> None:
             dataclasses.replace(base, options={"method": wc.FD(accuracy=0.01), "boundaries": None}),
         )
     )
-    settings.append(on_grid("Deepwave", base, sample, 12, 8, 6))
+    settings += [on_grid("Deepwave", base, sample, *choice) for choice in ((15, 8, 6), (12, 8, 6), (480 / 41, 8, 6))]
+    settings += [on_grid("Devito", base, sample, *choice) for choice in ((20, 16, 30), (16, 12, 50))]
     times = np.arange(0, 1.5, 0.002)
     race(
         "Cube",

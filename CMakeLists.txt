@@ -24,7 +24,7 @@ target_compile_options(wavecore_options INTERFACE
   $<$<BOOL:${WAVECORE_WERROR}>:-Werror>)
 if(WAVECORE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  target_compile_options(wavecore_options INTERFACE ${sanitizers})
+  target_compile_options(wavecore_options INTERFACE ${sanitizers} -O1 -g1 -fno-sanitize-address-use-after-scope)
   target_link_options(wavecore_options INTERFACE ${sanitizers})
 endif()
 

@@ -33,7 +33,7 @@ def three_layers() -> None:
         [1000, 810, 1000],
         interfaces=interfaces,
         size=(3600, 3000, 1800),
-        spacing=40,
+        spacing=36,
         elevation=lambda x, y: 350 * bump(x, y),
     )
     source = wc.MomentTensor((1100, 1500, 500), wc.Ricker(0.2), -1e12 * np.eye(3))

@@ -40,15 +40,10 @@ def clock() -> None:
     x, z = np.mgrid[:801, :801] * 5.0
     model = wc.Model(3500 + z + 500 * np.sin(x / 300) ** 2, rho=1700 + z / 4, spacing=5)
     shot = (model, wc.PressureSource((2013, 1987), wc.Ricker(20.0)), wc.line((300, 500), (3700, 900), 5), 3.0)
-    truth = wc.simulate(*shot, method=wc.SEM(points_per_wavelength=8), boundaries=RIGID, sample_interval=0.004).traces[
-        "p"
-    ]
+    options = {"boundaries": RIGID, "sample_interval": 0.004}
+    truth = wc.simulate(*shot, method=wc.SEM(points_per_wavelength=8), dtype="float64", **options).traces["p"]
     runs = [
-        [
-            wc.simulate(*shot, method=wc.SEM(stepping=name), boundaries=RIGID, sample_interval=0.004)
-            for name in ("plain", "mapped")
-        ]
-        for _ in range(7)
+        [wc.simulate(*shot, method=wc.SEM(stepping=name), **options) for name in ("plain", "mapped")] for _ in range(7)
     ]
     seconds = [statistics.median(result.stats.seconds for result in results) for results in zip(*runs, strict=True)]
     rows = [

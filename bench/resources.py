@@ -23,7 +23,10 @@ METHODS = {"acoustic": wc.FD(), "elastic": wc.FD(4), "spline": wc.Spline(), "cur
 
 
 def peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # On Linux, getrusage would start from the peak of the process that started this one.
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def shot(name: str, size: int, steps: int, width: int) -> dict[str, float]:

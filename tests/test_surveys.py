@@ -8,7 +8,7 @@ from wavecore.driver import run
 POSITIONS = wc.line((50, 20), (350, 20), 4)
 
 
-@subjects("2D", slow="curvilinear dfdm-elastic")
+@subjects("2D", slow="curvilinear dfdm spline")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_shots_equal_single_runs_and_share_their_set_up(subject, workers, tmp_path, monkeypatch):
     builds = []

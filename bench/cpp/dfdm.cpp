@@ -31,7 +31,8 @@ int main(int argc, char** argv) {
               derive(op, static_cast<int>(n % 2), axis, view.row(3, 0), size, size, view.row(4, 0), scratch);
           });
         });
-        harness.report(name.c_str(), static_cast<double>(repeats * size * size * harness.threads()), 8, elapsed);
+        const bench::Cost cost{0, banded ? 20 : 2 * static_cast<double>(size)};
+        harness.report(name.c_str(), static_cast<double>(repeats * size * size * harness.threads()), cost, elapsed);
       }
     }
   }

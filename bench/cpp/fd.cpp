@@ -20,7 +20,8 @@ void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Ind
     spec.second[axis].resize(radius + 1);
     spec.staggered[axis].resize(radius + 1);
   }
-  harness.run(name, *make_conventional<float>(spec), shape, 0.1F, 16, steps);
+  const double flops = 4 + spec.block.dimensions * (3.0 * static_cast<double>(radius) + 2);
+  harness.run(name, *make_conventional<float>(spec), shape, 0.1F, {16, flops}, steps);
 }
 
 void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
@@ -32,7 +33,8 @@ void elastic(const bench::Harness& harness, const char* name, Index3 shape, Inde
     taps[axis].bands.fill(std::vector<double>(6 * block.shape[axis]));
   }
   const VelocityStressSpec spec{bench::Harness::axes(block, width), true, false};
-  harness.run(name, *make_staggered<float>(block, spec, taps), shape, 0.1F, block.dimensions == 2 ? 80 : 140, steps);
+  const bench::Cost cost = block.dimensions == 2 ? bench::Cost{80, 60} : bench::Cost{140, 132};
+  harness.run(name, *make_staggered<float>(block, spec, taps), shape, 0.1F, cost, steps);
 }
 
 }  // namespace

@@ -18,6 +18,13 @@
 
 namespace wavecore::bench {
 
+// What one point needs: the bytes to or from memory if nothing stays in the cache between passes, and the
+// arithmetic away from any face.
+struct Cost {
+  double bytes;
+  double flops;
+};
+
 class Harness {
  public:
   // Cases run if their name holds the first argument, or if there is none.
@@ -61,6 +68,10 @@ class Harness {
     return block;
   }
 
+  static Filter neutral(Index size) {
+    return {std::vector(size, 1.0), std::vector(size, 1.0), std::vector(size, 0.0), std::vector(size, 0.0)};
+  }
+
   // Absorbing layers of `width` cells on every outer face.
   static std::array<Axis, 3> axes(const Block& block, Index width) {
     std::array<Axis, 3> all;
@@ -69,7 +80,7 @@ class Harness {
       const Index size = block.shape[axis];
       Axis& ends = all[axis];
       for (int side = 0; side < 2; ++side) ends.layer[side] = block.neighbour(axis, side) == Block::kNobody ? width : 0;
-      ends.nodes = {std::vector(size, 1.0), std::vector(size, 1.0), std::vector(size, 0.0), std::vector(size, 0.0)};
+      ends.nodes = neutral(size);
       for (Index n = 0; n < size; ++n) {
         if (n >= ends.layer[0] && n < size - ends.layer[1]) continue;
         ends.nodes.gain[n] = 0.9;
@@ -95,20 +106,20 @@ class Harness {
     return best;
   }
 
-  // `bytes` is what a point must move to or from memory if nothing stays in the cache between passes.
-  void report(const char* name, double points, double bytes, double elapsed) const {
+  void report(const char* name, double points, Cost cost, double elapsed) const {
     if (rank_ != 0) return;
-    std::printf("%-44s %6.3f GPts/s   (streaming %3.0f bytes a point allows %.3f)\n", name, points / elapsed / 1e9,
-                bytes, bandwidth_ / bytes / 1e9);
+    const double rate = points / elapsed;
+    std::printf("%-42s %6.3f GPts/s %4.0f GFlop/s", name, rate / 1e9, rate * cost.flops / 1e9);
+    if (cost.bytes > 0) std::printf(" %4.0f%% of the bandwidth", 100 * rate * cost.bytes / bandwidth_);
+    std::printf("\n");
   }
 
   // Fills the coefficients with `coefficient` and the fields with a pattern, and times `steps` steps.
-  void run(const char* name, Stepper<float>& stepper, Index3 shape, float coefficient, double bytes,
-           Index steps) const {
+  void run(const char* name, Stepper<float>& stepper, Index3 shape, float coefficient, Cost cost, Index steps) const {
     for (const auto& [key, view] : stepper.coefficients()) fill(view, [&](Index) { return coefficient; });
     for (const View<float>& view : stepper.fields()) fill(view, [](Index n) { return static_cast<float>(n % 7 - 3); });
     const double elapsed = seconds([&] { stepper.advance(steps, nullptr, nullptr); });
-    report(name, static_cast<double>(shape[0] * shape[1] * shape[2] * steps), bytes, elapsed);
+    report(name, static_cast<double>(shape[0] * shape[1] * shape[2] * steps), cost, elapsed);
   }
 
   template <class Value>

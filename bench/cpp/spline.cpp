@@ -49,7 +49,7 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
       }
     });
   });
-  harness.report(name, size * size * size, 12, elapsed);
+  harness.report(name, size * size * size, {12, 6}, elapsed);
 }
 
 void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index steps) {
@@ -60,7 +60,7 @@ void elastic(const bench::Harness& harness, const char* name, Index3 shape, Inde
     for (auto& pass : axis) pass.fill({SplineEnd{spec.junction, {}}, SplineEnd{spec.junction, {}}});
   }
   const VelocityStressSpec physics{bench::Harness::axes(block, 10), true, false};
-  harness.run(name, *make_spline<float>(block, physics, spec), shape, 0.1F, 120, steps);
+  harness.run(name, *make_spline<float>(block, physics, spec), shape, 0.1F, {120, 170}, steps);
 }
 
 }  // namespace

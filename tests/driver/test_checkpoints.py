@@ -25,7 +25,7 @@ def stop_at(share):
 
 
 @subjects("2D")
-@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("streamed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
     def run(**options):
         snapshots = wc.Snapshots(

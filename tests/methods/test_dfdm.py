@@ -260,13 +260,15 @@ def nearest_errors(found, exact):
 
 
 @pytest.mark.parametrize(
-    ("basis", "size", "error"), [("cholesky", 8, 1.7e-4), ("cholesky", 12, 3.1e-5), ("position", 8, 6.7e-8)]
+    ("basis", "size", "error"),
+    [("cholesky", 8, 1.7e-4), pytest.param("cholesky", 12, 3.1e-5, marks=pytest.mark.slow), ("position", 8, 6.7e-8)],
 )
 def test_a_free_disc(basis, size, error):
     found = frequencies(wc.BlockModel(disc_blocks(size - 4, vp=2, vs=1, rho=1)), wc.DFDM(4, basis, 0))
     assert nearest_errors(found, [4.33174254])[0] < 1.5 * error
 
 
+@pytest.mark.slow
 def test_a_disc_with_a_fluid_core():
     def shell(n):
         return lambda s, t: ((1 + s) * np.cos(np.pi / 2 * (n - 0.5 + t)), (1 + s) * np.sin(np.pi / 2 * (n - 0.5 + t)))

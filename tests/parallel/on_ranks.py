@@ -65,8 +65,8 @@ def compare(subject, ndim, folder):
     return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
 
 
-def same_as_serial(folder):
-    for subject in support.SUBJECTS:
+def same_as_serial(folder, *names):
+    for subject in (subject for subject in support.SUBJECTS if subject.name in names):
         for ndim in (n for n in (2, 3) if f"{n}D" in subject.supports):
             departure = WORLD.allreduce(compare(subject, ndim, folder), MPI.MAX)
             if WORLD.rank == 0:

@@ -15,12 +15,21 @@ def on_ranks(ranks, *arguments):
     return finish(launch(["-m", "mpi4py", SCRIPT, *arguments], ranks, env={"OMP_NUM_THREADS": "1"}))[0]
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
-def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
-    found = [line.split() for line in on_ranks(ranks, "same_as_serial", tmp_path).splitlines()]
-    tolerances = {subject.name: subject.parallel_tolerance for subject in SUBJECTS}
+def assert_serial_results(ranks, chosen, folder):
+    tolerances = {subject.name: subject.parallel_tolerance for subject in chosen}
+    found = [line.split() for line in on_ranks(ranks, "same_as_serial", folder, *tolerances).splitlines()]
     assert {name for name, *_ in found} == set(tolerances)
     assert [row for row in found if not float(row[2]) <= tolerances[row[0]]] == []
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
+def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
+    assert_serial_results(ranks, SUBJECTS[:1], tmp_path)
+
+
+@pytest.mark.parametrize("ranks", [3, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (2, 4, 8))])
+def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
+    assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
 
 
 def test_an_error_on_one_rank_reaches_all(tmp_path):

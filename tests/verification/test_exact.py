@@ -25,7 +25,7 @@ def assert_exact(subject, model, source, receivers, duration, **options):
 
 
 @subjects("2D")
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
 def test_point_source_in_2d(subject, dtype):
     result = assert_exact(subject, subject.model(SIZE), subject.source(SOURCE), RECEIVERS, 0.95, dtype=dtype)
     assert stacked(result).dtype == dtype
@@ -36,7 +36,7 @@ def cube(subject):
     return subject.model(size), size * (0.21, 0.28, 0.32), size * [(0.93, 0.81, 0.77), (1, 0.1, 0), (0.5, 1, 0.9)]
 
 
-@subjects("3D", slow="curvilinear")
+@subjects("3D", slow="curvilinear spline-elastic")
 def test_point_source_in_3d(subject):
     model, position, receivers = cube(subject)
     assert_exact(
@@ -144,7 +144,7 @@ def test_faces_against_images_in_3d(subject):
     )
 
 
-@subjects("2D")
+@subjects("2D", slow="curvilinear dfdm-elastic")
 @pytest.mark.parametrize(
     ("length", "strength", "origin"),
     [(1, 1, (5e5, 6e6)), (1e-5, 1, (0, 0)), (1e4, 1, (0, 0)), (1, 1e-12, (0, 0)), (1, 1e20, (0, 0))],

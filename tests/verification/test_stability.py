@@ -137,7 +137,8 @@ def test_layers_under_a_free_surface_decay(subject, layers):
     assert_decays(subject, layers, 100_000 if subject.name == "fd-elastic" else 40_000)
 
 
-@subjects("2D", "fluid", elastic=True, slow="dfdm")
+@subjects("2D", "fluid", elastic=True)
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [212.5, 209.0, lambda x: 150 + x / 6], ids=["on a node", "above a node", "dipping"])
 def test_any_sea_floor_decays(subject, depth):
     assert_decays(subject, "water", 40_000, depth)

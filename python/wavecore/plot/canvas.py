@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from wavecore import checks
@@ -48,12 +49,16 @@ def tallness(grid: Grid) -> float:
     return float(np.clip(grid.shape[-1] * grid.spacing[-1] / (grid.shape[0] * grid.spacing[0]), 0.2, 1.2))
 
 
-def label_lengths(axes: Axes, extent: float, across: str = "x", down: str = "depth") -> None:
+def label_length(axis: Axis, name: str, extent: float) -> None:
     """In km on a large model."""
     units = "km" if extent > 2e4 else "m"
-    for axis, name in ((axes.xaxis, across), (axes.yaxis, down)):
-        axis.set_label_text(f"{name} ({units})")
-        axis.set_major_formatter(lambda value, _: f"{value / (1000 if units == 'km' else 1):.10g}")
+    axis.set_label_text(f"{name} ({units})")
+    axis.set_major_formatter(lambda value, _: f"{value / (1000 if units == 'km' else 1):.10g}")
+
+
+def label_lengths(axes: Axes, extent: float, down: str = "depth") -> None:
+    label_length(axes.xaxis, "x", extent)
+    label_length(axes.yaxis, down, extent)
 
 
 def draw_section(axes: Axes, grid: Grid, values: Array, points: Array | None = None, **style: Any) -> Any:

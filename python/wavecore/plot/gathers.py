@@ -14,14 +14,16 @@ from wavecore.recording import Recording
 _MOST_LINES, _MOST_WIGGLES, _MOST_COLUMNS = 8, 200, 2000
 
 
-def _receiver_axis(result: Recording) -> tuple[Array, str]:
-    """A coordinate along which the receivers are evenly spaced, or else their numbers."""
+def _receiver_axis(axes: Axes, result: Recording) -> Array:
+    """Labels and gives a coordinate along which the receivers are evenly spaced, or else their numbers."""
     names = ("x", "depth") if result.receivers.shape[1] == 2 else ("x", "y", "depth")
     for name, values in zip(names, result.receivers.T, strict=True):
         steps = np.diff(values)
         if len(steps) and steps[0] and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
-            return values, f"receiver {name} (m)"
-    return np.arange(len(result.receivers)), "receiver"
+            canvas.label_length(axes.xaxis, f"receiver {name}", np.abs(values).max())
+            return values
+    axes.set_xlabel("receiver")
+    return np.arange(len(result.receivers))
 
 
 def _lines(axes: Axes, result: Recording, traces: Array, label: str) -> None:
@@ -34,7 +36,7 @@ def _lines(axes: Axes, result: Recording, traces: Array, label: str) -> None:
 
 
 def _wiggles(axes: Axes, result: Recording, traces: Array, label: str) -> None:
-    places, name = _receiver_axis(result)
+    places = _receiver_axis(axes, result)
     shown = slice(None, None, math.ceil(len(traces) / _MOST_WIGGLES))
     gap = abs(places[1] - places[0]) * shown.step if len(places) > 1 else 1
     for place, trace in zip(places[shown], traces[shown], strict=True):
@@ -44,14 +46,14 @@ def _wiggles(axes: Axes, result: Recording, traces: Array, label: str) -> None:
     if result.receiver_names:
         every = math.ceil(len(places) / 12)
         axes.set_xticks(places[::every], result.receiver_names[::every], rotation=45)
-        name = "receiver"
-    axes.set(xlabel=name, ylabel="time (s)", title=f"{label.split()[0]}, each trace to its own peak")
+        axes.set_xlabel("receiver")
+    axes.set(ylabel="time (s)", title=f"{label.split()[0]}, each trace to its own peak")
     axes.margins(y=0)
     axes.invert_yaxis()
 
 
 def _image(axes: Axes, result: Recording, traces: Array, label: str) -> None:
-    places, name = _receiver_axis(result)
+    places = _receiver_axis(axes, result)
     shown = traces[:: math.ceil(len(traces) / _MOST_COLUMNS)]
     limit, across, down = (
         canvas.colour_limit(shown, 98),
@@ -59,7 +61,7 @@ def _image(axes: Axes, result: Recording, traces: Array, label: str) -> None:
         result._interval / 2,
     )
     extent = (places[0] - across, places[-1] + across, result.times[-1] + down, -down)
-    axes.set(xlabel=name, ylabel="time (s)")
+    axes.set(ylabel="time (s)")
     canvas.colour_bar(
         axes, axes.imshow(shown.T, extent=extent, aspect="auto", cmap="gray_r", vmin=-limit, vmax=limit), label
     )

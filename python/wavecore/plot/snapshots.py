@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib import colors
+from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from PIL import Image
 
 from wavecore.checks import Array
@@ -21,6 +22,7 @@ _WAVES = colors.LinearSegmentedColormap.from_list(
     "waves",
     [(0.05, 0.2, 0.7, 1), (0.2, 0.45, 0.9, 0.75), (0.9, 0.9, 0.9, 0), (0.95, 0.35, 0.2, 0.75), (0.7, 0.05, 0.1, 1)],
 )
+_LIGHTEST = 0.17
 
 
 def section(result: Recording, field: str, index: int) -> tuple[Grid, Array, Array | None]:
@@ -47,26 +49,29 @@ def _mark(axes: Axes, result: Recording, down: int) -> None:
     )
 
 
+def _greys(vp: Array | None) -> Array | None:
+    """From 0 for white to 1 for black, light enough for the waves to show."""
+    if vp is None or not np.isfinite(vp).any():
+        return None
+    low, high = np.nanmin(vp), np.nanmax(vp)
+    return _LIGHTEST + 0.49 * (vp - low) / ((high - low) or high)
+
+
 def draw_snapshot(axes: Axes, result: Recording, field: str, index: int, limit: float | None = None) -> None:
     grid, frame, points = section(result, field, index)
-    if (vp := result._background) is not None and np.isfinite(vp).any():
-        low, high = np.nanmin(vp), np.nanmax(vp)
-        span = (high - low) or high
-        canvas.draw_section(
-            axes,
-            grid,
-            vp if points is None else np.nan_to_num(vp, nan=low),
-            points,
-            cmap="Greys",
-            vmin=low - 0.35 * span,
-            vmax=low + 1.7 * span,
-        )
     limit = limit or canvas.colour_limit(frame, 99.7)
-    canvas.colour_bar(
-        axes,
-        canvas.draw_section(axes, grid, frame, points, cmap=_WAVES, vmin=-limit, vmax=limit),
-        f"{field} ({UNITS[field]})",
-    )
+    scale = ScalarMappable(colors.Normalize(-limit, limit), _WAVES)
+    greys = _greys(result._background)
+    if points is None:
+        if greys is not None:
+            canvas.draw_section(axes, grid, greys, cmap="Greys", vmin=0, vmax=1)
+        canvas.draw_section(axes, grid, frame, cmap=_WAVES, norm=scale.norm)
+    else:
+        # Translucent triangles would show their seams, so the two layers are blended here.
+        waves = scale.to_rgba(frame)
+        ground = 1 if greys is None else colormaps["Greys"](np.nan_to_num(greys, nan=_LIGHTEST))[..., :3]
+        canvas.draw_section(axes, grid, ground + waves[..., 3:] * (waves[..., :3] - ground), points)
+    canvas.colour_bar(axes, scale, f"{field} ({UNITS[field]})")
     _mark(axes, result, -1)
     axes.set_title(f"t = {result.snapshot_times[index]:.4g} s")
 
@@ -86,6 +91,7 @@ def draw_ground(axes: Axes, result: Recording) -> None:
     if np.ptp(z):
         axes.clabel(axes.contour(x, y, -z, 6, colors="teal", linewidths=0.6), fontsize="x-small")
     axes.set(aspect="equal", title="contours: elevation (m)")
+    axes.invert_yaxis()  # z is down, so this is the view from above
     canvas.label_lengths(axes, np.abs(points).max(), down="y")
     _mark(axes, result, 1)
 

@@ -11,6 +11,7 @@ from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Method, Solver
 from wavecore.methods.curvilinear.mesh import Mesh, make_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
+from wavecore.methods.grid.discretisation import GridDiscretisation
 from wavecore.methods.grid.layout import resolution, solver_grid
 from wavecore.parallel.team import Team
 from wavecore.problem.grid import Box, slabs
@@ -20,15 +21,14 @@ _POINTS_NEEDED = 10.0
 
 
 @dataclass(kw_only=True)
-class CurvilinearMesh(Discretisation):
-    problem: Problem
+class CurvilinearMesh(GridDiscretisation):
     mesh: Mesh
 
     def build(self, dt: float, team: Team) -> Solver:
         return CurvilinearSolver(self.problem, self.mesh, self.decomposition, dt, team)
 
     def _inner(self, stride: int = 1) -> Box:
-        layout = self.mesh.layout
+        layout = self.layout
         return tuple(
             range(low, low + size, stride) for (low, _), size in zip(layout.layers, layout.inner.shape, strict=True)
         )
@@ -85,17 +85,15 @@ class Curvilinear(Method):
         kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
         return CurvilinearMesh(
             scheme=f"Curvilinear, {kind} mesh",
-            shape=layout.grid.shape,
-            spacing=layout.grid.spacing,
             # The layers' damping takes a little of the margin.
             dt_limit=(0.95 if any(map(any, layout.layers)) else 1.0) / math.sqrt(highest),
             points_per_wavelength=points,
             unknowns=ndim * layout.points,
             memory=layout.memory(decomposition, problem.dtype, 2, 2 * ndim + 4, ndim),
             decomposition=decomposition,
-            snapshot_grid=layout.inner,
             warnings=warnings,
             problem=problem,
+            layout=layout,
             mesh=mesh,
         )
 

@@ -11,6 +11,7 @@ from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
 from wavecore.methods.fd import stencils
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import pml
+from wavecore.methods.grid.discretisation import GridDiscretisation
 from wavecore.methods.grid.interpolation import Line, mirrored_line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
 from wavecore.methods.grid.solver import GridSolver
@@ -26,15 +27,13 @@ _PRESSURE, _EARLIER = 0, 1
 
 
 @dataclass(kw_only=True)
-class ConventionalGrid(Discretisation):
-    problem: Problem
-    layout: Layout
+class ConventionalGrid(GridDiscretisation):
     taps: Sequence[Taps]
     depth: int = 0  # steps in one pass over memory; 0 suits the cache
 
     def accept_step(self, dt: float) -> None:
         # Tuned taps shorten the stable step a little; a step that suits Taylor's is served by those.
-        plain = [taylor_taps(2 * len(taps.second) - 2) for taps in self.taps]
+        plain = [taylor_taps(taps.order) for taps in self.taps]
         if self.dt_limit < min(dt, limit := _stable_step(self.problem, self.spacing, plain)):
             self.taps, self.dt_limit = plain, limit
 
@@ -59,21 +58,18 @@ def _stable_step(problem: Problem, spacing: Sequence[float], taps: Sequence[Taps
 
 def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: int, needed: float) -> Discretisation:
     """`taps` are by axis; fewer points per wavelength than `needed` are warned of."""
-    radius, spacing = len(taps[0].second) - 1, layout.grid.spacing
+    radius, spacing = taps[0].order // 2, layout.grid.spacing
     name = f"order {2 * radius}"
     layout.require(lambda axis: max(radius + 2, 5), name)
     points, warnings = resolution(problem, max(spacing), needed, name)
     decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
     return ConventionalGrid(
         scheme=f"FD, conventional grid, {name}",
-        shape=layout.grid.shape,
-        spacing=spacing,
         dt_limit=_stable_step(problem, spacing, taps),
         points_per_wavelength=points,
         unknowns=layout.points,
         memory=layout.memory(decomposition, problem.dtype, radius, arrays=3, strip_arrays=2),
         decomposition=decomposition,
-        snapshot_grid=layout.inner,
         warnings=warnings,
         problem=problem,
         layout=layout,
@@ -83,7 +79,7 @@ def discretise(problem: Problem, layout: Layout, taps: Sequence[Taps], ranks: in
 
 class ConventionalSolver(GridSolver):
     def __init__(self, plan: ConventionalGrid, dt: float, team: Team) -> None:
-        problem, layout, self.order = plan.problem, plan.layout, 2 * len(plan.taps[0].second) - 2
+        problem, layout, self.order = plan.problem, plan.layout, plan.taps[0].order
         super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
         ratios = [self.unit / step for step in layout.grid.spacing]
         second = [

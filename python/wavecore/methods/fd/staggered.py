@@ -12,6 +12,7 @@ from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Solver
 from wavecore.methods.fd import closure, contacts, laminates, stencils
 from wavecore.methods.grid import pml, velocity_stress
+from wavecore.methods.grid.discretisation import GridDiscretisation
 from wavecore.methods.grid.interpolation import NOTHING, Line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values, resolution, slips
 from wavecore.methods.grid.stability import limiting_speed
@@ -23,9 +24,7 @@ from wavecore.problem.problem import Problem
 
 
 @dataclass(kw_only=True)
-class StaggeredGrid(Discretisation):
-    problem: Problem
-    layout: Layout
+class StaggeredGrid(GridDiscretisation):
     order: int
 
     def build(self, dt: float, team: Team) -> Solver:
@@ -51,8 +50,6 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed:
     coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
     return StaggeredGrid(
         scheme=f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, {name}",
-        shape=layout.grid.shape,
-        spacing=spacing,
         dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
         points_per_wavelength=points,
         unknowns=layout.points * fields,
@@ -60,7 +57,6 @@ def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed:
             decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic
         ),
         decomposition=decomposition,
-        snapshot_grid=layout.inner,
         warnings=warnings,
         problem=problem,
         layout=layout,

@@ -19,6 +19,10 @@ class Taps(NamedTuple):
     second: Array
     matched: Array
 
+    @property
+    def order(self) -> int:
+        return 2 * (len(self.second) - 1)
+
 
 def taylor_taps(order: int) -> Taps:
     return Taps(stencils.second_taps(order), stencils.matched_taps(order))

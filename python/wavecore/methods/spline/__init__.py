@@ -91,8 +91,6 @@ class Spline(Method):
         }
         return SplineGrid(
             scheme=f"Spline, {'elastic' if problem.elastic else 'acoustic'}",
-            shape=grid.shape,
-            spacing=grid.spacing,
             dt_limit=float(limit),
             points_per_wavelength=points,
             unknowns=layout.points * fields,
@@ -105,7 +103,6 @@ class Spline(Method):
             )
             + scratch,
             decomposition=decomposition,
-            snapshot_grid=layout.inner,
             warnings=warnings,
             problem=problem,
             layout=layout,

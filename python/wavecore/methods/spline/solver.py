@@ -9,10 +9,11 @@ from scipy import special
 
 from wavecore import _core
 from wavecore.checks import Array
-from wavecore.methods.base import Discretisation, Solver
+from wavecore.methods.base import Solver
 from wavecore.methods.grid import pml, velocity_stress
+from wavecore.methods.grid.discretisation import GridDiscretisation
 from wavecore.methods.grid.interpolation import SUBLATTICES, Line, mirrored_line
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values
+from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_values
 from wavecore.methods.spline import ends
 from wavecore.parallel.team import Team
 from wavecore.problem import averaging
@@ -75,9 +76,7 @@ def smoothed_density(problem: Problem, grid: Grid, smoothing: bool, axis: int, b
 
 
 @dataclass(kw_only=True)
-class SplineGrid(Discretisation):
-    problem: Problem
-    layout: Layout
+class SplineGrid(GridDiscretisation):
     neighbours: int
     profile: pml.Profile
     integrator: str

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
@@ -56,20 +57,27 @@ def race(name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarra
         for solver, label, seconds, error in points
     ]
     publish(f"{name} race", ["solver", "settings", "worst trace", "seconds", "over our best"], rows)
+    draw(name, points)
+
+
+def draw(name: str, points: list[tuple[str, str, float, float]]) -> None:
+    """Each point is a solver, its settings, its seconds and its error."""
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     axes = figure.add_subplot(
         xscale="log", yscale="log", xlabel="seconds", ylabel="error of the worst trace", title=name
     )
     groups = [
-        solver + (f" {label.split('(')[0].strip('`')}" if "(" in label and "FD(" not in label[:4] else "")
-        for solver, label, *_ in points
+        f"wavecore {label.strip('`').partition('(')[0]}" if label[0] == "`" else solver for solver, label, *_ in points
     ]
+    groups = ["wavecore FD" if group == "wavecore" else group for group in groups]
     for group in dict.fromkeys(groups):
         axes.plot(
             *zip(*sorted(point[2:] for point, own in zip(points, groups, strict=True) if own == group), strict=True),
             "o-",
             label=group,
         )
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
+    axes.yaxis.set_major_formatter(lambda error, _: f"{100 * error:g}%")
     axes.axhline(TARGET, color="gray", linestyle=":")
     axes.legend(fontsize="small")
     figure.savefig(picture(f"race_{name.lower()}.png"), dpi=90)
@@ -115,24 +123,24 @@ def marmousi() -> None:
         )
         return (1 / ndimage.map_coordinates(slowness, nodes, order=3, mode="nearest")).astype(np.float32)
 
-    base = Case(sample(6), 6, 10.0, np.array([(3120.0, 240)]), wc.line((720, 240), (6960, 240), 14), None, 3.0, 12, 60)
+    base = Case(sample(6), 6, 10.0, np.array([(3360.0, 240)]), wc.line((720, 240), (6960, 240), 14), None, 3.0, 12, 60)
     reference = dataclasses.replace(base, options={"dtype": "float64", "sample_interval": 0.002})
     settings = [
         on_grid("wavecore", base, sample, *choice) for choice in ((24, 16, 10), (20, 16, 10), (16, 12, 12), (12, 8, 16))
     ]
     settings += [
-        on_grid("Deepwave", base, sample, *choice) for choice in ((16, 8, 20), (15, 8, 20), (12, 8, 20), (12, 8, 40))
+        on_grid("Deepwave", base, sample, *choice) for choice in ((16, 8, 10), (15, 8, 6), (15, 8, 10), (12, 8, 10))
     ]
     settings += [on_grid("Devito", base, sample, *choice) for choice in ((20, 16, 60), (16, 12, 120), (15, 12, 200))]
-    for method in (wc.Spline(), wc.DFDM(), wc.SEM()):
-        case = dataclasses.replace(
-            base,
-            options={
-                "method": dataclasses.replace(method, points_per_wavelength=7 if method == wc.Spline() else None),
-                "boundaries": None,
-            },
+    others = {
+        "Spline(points_per_wavelength=10)": wc.Spline(points_per_wavelength=10),
+        "DFDM()": wc.DFDM(),
+        "SEM()": wc.SEM(),
+    }
+    for label, method in others.items():
+        settings.append(
+            ("wavecore", f"`{label}`", dataclasses.replace(base, options={"method": method, "boundaries": None}))
         )
-        settings.append(("wavecore", f"`{type(method).__name__}()`", case))
     race("Marmousi", settings, *contenders.wavecore(reference)(), 2)
 
 

@@ -64,6 +64,20 @@ template <class T>
   if (row < product.rows) multiply_rows<1>(product, row);
 }
 
+// out += left^T right, where both have two rows. This is too little work for multiply() to set itself up.
+template <class T>
+WAVECORE_INLINE void add_rank_two(const T* left, Index left_row, const T* right, Index right_row, T* out, Index out_row,
+                                  Index rows, Index columns) {
+  for (Index k = 0; k < columns; k += kLanes<T>) {
+    const Vec<T> first = load(right + k);
+    const Vec<T> second = load(right + right_row + k);
+    T* target = out + k;
+#pragma GCC unroll 2
+    for (Index i = 0; i < rows; ++i, target += out_row)
+      store(target, (load(target) + left[i] * first) + left[left_row + i] * second);
+  }
+}
+
 // out[n] = row n of `matrix` . weights. The weights are padded with zeros to whole vectors, and `out` is written in
 // such.
 template <class T>

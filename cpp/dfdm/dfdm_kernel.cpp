@@ -159,14 +159,17 @@ class OnElement {
     for (Index k = 0; k < length; k += kLanes<T>) store(low + k, low_sign * load(low + k));
   }
 
-  // Spreads the first two rows of scratch.ends into the element.
-  [[gnu::noinline]] void lift(int basis, int grid, int axis, T* out, bool add) const {
+  // Spreads the first two rows of scratch.ends over the element, adding to `out`.
+  [[gnu::noinline]] void lift(int basis, int grid, int axis, T* out) const {
     const Matrix<T>& ends = element.axes[axis]->ends[basis];
     const Index pitch = scratch.ends.stride[1];
-    multiply(axis == 0 ? Product<T>{ends.data, 1, ends.pitch, scratch.ends.data, pitch, out, element.pitch,
-                                    size(0, basis), 2, size(1, grid), add}
-                       : Product<T>{scratch.ends.data, 1, pitch, ends.data, ends.pitch, out, element.pitch,
-                                    size(0, grid), 2, size(1, basis), add});
+    if (axis == 0) {
+      add_rank_two<T>(ends.data, ends.pitch, scratch.ends.data, pitch, out, element.pitch, size(0, basis),
+                      size(1, grid));
+    } else {
+      add_rank_two<T>(scratch.ends.data, pitch, ends.data, ends.pitch, out, element.pitch, size(0, grid),
+                      size(1, basis));
+    }
   }
 
   // Every component's trace times a matrix, in the work space from `row` on.
@@ -231,7 +234,7 @@ class OnElement {
       for (Index k = 0; k < length; k += kLanes<T>)
         store(scratch.ends.row(0, side) + k, own_share * load(own + k) + their_share * load(theirs + k));
     }
-    lift(grid, grid, axis, out, true);
+    lift(grid, grid, axis, out);
     absorb(out, memory(0, grid, axis, c), axis, grid, grid);
   }
 
@@ -292,13 +295,15 @@ class OnElement {
     }
     T* force = args.force + field(grid, axis, c);
     if (element.memory[axis] == nullptr) {
-      lift(1 - grid, grid, axis, force, true);
+      lift(1 - grid, grid, axis, force);
       return;
     }
     // The PML's filter is linear, so the faces' share can follow the volume's.
     T* held = memory(1, grid, axis, c);
     const FilterTables<T>& filter = element.filters[axis][1 - grid];
-    lift(1 - grid, grid, axis, scratch.spare[0], false);
+    for_points(axis, 1 - grid, grid,
+               [&](Index at, auto /*pick*/) WAVECORE_LAMBDA { store(scratch.spare[0] + at, V{}); });
+    lift(1 - grid, grid, axis, scratch.spare[0]);
     for_points(axis, 1 - grid, grid, [&](Index at, auto pick) WAVECORE_LAMBDA {
       const V lifted = load(scratch.spare[0] + at);
       store(force + at, load(force + at) + pick(filter.gain) * lifted);

@@ -99,8 +99,8 @@ void scale_mass(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratc
     dot_rows<T>(force + first, pitch, nodes, args.z_modes.row(0, edge), last + 1 - first, scratch.sums.row(0, edge));
   }
   for (Index element = 0; element < elements; ++element) {
-    multiply<T>({scratch.sums.row(0, element), 1, sums_row, args.z_updates.row(element, 0), args.z_updates.stride[1],
-                 force + element * args.degree, pitch, nodes, 2, nodes, true});
+    add_rank_two<T>(scratch.sums.row(0, element), sums_row, args.z_updates.row(element, 0), args.z_updates.stride[1],
+                    force + element * args.degree, pitch, nodes, nodes);
   }
   multiply<T>({args.x_modes.row(strip, 0), args.x_modes.stride[1], 1, force, pitch, args.force.row(strip, nodes), pitch,
                2, nodes, width, false});

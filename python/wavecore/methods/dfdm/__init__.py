@@ -13,7 +13,7 @@ from wavecore.errors import InputError
 from wavecore.methods.base import Discretisation, Method, Solver
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.basis import basis_of
-from wavecore.methods.dfdm.operator import Absorption, Operator
+from wavecore.methods.dfdm.operator import Absorption, Operator, padded_points
 from wavecore.methods.dfdm.solver import DfdmSolver
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.parallel import machine
@@ -96,6 +96,9 @@ class DFDM(Method):
             return "a sea floor given on a grid (give it as a LayeredModel)"
         return super()._refusal(problem)
 
+    def _padded_points(self, element: mesh.Element) -> int:
+        return padded_points(*(spans + self.degree for spans in element.spans))
+
     def _mesh(self, problem: Problem, hazards: Array) -> list[mesh.Element]:
         points = self.points_per_wavelength or _DEFAULT_POINTS[self.degree]
 
@@ -118,6 +121,8 @@ class DFDM(Method):
                 raise InputError(
                     f"an element would need {max(element.spans)} spans along one axis; split it, or check the units"
                 )
+        if not isinstance(problem.model, BlockModel):
+            elements = [min(element, element.turned(), key=self._padded_points) for element in elements]
         mesh.connect(elements)
         if isinstance(problem.model, BlockModel):
             mesh.check_sealed(elements)

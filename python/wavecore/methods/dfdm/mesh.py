@@ -53,6 +53,10 @@ class Element:
             float(np.linalg.norm(np.diff(samples, axis=axis), axis=-1).max()) * (len(samples) - 1) for axis in (0, 1)
         )
 
+    def turned(self) -> "Element":
+        """With its axes exchanged, and no links yet."""
+        return Element(Patch(lambda at: self.patch._map(at[..., ::-1]), self.patch._material), self.spans[::-1])
+
     def edge(self, face: int) -> Array:
         return self.patch._samples.take(-(face % 2), axis=face // 2)
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,10 +19,15 @@ from wavecore.problem.radial import RadialModel
 # The spans to keep between a source in a fluid and a face within that fluid.
 CLEARANCE = 10
 _THINNEST = 0.02  # of a span
-_RING_SPANS = 96
+_RING_SPANS = 144
+# The core's corners lie this far out, and its sides bulge so that three blocks meet there at 120 degrees. The
+# most squeezed and skewed span sets the step of the whole disc.
+_CORE_RADIUS = 0.6
+_CORE_BULGE = math.tan(math.radians(15)) / 2
 
 Step = Callable[[float], float]
 Depth = Callable[[Array], Array]
+Curve = Callable[[Array], Array]
 
 
 def _slowest(material: Material) -> Array:
@@ -124,6 +129,38 @@ def _shells(model: RadialModel) -> list[slice]:
     return [rows for rows in pieces if np.ptp(model._depths[rows]) > 0]
 
 
+def _blend(outer: Curve, inner: Curve, start: float = 0, stop: float = 1) -> Callable[[Array], Array]:
+    def mapping(reference: Array) -> Array:
+        share = start + (stop - start) * reference[..., :1]
+        return (1 - share) * outer(reference[..., 1:]) + share * inner(reference[..., 1:])
+
+    return mapping
+
+
+def _core(centre: Array, radius: float, arcs: Sequence[Curve], layers: int) -> Iterator[Callable[[Array], Array]]:
+    """A bulging square, and layers of blocks between it and `arcs`, which run round a circle from its first corner."""
+
+    def bulged(square: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        half = _CORE_RADIUS * radius / math.sqrt(2)
+        return lambda at: centre + half * (flat := square(at)) * (1 + _CORE_BULGE * (1 - flat[..., ::-1] ** 2))
+
+    def side(start: Array, stop: Array) -> Curve:
+        return bulged(lambda t: start + t * (stop - start))
+
+    per_side = len(arcs) // 4
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+    rim = np.stack(
+        [np.interp(np.arange(len(arcs) + 1) / per_side, np.arange(5), values) for values in corners.T], axis=-1
+    )
+    for shares in itertools.pairwise(np.linspace(0, 1, layers + 1)):
+        for arc, ends in zip(arcs, itertools.pairwise(rim), strict=True):
+            yield _blend(arc, side(*ends), *shares)
+    for (left, right), (top, bottom) in itertools.product(
+        itertools.pairwise(np.linspace(-1, 1, per_side + 1)), repeat=2
+    ):
+        yield bulged(bilinear(np.array([(left, top), (right, top), (right, bottom), (left, bottom)])))
+
+
 def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Patch]:
     centre, shells = np.array([0, model.radius]), _shells(model)
     slowest = _slowest(Material(model._values.__getitem__))
@@ -135,13 +172,10 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Pat
         )
     angles = np.pi * (np.arange(4 * per_side + 1) / (2 * per_side) - 0.25)
 
-    def circle(radius: float, first: float, last: float) -> Callable[[Array], Array]:
+    def circle(radius: float, first: float, last: float) -> Curve:
         return lambda t: (
             centre + radius * np.concatenate([np.sin(turn := first + t * (last - first)), -np.cos(turn)], axis=-1)
         )
-
-    def blend(outer: Callable[[Array], Array], inner: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda at: (1 - at[..., :1]) * outer(at[..., 1:]) + at[..., :1] * inner(at[..., 1:])
 
     patches = []
     avoided = list(zip(model._depth_of(hazards), CLEARANCE * step(1.0) * model._at(hazards).vp, strict=True))
@@ -149,24 +183,15 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Pat
         material = functools.partial(model._between, rows)
         depths = np.linspace(model._depths[rows][0], model._depths[rows][-1], 257)
         cuts = _cuts(depths, _slowest(material(model.position(depths, 0))), step, most, avoided)
-        # The innermost shell ends in a square, and keeps only the rings that stay well outside it.
-        radii = model.radius - (cuts[: max(1, len(cuts) // 2)] if rows is shells[-1] else cuts)
+        radii = model.radius - cuts
+        if rows is shells[-1]:
+            radii = radii[radii >= 0.8 * radii[0]]
         for (outer, inner), sector in itertools.product(itertools.pairwise(radii), itertools.pairwise(angles)):
-            patches.append(Patch(blend(circle(outer, *sector), circle(inner, *sector)), material))
-    half = 0.5 * radii[-1]
-    corners = centre + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
-    rim = np.stack(
-        [np.interp(np.arange(len(angles)) / per_side, np.arange(5), values) for values in corners.T], axis=-1
-    )
-    for sector, (start, stop) in zip(itertools.pairwise(angles), itertools.pairwise(rim), strict=True):
-        patches.append(Patch(blend(circle(radii[-1], *sector), lambda t, a=start, b=stop: a + t * (b - a)), material))  # type: ignore[misc]
-    for (left, right), (top, bottom) in itertools.product(
-        itertools.pairwise(np.linspace(-half, half, per_side + 1)), repeat=2
-    ):
-        patches.append(
-            Patch(bilinear(centre + np.array([(left, top), (right, top), (right, bottom), (left, bottom)])), material)
-        )
-    return patches
+            patches.append(Patch(_blend(circle(outer, *sector), circle(inner, *sector)), material))
+    spans = radii[-1] / 2 / step(float(slowest[shells[-1]].min()))
+    layers = max(math.ceil(spans / most), min(math.ceil(spans / 12), 3))
+    arcs = [circle(radii[-1], *sector) for sector in itertools.pairwise(angles)]
+    return patches + [Patch(mapping, material) for mapping in _core(centre, radii[-1], arcs, layers)]
 
 
 def make_patches(problem: Problem, step: Step, most: int, hazards: Array) -> Sequence[Patch]:

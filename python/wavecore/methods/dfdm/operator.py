@@ -27,6 +27,11 @@ def copy_of(grid: int, axis: int) -> int:
     return (grid + axis) % 2
 
 
+def padded_points(rows: int, columns: int) -> int:
+    """The kernel works on whole vectors along the second axis."""
+    return rows * 16 * math.ceil(columns / 16)
+
+
 def kinds_of(copy: int) -> tuple[int, int]:
     return 1 - copy, copy
 
@@ -72,7 +77,7 @@ class Operator:
             + sum(20 if basis.banded else basis.size / 2 for basis in self.bases[index])
             + 6 * sum(map(bool, self.elements[index].layers))
         )
-        return rows * 16 * math.ceil(columns / 16) * depth + 4000
+        return padded_points(rows, columns) * depth + 4000
 
     def alpha(self, index: int, face: int) -> float:
         """The element's own share of the value on a face."""

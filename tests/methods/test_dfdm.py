@@ -378,3 +378,19 @@ def test_the_built_in_ak135(data):
     middles = 500 * (table[1:] + table[:-1])[smooth]
     material = model._at(model.position(middles[:, 0], 33.0))
     np.testing.assert_allclose(np.c_[material.vp, material.vs, material.rho], middles[:, 1:], rtol=5e-4)
+
+
+@pytest.mark.slow
+def test_body_waves_in_ak135_arrive_when_taup_says():
+    from obspy.taup import TauPyModel
+    from scipy.signal import hilbert
+
+    # From this depth the surface's echoes come well after the direct waves. Further out, S merges with ScS.
+    model, wavelet, angles = wc.RadialModel.ak135(), wc.Ricker(0.0125), [50, 60]
+    source = wc.MomentTensor(model.position(600e3, 0), wavelet, [[0, 0], [0, 1]])
+    result = wc.simulate(model, source, model.position(0, angles), 1400, record=["ur", "ut"], sample_interval=0.5)
+    for phase, field in (("P", "ur"), ("S", "ut")):
+        for angle, envelope in zip(angles, np.abs(hilbert(result.traces[field])), strict=True):
+            due = TauPyModel("ak135").get_travel_times(600, angle, [phase])[0].time + wavelet.delay
+            near = np.abs(result.times - due) < 40
+            assert abs(result.times[near][envelope[near].argmax()] - due) < 1 / (8 * wavelet.frequency)

@@ -55,7 +55,7 @@ def layers() -> None:
 
 def fourier_solution(lower: tuple[float, ...], x: np.ndarray, z: np.ndarray) -> np.ndarray:
     """vz on the plane y = 0: Fourier modes in x and y, each solved in depth by the modes of spectral elements."""
-    element, edges = Element(10), np.linspace(-60e3, 60e3, 41)
+    element, edges = Element(10), np.linspace(-48e3, 72e3, 41)
     half, size = 1500.0, 401
     nodes = 10 * np.arange(40)[:, None] + np.arange(11)
     depth = (edges[:-1, None] + half * (element.nodes + 1)).ravel()
@@ -67,7 +67,7 @@ def fourier_solution(lower: tuple[float, ...], x: np.ndarray, z: np.ndarray) -> 
     which = np.minimum(np.searchsorted(edges, z, "right") - 1, 39)
     read = np.einsum("pn,pnk->pk", element.values((z - edges[which]) / half - 1), np.eye(size)[nodes[which]])
     lags = (np.arange(900) + 0.5) * DURATION / 900
-    wavenumbers, responses = (np.arange(110) + 0.5) * 4e-5, []
+    wavenumbers, responses = 4.4e-3 * np.linspace(0.003, 1, 120) ** 1.5, []
     for k in wavenumbers:
         xx, zz, xz = (
             np.hstack([k * gather, 0 * gather]),
@@ -88,7 +88,7 @@ def fourier_solution(lower: tuple[float, ...], x: np.ndarray, z: np.ndarray) -> 
         np.moveaxis(CubicSpline(wavenumbers, responses)(k), 1, 0)
         * (k * np.exp(-((k * SIGMA) ** 2) / 2) * k[1] / (2 * np.pi))[:, None]
     )
-    return j0(np.outer(x, k)) @ from_z + j1(np.outer(x, k)) @ from_x
+    return j0(np.outer(x, k)) @ from_z - j1(np.outer(x, k)) @ from_x
 
 
 def cubes() -> None:
@@ -114,7 +114,7 @@ def cubes() -> None:
                 snapshots=snapshots,
                 boundaries=wc.Boundaries(width=6),
                 correct_dispersion=False,
-                dt=15.36 / (size - 1) * SLOW[0] / lower[0],
+                dt=(15.36 if lower == SLOW else 9.6) / (size - 1),
             )
             error = np.abs(result.snapshots["vz"][0, :, 64] - exact).max() / np.abs(exact).max()
             rows.append([name, f"{size}³", f"{error:.4f}", theirs, f"{result.stats.seconds:.0f}"])

@@ -94,7 +94,8 @@ def zinc_layer(data, method):
 def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
-    size = (6000 + 2 * margin, 8000 + 2 * margin, 2000 + margin)
+    rows = np.ravel(spacing)[-1]
+    size = (6000 + 2 * margin, 8000 + 2 * margin, rows * round((2000 + margin) / rows))
     model = wc.LayeredModel(
         [4000, 6000],
         [2000, 3464],

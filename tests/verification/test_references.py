@@ -45,5 +45,6 @@ def test_lamb_on_its_slope_with_the_curvilinear_mesh(data, spacing):
 
 @pytest.mark.slow
 def test_loh1_at_long_periods(data):
-    ours, _ = references.loh1(data, wc.FD(), 125.0, cut_off=0.18, margin=500.0, width=8)
+    # On so coarse a grid the interface must lie between two rows, where its second-order error is least.
+    ours, _ = references.loh1(data, wc.FD(), (125, 125, 1000 / 7.5), cut_off=0.18, margin=500.0, width=8)
     assert max(ours) < 0.06

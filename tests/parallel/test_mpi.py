@@ -91,3 +91,9 @@ def test_another_mpi_is_refused(monkeypatch):
     ranks.comm, ranks.largest = True, lambda *values: [0]
     with pytest.raises(WavecoreError, match="built for MPICH, but mpi4py uses Open MPI.*WAVECORE_MPI=system"):
         _ = ranks.transport
+
+
+def test_the_mpich_wheel_is_not_started_by_open_mpi():
+    pytest.importorskip("mpi4py")
+    _, err = command("example", status=1, env={"OMPI_COMM_WORLD_SIZE": "2"})
+    assert "Open MPI's mpirun, but the mpi extra has installed MPICH" in err

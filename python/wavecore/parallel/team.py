@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,6 +47,13 @@ def launched_world() -> Any:
     sizes = [int(os.environ[name]) for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()]
     if not sizes or sizes[0] < 2:
         return None
+    # The MPICH wheel would abort as it starts, with no word of why.
+    chosen = {"MPI4PY_MPIABI", "MPI4PY_LIBMPI"} & set(os.environ)
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and not chosen and any(metadata.distributions(name="mpich")):
+        raise WavecoreError(
+            "this is Open MPI's mpirun, but the mpi extra has installed MPICH. Use the mpirun beside the wavecore "
+            f"command; or uninstall mpich, {_REBUILD}"
+        )
     world = _mpi().COMM_WORLD
     if world.size == 1:
         raise WavecoreError(

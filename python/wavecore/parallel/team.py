@@ -6,7 +6,6 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -47,6 +46,8 @@ def launched_world() -> Any:
     sizes = [int(os.environ[name]) for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()]
     if not sizes or sizes[0] < 2:
         return None
+    from importlib import metadata
+
     # The MPICH wheel would abort as it starts, with no word of why.
     chosen = {"MPI4PY_MPIABI", "MPI4PY_LIBMPI"} & set(os.environ)
     if "OMPI_COMM_WORLD_SIZE" in os.environ and not chosen and any(metadata.distributions(name="mpich")):

@@ -85,6 +85,10 @@ class LayeredModel(Medium):
     def __repr__(self) -> str:
         return f"LayeredModel({len(self._interfaces) + 1} layers, size={format_point(self._upper - self._lower)})"
 
+    @property
+    def _is_flat(self) -> bool:
+        return all(interface.is_flat for interface in self._interfaces)
+
     def _layers(self, which: Any) -> Material:
         return Material(lambda name: self._values[name][which], "stiffness" in self._values)
 
@@ -132,8 +136,7 @@ class LayeredModel(Medium):
 
     def _cell_means(self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: Any) -> list[Array]:
         values = quantity(self._layers(slice(None)))
-        flat = all(interface.is_flat for interface in self._interfaces)
-        columns = (range(1),) * (self.ndim - 1) if flat else box[:-1]
+        columns = (range(1),) * (self.ndim - 1) if self._is_flat else box[:-1]
         step = grid.spacing[-1]
         means = []
         for shift in shifts:

@@ -20,7 +20,7 @@ def applies(problem: Problem) -> bool:
         problem.elastic
         and isinstance(model, LayeredModel)
         and len(model._interfaces) > 0
-        and all(interface.is_flat for interface in model._interfaces)
+        and model._is_flat
         and not any("free" in kinds for kinds in problem.faces[:-1])
     )
 

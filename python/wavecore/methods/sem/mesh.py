@@ -178,7 +178,7 @@ def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, 
     depths = [np.array([top])]
     for upper, lower in itertools.pairwise(levels):
         slowest = problem.summary.inside.slowest
-        if flat and len(flat) == len(model._interfaces):  # type: ignore[attr-defined]
+        if flat and model._is_flat:  # type: ignore[attr-defined]
             slowest = float(model._at(np.array([[left, (upper + lower) / 2]])).vp[0])
         count = (
             max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import wavecore as wc
-from wavecore import signals
+from wavecore.numerics import signals
 
 THREADS = 2
 _ENOUGH_SECONDS = 30  # an entry that has run this long in all is not repeated

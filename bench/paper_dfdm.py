@@ -6,7 +6,7 @@ import numpy as np
 
 import wavecore as wc
 from report import data_folder, publish, run_parts, timed
-from wavecore.problem.ak135 import ROWS
+from wavecore.media.ak135 import ROWS
 
 # isort: split
 import references

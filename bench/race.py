@@ -13,8 +13,7 @@ import contenders
 import wavecore as wc
 from contenders import Case
 from report import data_folder, picture, publish, run_parts
-from wavecore import signals
-from wavecore.methods.fd import stencils
+from wavecore.numerics import signals, stencils
 
 TARGET = 0.01
 SOLVERS = {"wavecore": contenders.wavecore, "Deepwave": contenders.deepwave, "Devito": contenders.devito}

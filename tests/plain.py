@@ -3,8 +3,8 @@
 import numpy as np
 
 import wavecore as wc
+from wavecore.methods.absorbing import pml
 from wavecore.methods.fd.staggered import StaggeredSolver
-from wavecore.methods.grid import pml
 
 FACES = [
     wc.Boundaries(width=5),

@@ -13,7 +13,7 @@ POSITIONS = wc.line((50, 20), (350, 20), 4)
 def test_shots_equal_single_runs_and_share_their_set_up(subject, workers, tmp_path, monkeypatch):
     builds = []
     monkeypatch.setattr(
-        "wavecore.surveys.build_solver", lambda *arguments: builds.append(1) or run.build_solver(*arguments)
+        "wavecore.driver.surveys.build_solver", lambda *arguments: builds.append(1) or run.build_solver(*arguments)
     )
     model, shots = subject.model((400, 200)), wc.fixed_spread(subject.source((0, 0)), POSITIONS, [(10, 100), (390, 20)])
     paths = wc.survey(model, shots, 0.3, tmp_path, method=subject.method, workers=workers)

@@ -2,34 +2,34 @@
 
 from wavecore import analytic
 from wavecore.driver.planning import Plan
-from wavecore.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
+from wavecore.driver.result import Result, load
+from wavecore.driver.simulation import plan, simulate
+from wavecore.driver.surveys import survey
 from wavecore.io.cmt import read_cmtsolution
 from wavecore.io.geometry import read_receivers, read_shots, read_wavelet
 from wavecore.io.grids import read_grid
 from wavecore.io.models import read_model
 from wavecore.io.profiles import read_layers, read_radial
 from wavecore.io.terrain import read_elevation
+from wavecore.media.anisotropy import thomsen
+from wavecore.media.blocks import Block, BlockModel
+from wavecore.media.elevation import Elevation
+from wavecore.media.layered import LayeredModel
+from wavecore.media.model import Model
+from wavecore.media.radial import RadialModel
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
 from wavecore.methods.sem import SEM
 from wavecore.methods.spline import Spline
 from wavecore.methods.spline.derivative import spline_derivative
-from wavecore.problem.anisotropy import thomsen
-from wavecore.problem.blocks import Block, BlockModel
 from wavecore.problem.boundaries import Boundaries
-from wavecore.problem.elevation import Elevation
 from wavecore.problem.geometry import Receivers, Shot, fixed_spread, grid, line, moving_spread
-from wavecore.problem.layered import LayeredModel
-from wavecore.problem.model import Model
 from wavecore.problem.outputs import Checkpoint, Snapshots
-from wavecore.problem.radial import RadialModel
 from wavecore.problem.sources import Force, MomentTensor, PressureSource
 from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, Wavelet
-from wavecore.recording import VERSION
-from wavecore.result import Result, load
-from wavecore.simulation import plan, simulate
-from wavecore.surveys import survey
+from wavecore.results.recording import VERSION
+from wavecore.support.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
 
 __version__ = VERSION
 __all__ = [

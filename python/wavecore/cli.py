@@ -13,14 +13,15 @@ import typer
 
 from wavecore import _core, examples
 from wavecore.case import Case, read_case, running
-from wavecore.checks import format_bytes
-from wavecore.errors import InputError, WavecoreError, WavecoreWarning
-from wavecore.io import atomic, export
+from wavecore.driver.result import load
+from wavecore.io import export
 from wavecore.methods import METHODS
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team, built_for, launched_rank, launched_world
-from wavecore.recording import VERSION
-from wavecore.result import load
+from wavecore.results.recording import VERSION
+from wavecore.support import atomic
+from wavecore.support.checks import format_bytes
+from wavecore.support.errors import InputError, WavecoreError, WavecoreWarning
 
 app = typer.Typer(
     help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False

@@ -13,8 +13,8 @@ import pytest
 
 import wavecore as wc
 from support import RICKER, finish, launch, solver_for, stacked, subjects, worst_misfit
-from wavecore import signals
 from wavecore.analytic import misfit
+from wavecore.numerics import signals
 
 SIZE, AT, RECEIVERS = (500, 400), (203.1, 191.7), [(411.3, 84.9)]
 

@@ -10,7 +10,7 @@ from support import RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.dfdm.basis import basis_of
 from wavecore.methods.dfdm.operator import copy_of
-from wavecore.methods.lanczos import apply_operator
+from wavecore.numerics.lanczos import apply_operator
 
 FREE = wc.Boundaries(*["free"] * 4)
 

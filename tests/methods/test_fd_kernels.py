@@ -6,9 +6,10 @@ import pytest
 import wavecore as wc
 from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
 from support import RICKER, solver_for
-from wavecore.driver.wiring import wire
-from wavecore.methods.fd import closure, conventional, stencils
-from wavecore.methods.grid import pml
+from wavecore.driver.operators import wire
+from wavecore.methods.absorbing import pml
+from wavecore.methods.fd import conventional
+from wavecore.numerics import closure, stencils
 from wavecore.parallel.team import Team
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from support import SUBJECTS, command, finish, launch
-from wavecore.errors import WavecoreError
 from wavecore.parallel import team
+from wavecore.support.errors import WavecoreError
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")
 

@@ -4,7 +4,7 @@ import pytest
 import wavecore as wc
 from support import RICKER
 from wavecore.analytic import misfit
-from wavecore.problem.grid import Grid
+from wavecore.numerics.grid import Grid
 
 
 def test_ricker():

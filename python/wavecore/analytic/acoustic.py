@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
 from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
-from wavecore.checks import Array
-from wavecore.errors import InputError
+from wavecore.media.medium import Medium
 from wavecore.problem.boundaries import Boundaries
-from wavecore.problem.medium import Medium
 from wavecore.problem.sources import PressureSource
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def acoustic(

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
 from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.problem.grid import axis_names
+from wavecore.numerics.grid import axis_names
 from wavecore.problem.sources import Force, MomentTensor
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def elastic(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.problem.geometry import as_receivers
 from wavecore.problem.sources import Source
 from wavecore.problem.wavelets import TimeFunction
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def misfit(traces: Any, reference: Any) -> float:

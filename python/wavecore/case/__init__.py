@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wavecore import checks
 from wavecore.case import models, parts
 from wavecore.case.tables import Table
-from wavecore.errors import InputError
 from wavecore.io import limits
 from wavecore.io.geometry import read_shots
 from wavecore.io.models import open_grid
 from wavecore.io.text import read_text
+from wavecore.media.medium import Medium
 from wavecore.methods import METHODS
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot, fixed_spread, moving_spread
-from wavecore.problem.medium import Medium
 from wavecore.problem.outputs import Checkpoint, Snapshots
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 _PLAIN = ("duration", "record", "dt", "sample_interval", "dtype", "correct_dispersion")
 _TABLES = (

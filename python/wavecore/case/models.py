@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
 from wavecore.case.tables import Table
-from wavecore.errors import InputError
 from wavecore.io.models import open_elevation, open_grid, read_model
 from wavecore.io.profiles import read_layers, read_radial
-from wavecore.problem.anisotropy import thomsen
-from wavecore.problem.blocks import Block, BlockModel
-from wavecore.problem.elevation import Elevation
-from wavecore.problem.layered import LayeredModel
-from wavecore.problem.medium import Medium
-from wavecore.problem.model import Model
-from wavecore.problem.radial import RadialModel
-from wavecore.problem.volume import as_data
+from wavecore.media.anisotropy import thomsen
+from wavecore.media.blocks import Block, BlockModel
+from wavecore.media.elevation import Elevation
+from wavecore.media.layered import LayeredModel
+from wavecore.media.medium import Medium
+from wavecore.media.model import Model
+from wavecore.media.radial import RadialModel
+from wavecore.media.volume import as_data
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 
 def _ground(table: Table) -> dict[str, Any]:

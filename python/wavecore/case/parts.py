@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
 from wavecore.case.tables import Table
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io.cmt import read_cmtsolution
 from wavecore.io.geometry import read_receivers, read_wavelet
+from wavecore.media.medium import Medium
+from wavecore.media.radial import RadialModel
 from wavecore.problem import geometry
 from wavecore.problem.geometry import Receivers
-from wavecore.problem.medium import Medium
-from wavecore.problem.radial import RadialModel
 from wavecore.problem.sources import Force, MomentTensor, PressureSource, Source
 from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, TimeFunction, Wavelet
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _WAVELETS: dict[str, Callable[..., TimeFunction]] = {
     "ricker": Ricker,

@@ -9,13 +9,13 @@ import numpy as np
 
 from wavecore.case import Case
 from wavecore.driver.planning import Plan, Setup, prepare
-from wavecore.errors import InputError
+from wavecore.driver.result import Result
+from wavecore.driver.simulation import run_shot
+from wavecore.driver.surveys import survey
 from wavecore.io import checkpoints, export
 from wavecore.io.export.outline import Outline
 from wavecore.parallel.team import Team
-from wavecore.result import Result
-from wavecore.simulation import run_shot
-from wavecore.surveys import survey
+from wavecore.support.errors import InputError
 
 
 def plan_case(case: Case, ranks: int | None, comm: Any) -> Plan:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from wavecore import checks
-from wavecore.errors import InputError
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 T = TypeVar("T")
 

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from wavecore.digests import digest
 from wavecore.driver.planning import Setup
+from wavecore.media.volume import Volume
 from wavecore.parallel.team import Team
 from wavecore.problem.geometry import Shot
-from wavecore.problem.volume import Volume
+from wavecore.support.digests import digest
 
 
 def _unordered(pieces: Iterable[Any], team: Team) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wavecore.errors import InputError
+from wavecore.support.errors import InputError
 
 Report = Callable[[int, int], Any]
 

@@ -8,19 +8,21 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from wavecore import checks, methods
-from wavecore.checks import Array, PathLike, format_bytes
-from wavecore.digests import digest
+from wavecore import methods
 from wavecore.driver.schedule import Schedule
-from wavecore.errors import InputError, WavecoreWarning
+from wavecore.media.elevation import Elevation
+from wavecore.media.medium import Medium
 from wavecore.methods.base import Discretisation, Method
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
 from wavecore.problem.advice import advice
-from wavecore.problem.elevation import Elevation
 from wavecore.problem.geometry import Shot
-from wavecore.problem.medium import Medium
 from wavecore.problem.problem import Problem, make_problem
+from wavecore.support import checks
+from wavecore.support.checks import format_bytes
+from wavecore.support.digests import digest
+from wavecore.support.errors import InputError, WavecoreWarning
+from wavecore.support.types import Array, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import format_point
-from wavecore.digests import digest
 from wavecore.driver import identity
 from wavecore.driver.monitor import Report, deferred_signals, stop_for
+from wavecore.driver.operators import wire
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
-from wavecore.driver.wiring import wire
-from wavecore.errors import InputError, InstabilityError, WavecoreWarning
 from wavecore.io import checkpoints, results
 from wavecore.methods.base import Solver
 from wavecore.parallel.team import Team
 from wavecore.problem.geometry import Shot
 from wavecore.problem.outputs import Checkpoint
-from wavecore.recording import Recording, Stats, section_row, warped
+from wavecore.results.recording import Recording, Stats, section_row, warped
+from wavecore.support.checks import format_point
+from wavecore.support.digests import digest
+from wavecore.support.errors import InputError, InstabilityError, WavecoreWarning
 
 _CHUNK_SECONDS = 0.2
 _GUARD_STEPS = 64

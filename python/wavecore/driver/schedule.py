@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks, signals
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.methods.base import Operation, Timing
+from wavecore.numerics import signals
 from wavecore.problem.outputs import sample_count
 from wavecore.problem.problem import Problem
 from wavecore.problem.wavelets import TimeFunction
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _SAFETY = 0.95
 _TRACE_BLOCK = 1 << 17

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
 from wavecore.driver.planning import Setup
 from wavecore.io.results import SnapshotFile, merge_into
 from wavecore.methods.base import Solver
+from wavecore.numerics.grid import as_slices
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import as_slices
+from wavecore.support.types import Array
 
 
 class SnapshotRecorder:

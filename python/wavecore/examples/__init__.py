@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.io import atomic
+from wavecore.support import atomic, checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def _faulted_layers() -> Array:

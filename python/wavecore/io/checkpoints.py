@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.io import atomic, hdf5
 from wavecore.parallel.team import Team
+from wavecore.support import atomic, hdf5
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _FORMAT = ("checkpoint", 1)
 

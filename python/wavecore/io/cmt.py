@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import PathLike
-from wavecore.errors import InputError
 from wavecore.io import text
 from wavecore.io.geography import project
-from wavecore.problem.medium import Medium
+from wavecore.media.medium import Medium
 from wavecore.problem.sources import MomentTensor
 from wavecore.problem.wavelets import MomentStep, TimeFunction
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import PathLike
 
 _ALIASES = {"latorutm": "latitude", "longorutm": "longitude"}
 _KEYS = ("timeshift", "halfduration", "latitude", "longitude", "depth", "mrr", "mtt", "mpp", "mrt", "mrp", "mtp")

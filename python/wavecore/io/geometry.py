@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array, PathLike
-from wavecore.errors import InputError, WavecoreWarning
 from wavecore.io import segy, text
 from wavecore.io import units as si
 from wavecore.io.geography import project
 from wavecore.io.grids.labelled import even_steps
+from wavecore.media.medium import Medium
 from wavecore.problem.geometry import Receivers, Shot
-from wavecore.problem.medium import Medium
 from wavecore.problem.sources import Source
 from wavecore.problem.wavelets import Wavelet
+from wavecore.support import checks
+from wavecore.support.errors import InputError, WavecoreWarning
+from wavecore.support.types import Array, PathLike
 
 NORTH, EAST = ("north", "northing"), ("east", "easting")
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long")

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from wavecore.checks import format_bytes
-from wavecore.errors import InputError
 from wavecore.parallel import machine
+from wavecore.support.checks import format_bytes
+from wavecore.support.errors import InputError
 
 CASE_BYTES = 1 << 26
 TEXT_BYTES = 1 << 31

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.errors import InputError
 from wavecore.io import units as si
 from wavecore.io.grids import read_grid
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.terrain import read_elevation
-from wavecore.problem.model import Model
-from wavecore.problem.volume import as_data
+from wavecore.media.model import Model
+from wavecore.media.volume import as_data
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 _KINDS = {"vp": "speed", "vs": "speed", "rho": "density"}
 

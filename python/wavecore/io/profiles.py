@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import PathLike
-from wavecore.errors import InputError
 from wavecore.io import text
-from wavecore.problem.layered import LayeredModel
-from wavecore.problem.radial import RadialModel
+from wavecore.media.layered import LayeredModel
+from wavecore.media.radial import RadialModel
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import PathLike
 
 _COLUMNS = {
     "top": (("top", "depth", "z", "ztop", "topdepth"), "length"),

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.io import atomic, hdf5
+from wavecore.media.volume import release_pages
 from wavecore.problem.outputs import UNITS
-from wavecore.problem.volume import release_pages
-from wavecore.recording import Recording, Stats
+from wavecore.results.recording import Recording, Stats
+from wavecore.support import atomic, hdf5
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _FORMAT = ("result", 1)
 _MAP_ABOVE = 1 << 26

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io import limits
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _SAMPLE_FORMATS = {1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16}
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array, PathLike
-from wavecore.errors import InputError
 from wavecore.io import geometry, limits, text
 from wavecore.io import units as si
 from wavecore.io.geography import project
-from wavecore.problem.elevation import Elevation
+from wavecore.media.elevation import Elevation
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array, PathLike
 
 _SUFFIXES = {".asc": "esri", ".grd": "esri", ".tif": "geotiff", ".tiff": "geotiff"}
 _HEIGHTS = (*geometry.HEIGHT, "z", "h")

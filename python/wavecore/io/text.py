@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io import limits
 from wavecore.io import units as si
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

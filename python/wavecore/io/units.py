@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from wavecore import checks
-from wavecore.errors import InputError
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 _FOOT = 0.3048
 FACTORS = {

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from wavecore import checks
-from wavecore.errors import InputError
 from wavecore.methods.base import Method
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM
@@ -11,6 +9,8 @@ from wavecore.methods.fd import FD
 from wavecore.methods.sem import SEM
 from wavecore.methods.spline import Spline
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline, DFDM, Curvilinear, SEM)}
 

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from wavecore import _core, checks
-from wavecore.checks import Array
+from wavecore import _core
+from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box, Grid
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
+from wavecore.support import checks
+from wavecore.support.types import Array
 
 # What is done to a series of steps: nothing, or the leapfrog's own integral or derivative.
 Operation = Literal["value", "integral", "double integral", "derivative"]
@@ -151,10 +152,10 @@ class Discretisation(ABC):
     def ground_points(self) -> Array | None:
         return None
 
-    def prepare(self, team: Team) -> None:  # noqa: B027
+    def prepare(self, team: Team) -> None:
         """Collective; comes before `build`."""
 
-    def accept_step(self, dt: float) -> None:  # noqa: B027
+    def accept_step(self, dt: float) -> None:
         """Adapts to the step that the user asks for, or refuses one that is stable but of no use."""
 
     @abstractmethod

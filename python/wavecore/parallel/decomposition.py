@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.problem.grid import Box
+from wavecore.numerics.grid import Box
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # What a point of a cut costs, in points updated. Cuts across z break up rows, and so cost more.
 _CUT_COST, _ROW_CUT_COST = 3.0, 16.0

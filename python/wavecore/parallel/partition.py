@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
-from wavecore.errors import InputError, WavecoreError
 from wavecore.parallel import machine
+from wavecore.support.errors import InputError, WavecoreError
+from wavecore.support.types import Array
 
 T = TypeVar("T")
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.plot import canvas
+from wavecore import canvas
 from wavecore.problem.outputs import UNITS
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support import checks
+from wavecore.support.types import Array
 
 _MOST_LINES, _MOST_WIGGLES, _MOST_COLUMNS = 8, 200, 2000
 

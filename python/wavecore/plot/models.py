@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from wavecore.checks import Array, PathLike
-from wavecore.plot import canvas
-from wavecore.problem.grid import Grid
+from wavecore import canvas
+from wavecore.numerics.grid import Grid
+from wavecore.support.types import Array, PathLike
 
 
 def plot_model(grid: Grid, properties: Mapping[str, Array], path: PathLike | None) -> Figure:

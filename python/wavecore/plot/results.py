@@ -5,10 +5,11 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from wavecore.checks import PathLike
-from wavecore.plot import canvas, snapshots
+from wavecore import canvas
+from wavecore.plot import snapshots
 from wavecore.plot.gathers import draw_gather
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support.types import PathLike
 
 
 def plot_result(result: Recording, field: str | None, style: str | None, path: PathLike | None) -> Figure:

@@ -11,12 +11,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from PIL import Image
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.plot import canvas
-from wavecore.problem.grid import Grid
+from wavecore import canvas
+from wavecore.numerics.grid import Grid
 from wavecore.problem.outputs import UNITS
-from wavecore.recording import Recording, section_row, warped
+from wavecore.results.recording import Recording, section_row, warped
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _WAVES = colors.LinearSegmentedColormap.from_list(
     "waves",

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavecore.checks import Array
+from wavecore.media.medium import DEFAULT_DENSITY, Extremes
 from wavecore.problem.boundaries import face_names
-from wavecore.problem.medium import DEFAULT_DENSITY, Extremes
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import PressureSource
+from wavecore.support.types import Array
 
 
 def unit_advice(inside: Extremes) -> Iterator[str]:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from wavecore import checks
-from wavecore.errors import InputError
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 KINDS = ("absorbing", "free", "rigid")
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.problem.sources import Source
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 MAX_POINTS = 10**8
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.problem.grid import axis_names
-from wavecore.problem.medium import Medium
+from wavecore.media.medium import Medium
+from wavecore.numerics.grid import axis_names
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 UNITS = {"p": "Pa", "ux": "m", "uy": "m", "uz": "m", "vx": "m/s", "vy": "m/s", "vz": "m/s"}
 UNITS |= {"ur": "m", "ut": "m", "vr": "m/s", "vt": "m/s"}

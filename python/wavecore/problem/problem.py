@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array, format_point
-from wavecore.errors import InputError
+from wavecore.media.medium import Medium, Summary
+from wavecore.media.volume import as_data
+from wavecore.numerics.grid import axis_names
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Receivers, Shot
-from wavecore.problem.grid import axis_names
-from wavecore.problem.medium import Medium, Summary
 from wavecore.problem.outputs import Snapshots, field_names
 from wavecore.problem.sources import MomentTensor, PressureSource, Source
-from wavecore.problem.volume import as_data
+from wavecore.support import checks
+from wavecore.support.checks import format_point
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

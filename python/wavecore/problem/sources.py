@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.problem.medium import Medium
+from wavecore.media.medium import Medium
 from wavecore.problem.wavelets import TimeFunction
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.signals import SINC_RADIUS, sinc_weights
+from wavecore.numerics.signals import SINC_RADIUS, sinc_weights
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # A Ricker's spectrum has fallen to this share of its peak at 2.5 times the peak frequency.
 _BAND_EDGE = 0.0328

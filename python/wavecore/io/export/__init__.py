@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from wavecore import checks
-from wavecore.errors import InputError
-from wavecore.io import atomic, results
+from wavecore.io import results
 from wavecore.io.export import frames, streams, tables, traces
 from wavecore.io.export.outline import Outline
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support import atomic, checks
+from wavecore.support.errors import InputError
 
 
 class Format(NamedTuple):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wavecore.io import atomic
-from wavecore.problem.volume import release_pages
-from wavecore.recording import Recording
+from wavecore.media.volume import release_pages
+from wavecore.results.recording import Recording
+from wavecore.support import atomic
 
 
 def write_vtk(path: Path, recording: Recording, fields: Sequence[str]) -> None:

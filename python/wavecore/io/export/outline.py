@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
 
 
 class Outline(NamedTuple):

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from wavecore import checks
-from wavecore.errors import InputError
-from wavecore.io import atomic
 from wavecore.io.export.outline import Outline
 from wavecore.io.export.traces import single_precision
 from wavecore.problem.outputs import UNITS
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support import atomic, checks
+from wavecore.support.errors import InputError
 
 # SEED's Z is up, so ours is turned; its R is away from the source, which on a disc is along the angle.
 _ORIENTATIONS = {"p": ("H", 1), "x": ("N", 1), "y": ("E", 1), "z": ("Z", -1), "r": ("Z", 1), "t": ("R", 1)}

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.io import atomic
-from wavecore.problem.grid import axis_names
+from wavecore.numerics.grid import axis_names
 from wavecore.problem.outputs import UNITS
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support import atomic, checks
 
 
 def write_csv(path: Path, recording: Recording, fields: Sequence[str]) -> None:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.io import atomic
 from wavecore.io.export.outline import Outline
 from wavecore.problem.outputs import UNITS
-from wavecore.recording import Recording
+from wavecore.results.recording import Recording
+from wavecore.support import atomic
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # Many readers take the 16-bit fields as signed.
 _LARGEST_SHORT, _LARGEST_LONG = 2**15 - 1, 2**31 - 1

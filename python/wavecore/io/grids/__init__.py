@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import PathLike
-from wavecore.errors import InputError, WavecoreError
 from wavecore.io import limits
 from wavecore.io import units as si
 from wavecore.io.grids import binary, labelled, seismic
 from wavecore.io.grids.stored import StoredGrid
+from wavecore.support import checks
+from wavecore.support.errors import InputError, WavecoreError
+from wavecore.support.types import PathLike
 
 FORMATS: dict[str, tuple[Callable[..., StoredGrid], str]] = {
     "raw": (binary.read_raw, ".bin .raw .f32 .f64"),

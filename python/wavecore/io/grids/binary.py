@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io import limits
 from wavecore.io.grids.stored import StoredGrid
-from wavecore.problem.volume import release_pages
+from wavecore.media.volume import release_pages
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def checked_shape(path: Path, shape: Any) -> tuple[int, ...]:

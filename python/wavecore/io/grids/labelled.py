@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io import limits, text
 from wavecore.io import units as si
 from wavecore.io.grids.binary import axis_order, checked_shape, likely_shapes
 from wavecore.io.grids.stored import StoredGrid
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _AXES = {"x": "x", "y": "y", "z": "z", "depth": "z"}
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.io import limits, segy
 from wavecore.io import units as si
 from wavecore.io.grids.binary import checked_shape, likely_shapes, map_raw
 from wavecore.io.grids.stored import StoredGrid
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 class _Traces:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.problem.volume import release_pages
+from wavecore.media.volume import release_pages
+from wavecore.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
 from wavecore.methods.base import Discretisation, Method, Solver
 from wavecore.methods.curvilinear.mesh import Mesh, make_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
 from wavecore.methods.grid.discretisation import GridDiscretisation
 from wavecore.methods.grid.layout import resolution, solver_grid
+from wavecore.numerics.grid import Box, slabs
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box, slabs
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.types import Array
 
 _POINTS_NEEDED = 10.0
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.methods.grid.layout import Layout
-from wavecore.problem.grid import Box, Grid
+from wavecore.numerics.grid import Box, Grid
 from wavecore.problem.problem import Problem
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # The height's derivatives that the kernel takes, as orders along x and y.
 _ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))

@@ -9,20 +9,21 @@ import numpy as np
 from scipy import special
 
 from wavecore import _core
-from wavecore.checks import Array, format_point
-from wavecore.errors import InputError
+from wavecore.media.medium import Material
+from wavecore.media.model import Model
 from wavecore.methods.base import Probe, SourceTerm, Stamps, Timing
 from wavecore.methods.curvilinear.mesh import Mesh
-from wavecore.methods.grid.interpolation import NOTHING, Line, mirrored_line
 from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
+from wavecore.numerics.grid import Box, along, as_slices, box_shape, slabs, within
+from wavecore.numerics.interpolation import NOTHING, Line, mirrored_line
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box, along, as_slices, box_shape, slabs, within
-from wavecore.problem.medium import Material
-from wavecore.problem.model import Model
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, MomentTensor, Source
+from wavecore.support.checks import format_point
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _DAMPING = 0.02
 _LEAST_STRETCH = 1e-4

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array, format_point
-from wavecore.errors import InputError
+from wavecore.media.blocks import BlockModel, locate
+from wavecore.media.model import Model
 from wavecore.methods.base import Discretisation, Method, Solver
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.basis import basis_of
@@ -19,9 +18,11 @@ from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.parallel import machine
 from wavecore.parallel.partition import Partition, partition
 from wavecore.parallel.team import Team
-from wavecore.problem.blocks import BlockModel, locate
-from wavecore.problem.model import Model
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.checks import format_point
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # By degree: the spans per shortest wavelength that are the default, and the fewest that give 1% in phase.
 _DEFAULT_POINTS = {2: 8.0, 3: 5.0, 4: 4.0, 5: 3.6, 6: 3.3}

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.support.types import Array
 
 
 def _gauss(breaks: Array, count: int) -> tuple[Array, Array]:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavecore.checks import Array, format_point
-from wavecore.errors import InputError
-from wavecore.problem.blocks import Patch, bilinear, locate
-from wavecore.problem.medium import Extremes, Material
+from wavecore.media.blocks import Patch, bilinear, locate
+from wavecore.media.medium import Extremes, Material
+from wavecore.support.checks import format_point
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 class Link(NamedTuple):

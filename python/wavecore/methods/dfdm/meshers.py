@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
-from wavecore.problem.blocks import BlockModel, Patch, bilinear
-from wavecore.problem.layered import LayeredModel
-from wavecore.problem.medium import Material
-from wavecore.problem.model import Model
+from wavecore.media.blocks import BlockModel, Patch, bilinear
+from wavecore.media.layered import LayeredModel
+from wavecore.media.medium import Material
+from wavecore.media.model import Model
+from wavecore.media.radial import RadialModel
 from wavecore.problem.problem import Problem
-from wavecore.problem.radial import RadialModel
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # The spans to keep between a source in a fluid and a face within that fluid.
 CLEARANCE = 10

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.media.anisotropy import VOIGT
+from wavecore.methods.absorbing import pml
 from wavecore.methods.dfdm.basis import Basis, transfer
 from wavecore.methods.dfdm.mesh import Element, Layer, on_face
-from wavecore.methods.grid import pml
-from wavecore.methods.lanczos import apply_operator, stable_step
+from wavecore.numerics.lanczos import apply_operator, stable_step
 from wavecore.parallel.team import Team
-from wavecore.problem.anisotropy import VOIGT
+from wavecore.support.types import Array
 
 _POINTS_PER_THREAD = 2000
 # Waves of jump run along faces, some of them backwards, and a PML would amplify those.

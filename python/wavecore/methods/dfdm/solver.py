@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
+from wavecore.media.anisotropy import VOIGT
+from wavecore.media.blocks import locate
+from wavecore.media.medium import Material
 from wavecore.methods.base import Operation, Probe, Solver, SourceTerm, Stamps, Timing
 from wavecore.methods.dfdm.operator import Operator, copy_of, kinds_of
-from wavecore.problem.anisotropy import VOIGT
-from wavecore.problem.blocks import locate
-from wavecore.problem.grid import Box, Grid
-from wavecore.problem.medium import Material
+from wavecore.numerics.grid import Box, Grid
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, MomentTensor, Source
+from wavecore.support.types import Array
 
 # A stamp on some element: (element, copy, component, rows, weights along each axis).
 Piece = tuple[int, int, int, Array, tuple[Array, Array]]

@@ -5,14 +5,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.methods.base import Discretisation, Method
-from wavecore.methods.fd import conventional, staggered, stencils, tuning
+from wavecore.methods.fd import conventional, staggered, tuning
 from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, solver_grid
+from wavecore.numerics import stencils
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavecore.checks import Array
+from wavecore.support.types import Array
 
 
 class Moves(NamedTuple):

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Discretisation, Probe, Solver, SourceTerm
-from wavecore.methods.fd import stencils
 from wavecore.methods.fd.tuning import Taps, taylor_taps
-from wavecore.methods.grid import pml
 from wavecore.methods.grid.discretisation import GridDiscretisation
-from wavecore.methods.grid.interpolation import Line, mirrored_line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_values, resolution
 from wavecore.methods.grid.solver import GridSolver
+from wavecore.numerics import stencils
+from wavecore.numerics.grid import Box
+from wavecore.numerics.interpolation import Line, mirrored_line
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
+from wavecore.support.types import Array
 
 # Deep in a strip nothing pulls pressure back to zero, so round-off would make it drift. This
 # frequency shift, per step, and outer corners held at zero stop that.

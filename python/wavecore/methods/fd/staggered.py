@@ -8,19 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.media import averaging
+from wavecore.media.medium import Shift
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Discretisation, Solver
-from wavecore.methods.fd import closure, contacts, laminates, stencils
-from wavecore.methods.grid import pml, velocity_stress
+from wavecore.methods.fd import backus, contacts
+from wavecore.methods.grid import velocity_stress
 from wavecore.methods.grid.discretisation import GridDiscretisation
-from wavecore.methods.grid.interpolation import NOTHING, Line
 from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values, resolution, slips
 from wavecore.methods.grid.stability import limiting_speed
+from wavecore.numerics import closure, stencils
+from wavecore.numerics.grid import Box, slabs
+from wavecore.numerics.interpolation import NOTHING, Line
 from wavecore.parallel.team import Team
-from wavecore.problem import averaging
-from wavecore.problem.grid import Box, slabs
-from wavecore.problem.medium import Shift
 from wavecore.problem.problem import Problem
+from wavecore.support.types import Array
 
 
 @dataclass(kw_only=True)
@@ -72,7 +74,7 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         self.profile = pml.first_order_profile(problem, layout)
         axes = pml.make_axes(layout, problem.summary, self.box, self.profile, dt)
         taps = in_3d([self._taps(axis) for axis in range(self.ndim)], _core.StaggeredTaps())
-        laminated = laminates.applies(problem)
+        laminated = backus.applies(problem)
         block = make_block(plan.decomposition, team)
         self.stepper = _core.staggered(problem.dtype, block, self.spec(axes, laminated), taps)
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
@@ -136,7 +138,7 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
 
     def _laminate(self, arrays: dict[str, Array], in_plane: Array) -> None:
-        levels, moduli = laminates.cut_cells(self.problem, self.layout.grid, self.box[-1])
+        levels, moduli = backus.cut_cells(self.problem, self.layout.grid, self.box[-1])
         c11, c13, c33, c66 = self.modulus_unit * moduli
         arrays["lambda"][..., levels], arrays["mu"][..., levels] = c13, (c33 - c13) / 2
         in_plane[:, levels] = c11 - c33, c11 - 2 * c66 - c13

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavecore.checks import Array
-from wavecore.methods.fd import stencils
+from wavecore.numerics import stencils
 from wavecore.problem.problem import Problem
+from wavecore.support.types import Array
 
 _ANGLES = stencils.ANGLES[4::10]
 # Below this relative error in wavenumber there is nothing to gain.

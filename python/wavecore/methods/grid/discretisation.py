@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from wavecore.methods.base import Discretisation
 from wavecore.methods.grid.layout import Layout
-from wavecore.problem.grid import Grid
+from wavecore.numerics.grid import Grid
 from wavecore.problem.problem import Problem
 
 

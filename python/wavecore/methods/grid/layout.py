@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
-from wavecore.errors import InputError
+from wavecore.media import averaging
+from wavecore.media.layered import LayeredModel
+from wavecore.media.medium import Quantity
+from wavecore.numerics.grid import Box, Grid, axis_names
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
-from wavecore.problem import averaging
-from wavecore.problem.grid import Box, Grid, axis_names
-from wavecore.problem.layered import LayeredModel
-from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 DEFAULT_WIDTH = 20
 # Below this many points a thread, barriers cost more than the thread gains.

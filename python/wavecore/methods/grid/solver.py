@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array, format_point
-from wavecore.errors import InputError
+from wavecore.media.volume import Volume
 from wavecore.methods.base import Solver, SourceTerm, Stamps
-from wavecore.methods.grid.interpolation import NOTHING, Line, apply_along
 from wavecore.methods.grid.layout import Layout
-from wavecore.problem.grid import Box, box_shape, slabs, within
+from wavecore.numerics.grid import Box, box_shape, slabs, within
+from wavecore.numerics.interpolation import NOTHING, Line, apply_along
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
-from wavecore.problem.volume import Volume
+from wavecore.support.checks import format_point
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 # Snapshots interpolate staggered fields over this many nodes, so steppers exchange half as many.
 SNAPSHOT_WIDTH = 4

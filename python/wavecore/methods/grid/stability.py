@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from wavecore.checks import Array
+from wavecore.media.averaging import compliance
+from wavecore.media.medium import Quantity
+from wavecore.numerics.grid import Box, Grid, slabs, within
 from wavecore.parallel.team import Team
-from wavecore.problem.averaging import compliance
-from wavecore.problem.grid import Box, Grid, slabs, within
-from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
+from wavecore.support.types import Array
 
 _CLOSE_ENOUGH = 1.02
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Probe, SourceTerm, Timing
-from wavecore.methods.grid import pml
 from wavecore.methods.grid.layout import Layout
 from wavecore.methods.grid.solver import GridSolver
-from wavecore.problem.grid import Box, as_slices, axis_names
+from wavecore.numerics.grid import Box, as_slices, axis_names
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, MomentTensor, Source
+from wavecore.support.types import Array
 
 
 def keeps_displacement(problem: Problem) -> bool:

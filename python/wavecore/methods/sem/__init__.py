@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
 from wavecore.methods.base import Discretisation, Method, Solver
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.sem.element import Element, default_mapping
@@ -21,6 +18,9 @@ from wavecore.parallel import machine
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _BYTES_PER_NODE = 150  # with the float64 operator that finds the step
 

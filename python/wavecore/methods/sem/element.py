@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from wavecore.checks import Array
+from wavecore.support.types import Array
 
 
 def default_mapping(degree: int) -> float:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from wavecore.checks import Array
-from wavecore.errors import InputError
+from wavecore.media.layered import LayeredModel
 from wavecore.methods.sem.element import Element
-from wavecore.problem.layered import LayeredModel
 from wavecore.problem.problem import Problem
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _MOST_NODES = 10**6
 

@@ -10,17 +10,18 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wavecore import _core
-from wavecore.checks import Array, format_bytes
-from wavecore.digests import digest
-from wavecore.errors import InputError
-from wavecore.io import atomic, hdf5
 from wavecore.methods.base import Probe, Solver, SourceTerm, Stamps
 from wavecore.methods.sem.mesh import Mesh, Row
 from wavecore.methods.sem.solver import point_load
+from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box, Grid
 from wavecore.problem.sources import Source
+from wavecore.support import atomic, hdf5
+from wavecore.support.checks import format_bytes
+from wavecore.support.digests import digest
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 _FORMAT = ("modes", 1)
 # At 4 the leapfrog has a double root, and would grow.

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Probe, Solver, SourceTerm, Stamps
-from wavecore.methods.grid import pml
-from wavecore.methods.lanczos import apply_operator, stable_step
 from wavecore.methods.sem.mesh import Mesh, Row
+from wavecore.numerics.grid import Box, Grid
+from wavecore.numerics.lanczos import apply_operator, stable_step
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.team import Team
-from wavecore.problem.grid import Box, Grid
 from wavecore.problem.sources import Source
+from wavecore.support.types import Array
 
 _POINTS_PER_THREAD = 4000
 _STRIP_POINTS = 1 << 18

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import checks
-from wavecore.errors import InputError
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Discretisation, Method
-from wavecore.methods.grid import pml, velocity_stress
+from wavecore.methods.grid import velocity_stress
 from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, resolution, solver_grid
 from wavecore.methods.grid.stability import limiting_speed
 from wavecore.methods.spline import ends
@@ -18,6 +17,8 @@ from wavecore.methods.spline.derivative import default_neighbours
 from wavecore.methods.spline.solver import RECURSIONS, SplineGrid, smoothed_density, smoothed_values
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
+from wavecore.support import checks
+from wavecore.support.errors import InputError
 
 _POINTS_NEEDED = 5.5  # for a phase error of 1%
 _FREE_SURFACE_STEP = 0.96

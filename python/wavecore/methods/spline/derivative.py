@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from wavecore import _core, checks
-from wavecore.checks import Array
-from wavecore.errors import InputError
+from wavecore import _core
 from wavecore.methods.spline import ends
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
 
 
 def default_neighbours(dtype: Any) -> int:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from wavecore.checks import Array
+from wavecore.support.types import Array
 
 ROOT = np.sqrt(3) - 2
 EXACT_NODES = 30  # ROOT to this power is below round-off

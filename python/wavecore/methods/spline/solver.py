@@ -8,18 +8,19 @@ import numpy as np
 from scipy import special
 
 from wavecore import _core
-from wavecore.checks import Array
+from wavecore.media import averaging
+from wavecore.media.medium import Quantity
+from wavecore.methods.absorbing import pml
 from wavecore.methods.base import Solver
-from wavecore.methods.grid import pml, velocity_stress
+from wavecore.methods.grid import velocity_stress
 from wavecore.methods.grid.discretisation import GridDiscretisation
-from wavecore.methods.grid.interpolation import SUBLATTICES, Line, mirrored_line
 from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_values
 from wavecore.methods.spline import ends
+from wavecore.numerics.grid import Box, Grid
+from wavecore.numerics.interpolation import SUBLATTICES, Line, mirrored_line
 from wavecore.parallel.team import Team
-from wavecore.problem import averaging
-from wavecore.problem.grid import Box, Grid
-from wavecore.problem.medium import Quantity
 from wavecore.problem.problem import Problem
+from wavecore.support.types import Array
 
 # Flat to sixth order for long waves, and zero to fourth at the grid scale, where the parasite lives.
 _POINT_FILTER = tuple(np.array([3, -8, -12, 72, 146, 72, -12, -8, 3]) / 256)

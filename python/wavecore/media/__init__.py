@@ -1,0 +1,1 @@
+"""Earth models, the properties that they hold, and their surfaces."""

@@ -1,0 +1,88 @@
+"""Stiffness in the x-z plane, as 3 x 3 Voigt matrices in the order xx, zz, xz."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
+
+VOIGT = np.array([[0, 2], [2, 1]])
+_IN_PLANE, _OUT_OF_PLANE = [0, 2, 4], [3, 5]
+
+
+def _matrix(c11: Any, c13: Any, c33: Any, c55: Any) -> Array:
+    entries = np.broadcast_arrays(c11, c13, 0.0, c13, c33, 0.0, 0.0, 0.0, c55)
+    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
+
+
+def isotropic(vp: Array, vs: Array, rho: Array) -> Array:
+    return _matrix(rho * vp**2, rho * (vp**2 - 2 * vs**2), rho * vp**2, rho * vs**2)
+
+
+def thomsen(vp: Any, vs: Any, rho: Any, epsilon: Any = 0.0, delta: Any = 0.0, tilt: Any = 0.0) -> Array:
+    """The stiffness, in Pa, of a transversely isotropic solid, as (..., 3, 3) in the order xx, zz, xz.
+
+    `vp` and `vs` are along the symmetry axis, which `tilt`, in degrees, turns from +z towards +x.
+    """
+    given = {"vp": vp, "vs": vs, "rho": rho, "epsilon": epsilon, "delta": delta, "tilt": tilt}
+    arrays = [checks.finite_array(value, name) for name, value in given.items()]
+    try:
+        vp, vs, rho, epsilon, delta, tilt = np.broadcast_arrays(*arrays)
+    except ValueError:
+        raise InputError(f"the Thomsen parameters have unlike shapes: {[array.shape for array in arrays]}") from None
+    for name, values in zip(given, arrays, strict=True):
+        if (largest := np.abs(values).max(initial=0)) > 1e9:
+            raise InputError(f"{name} = {largest:g} is far beyond that of any rock; check the units")
+    c33, c55 = rho * vp**2, rho * vs**2
+    squared = (c33 - c55) * (c33 * (1 + 2 * delta) - c55)
+    if (squared < 0).any():
+        raise InputError(
+            f"delta = {delta[squared < 0][0]:g} is too negative for its vp and vs; it must exceed (vs^2 / vp^2 - 1) / 2"
+        )
+    c, s = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
+    rows = [c * c, s * s, 2 * c * s, s * s, c * c, -2 * c * s, -c * s, c * s, c * c - s * s]
+    bond = np.stack(rows, axis=-1).reshape(*tilt.shape, 3, 3)
+    return bond @ _matrix(c33 * (1 + 2 * epsilon), np.sqrt(squared) - c55, c33, c55) @ np.swapaxes(bond, -1, -2)
+
+
+def checked_stiffness(value: Any, place: Callable[[tuple[int, ...]], str]) -> Array:
+    """From 3 x 3 or 6 x 6 Voigt matrices on the last two axes. `place` words an index of the others."""
+    stiffness = checks.real_array(value, "stiffness").astype(np.float64)
+    if stiffness.shape[-2:] not in ((3, 3), (6, 6)):
+        raise InputError(f"stiffness must end in 3 x 3 or 6 x 6 Voigt matrices, but has shape {stiffness.shape}")
+
+    def refuse(bad: Array, fault: str) -> None:
+        if bad.any():
+            raise InputError(f"stiffness {fault} {place(tuple(np.argwhere(bad)[0].tolist()))}")
+
+    refuse(np.asarray(~np.isfinite(stiffness).all(axis=(-2, -1))), "is not finite")
+    small = 1e-6 * np.abs(stiffness).max(axis=(-2, -1))
+    refuse(np.abs(stiffness - np.swapaxes(stiffness, -1, -2)).max(axis=(-2, -1)) > small, "is not symmetric")
+    if stiffness.shape[-1] == 6:
+        refuse(
+            np.abs(stiffness[..., _IN_PLANE, :][..., _OUT_OF_PLANE]).max(axis=(-2, -1)) > small,
+            "couples x-z motion to y, which 2D cannot hold,",
+        )
+        stiffness = stiffness[..., _IN_PLANE, :][..., _IN_PLANE]
+    fluid = np.abs(stiffness - stiffness[..., :1, :1] * _matrix(1, 1, 1, 0)).max(axis=(-2, -1)) <= 1e-6 * small
+    refuse(
+        (np.linalg.eigvalsh(stiffness)[..., 0] <= 1e-6 * small) & ~(fluid & (stiffness[..., 0, 0] > 0)),
+        "is not positive definite",
+    )
+    return stiffness
+
+
+def speed_range(stiffness: Array, rho: Array) -> tuple[Array, Array]:
+    """The fastest P and the slowest S phase speed over all directions."""
+    fastest, slowest = np.zeros(stiffness.shape[:-2]), np.full(stiffness.shape[:-2], np.inf)
+    for angle in np.arange(24) * np.pi / 24:
+        x, z = np.cos(angle), np.sin(angle)
+        along = np.array([[x, 0, z], [0, z, x]])
+        (xx, xz), (_, zz) = np.moveaxis(along @ stiffness @ along.T, (-2, -1), (0, 1))
+        mean, split = (xx + zz) / 2, np.hypot((xx - zz) / 2, xz)
+        fastest, slowest = np.maximum(fastest, mean + split), np.minimum(slowest, mean - split)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.sqrt(fastest / rho), np.sqrt(np.where(slowest > 1e-12 * fastest, slowest, 0) / rho)

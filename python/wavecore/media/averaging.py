@@ -1,0 +1,96 @@
+"""Means over the cells of one grid, of values on the nodes of another."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from wavecore.media.medium import Material, Shift
+from wavecore.numerics.grid import Box, Grid, along, box_shape
+from wavecore.support.types import Array
+
+# Stands for a fluid's infinite shear compliance, in 1 / Pa.
+_FLUID = 1e30
+
+
+def density(material: Material) -> Array:
+    return material.rho
+
+
+def buoyancy(material: Material) -> Array:
+    return 1 / material.rho
+
+
+def compliance(material: Material) -> Array:
+    return 1 / (material.rho * material.vp**2)
+
+
+def shear_compliance(material: Material) -> Array:
+    return 1 / np.maximum(material.rho * material.vs**2, 1 / _FLUID)
+
+
+def modulus(mean_compliance: Array) -> Array:
+    """Zero in any cell that holds some fluid."""
+    return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
+
+
+def cell_means(
+    read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shifts: Sequence[Shift]
+) -> list[Array]:
+    """Each source node stands for the cell around it, and the outermost for all that lies beyond.
+
+    A cell smaller than the source's is widened to that size, which amounts to linear interpolation.
+    """
+    offset = source.index(np.asarray(grid.origin))
+    if np.allclose(grid.spacing, source.spacing, rtol=1e-12, atol=0) and np.allclose(offset, np.rint(offset), 0, 1e-5):
+        moved = tuple(
+            range(part.start + round(by), part.stop + round(by)) for part, by in zip(box, offset, strict=True)
+        )
+        means = _on_same_grid(read, source, moved, shifts)
+    else:
+        means = [_resampled(read, source, grid, box, shift) for shift in shifts]
+    return [np.broadcast_to(mean, box_shape(box)) for mean in means]
+
+
+def _on_same_grid(read: Callable[[Box], Array], source: Grid, box: Box, shifts: Sequence[Shift]) -> list[Array]:
+    extra = np.any(shifts, axis=0).astype(int)
+    wanted = [np.arange(part.start, part.stop + more) for part, more in zip(box, extra, strict=True)]
+    nodes = [np.clip(index, 0, count - 1) for index, count in zip(wanted, source.shape, strict=True)]
+    values = read(tuple(range(index[0], index[-1] + 1) for index in nodes))
+    repeats = [
+        (0, 0) if size == 1 else (np.count_nonzero(index == index[0]) - 1, np.count_nonzero(index == index[-1]) - 1)
+        for index, size in zip(nodes, values.shape, strict=True)
+    ]
+    values = np.pad(values, np.array(repeats), mode="edge")
+    means = []
+    for shift in shifts:
+        mean = values
+        for axis, part in enumerate(box):
+            if mean.shape[axis] > 1:
+                before = (slice(None),) * axis
+                near = mean[*before, : len(part)]
+                mean = 0.5 * (near + mean[*before, 1:]) if shift[axis] else near
+        means.append(mean)
+    return means
+
+
+def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shift: Shift) -> Array:
+    taps = []
+    for axis, part in enumerate(box):
+        centre = (grid.coordinates(axis, part, shift[axis])[:, None] - source.origin[axis]) / source.spacing[axis]
+        width = max(1.0, grid.spacing[axis] / source.spacing[axis])
+        nodes = np.floor(centre - width / 2 + 0.5) + np.arange(math.ceil(width) + 1)
+        overlap = np.minimum(nodes + 0.5, centre + width / 2) - np.maximum(nodes - 0.5, centre - width / 2)
+        overlap[overlap < 1e-6] = 0
+        taps.append(
+            (np.clip(nodes, 0, source.shape[axis] - 1).astype(np.int64), overlap / overlap.sum(1, keepdims=True))
+        )
+    values = read(tuple(range(nodes.min(), nodes.max() + 1) for nodes, _ in taps))
+    for axis, (nodes, weights) in enumerate(taps):
+        if values.shape[axis] > 1:
+            terms = (
+                along(weight.astype(values.dtype), axis, values.ndim) * values.take(index, axis)
+                for index, weight in zip((nodes - nodes.min()).T, weights.T, strict=True)
+            )
+            values = sum(terms, np.zeros((), values.dtype))
+    return values

@@ -1,0 +1,151 @@
+"""One quantity on a grid, read a box at a time from wherever the user keeps it."""
+
+import math
+import mmap
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wavecore.numerics.grid import Box, Grid, along, as_slices, box_shape, slabs
+from wavecore.support import checks
+from wavecore.support.errors import InputError
+from wavecore.support.types import Array
+
+
+def as_data(value: Any, name: str) -> Any:
+    """An array, a function of the coordinates, or something that is sliced like an array. Never a copy."""
+    if isinstance(value, str | os.PathLike):
+        if not os.fspath(value).lower().endswith(".npy"):
+            raise InputError(f"{name}={os.fspath(value)!r} is not a .npy file; open other formats with read_grid")
+        try:
+            value = np.load(value, mmap_mode="r")
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{name}: cannot read {os.fspath(value)}: {error}") from None
+    if callable(value):
+        return value
+    sliceable = hasattr(value, "shape") and isinstance(getattr(value, "dtype", None), np.dtype)
+    if isinstance(value, np.memmap) or (sliceable and not isinstance(value, np.ndarray) and value.shape):
+        checks.real_array(np.empty(0, value.dtype), name)
+        return value
+    return checks.real_array(value, name)
+
+
+def data_shape(data: Any) -> tuple[int, ...]:
+    return () if callable(data) else tuple(data.shape)
+
+
+def release_pages(array: Any) -> None:
+    """Gives back what has been read of a read-only memory map, which would else count as ours."""
+    if isinstance(array, np.memmap) and array.mode == "r" and (mapping := getattr(array, "_mmap", None)):
+        mapping.madvise(mmap.MADV_DONTNEED)
+
+
+class _Window:
+    """A box of something that is sliced like an array."""
+
+    def __init__(self, data: Any, box: Box) -> None:
+        self._data, self._box = data, box
+        self.shape, self.dtype, self.strides = box_shape(box), data.dtype, getattr(data, "strides", None)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return self._data[as_slices(tuple(part[piece] for part, piece in zip(self._box, key, strict=True)))]
+
+
+class Volume:
+    def __init__(self, data: Any, grid: Grid, name: str) -> None:
+        if data_shape(data) not in ((), grid.shape):
+            raise InputError(f"{name} has shape {data_shape(data)}, but the model's is {grid.shape}")
+        self.data = data
+        self.grid = grid
+        self.name = name
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.data, np.ndarray) and not isinstance(self.data, np.memmap)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.in_memory and not any(self.data.strides)
+
+    @property
+    def slowest_axis(self) -> int:
+        """The axis along which slabs are contiguous."""
+        strides = getattr(self.data, "strides", None)
+        return int(np.argmax(np.abs(strides))) if strides else 0
+
+    def read(self, box: Box, dtype: Any = np.float64) -> Array:
+        """The values in a box, with length 1 along any axis that is known not to vary. Do not write to them.
+
+        With no `dtype` they come in the narrowest float type that loses nothing.
+        """
+        if callable(self.data):
+            values = self._evaluate(box)
+        elif not self.data.shape:
+            values = self.data.reshape((1,) * len(box))
+        else:
+            strides = getattr(self.data, "strides", None) or (1,) * len(box)
+            parts = [part if stride else range(1) for part, stride in zip(box, strides, strict=True)]
+            values = self.data[as_slices(tuple(parts))]
+        if dtype is None:
+            dtype = np.float32 if values.dtype == np.float32 else np.float64
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.array(values, dtype=dtype, order="C", copy=None if self.in_memory else True)
+        release_pages(self.data)
+        return values
+
+    def cropped(self, box: Box) -> Any:
+        if not data_shape(self.data):
+            return self.data
+        return self.data[as_slices(box)] if isinstance(self.data, np.ndarray) else _Window(self.data, box)
+
+    def contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
+        """Each plane of this part of the volume, with a label."""
+        axis = self.slowest_axis
+        if part == 0:
+            yield self.name, self.grid, self.read(self.grid.box) if self.is_constant else None
+        for box in () if self.is_constant else slabs(self.grid.box, axis, part, parts):
+            planes = np.moveaxis(np.broadcast_to(self.read(box), box_shape(box)), axis, 0)
+            yield from ((self.name, axis, index, plane) for index, plane in zip(box[axis], planes, strict=True))
+
+    def nearest(self, points: Array) -> Array:
+        index = np.rint(self.grid.index(points))
+        return self.at_nodes(np.clip(index, 0, np.subtract(self.grid.shape, 1)).astype(np.int64))
+
+    def interpolate(self, points: Array) -> Array:
+        """Multilinear, and constant along the normal outside the grid."""
+        if self.is_constant:
+            return self.at_nodes(np.zeros(points.shape, dtype=np.int64))
+        from scipy.ndimage import map_coordinates
+
+        index = np.clip(self.grid.index(points), 0, np.subtract(self.grid.shape, 1)).reshape(-1, self.grid.ndim).T
+        if not index.size:
+            return np.empty(points.shape[:-1])
+        low = index.min(axis=1).astype(np.int64)
+        values = self.read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), None)
+        return map_coordinates(values, index - low[:, None], np.float64, order=1, mode="nearest").reshape(
+            points.shape[:-1]
+        )
+
+    def at_nodes(self, index: Array) -> Array:
+        if self.in_memory:
+            return np.broadcast_to(self.data, self.grid.shape)[tuple(np.moveaxis(index, -1, 0))].astype(np.float64)
+        flat = index.reshape(-1, self.grid.ndim)
+        values = np.empty(len(flat))
+        axis = self.slowest_axis
+        order = np.argsort(flat[:, axis], kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(flat[order, axis] // 4)) + 1) if len(flat) else ():
+            low, high = flat[members].min(axis=0), flat[members].max(axis=0)
+            box = tuple(range(a, b + 1) for a, b in zip(low, high, strict=True))
+            values[members] = np.broadcast_to(self.read(box), box_shape(box))[tuple((flat[members] - low).T)]
+        return values.reshape(index.shape[:-1])
+
+    def _evaluate(self, box: Box) -> Array:
+        axes = [along(self.grid.coordinates(axis, part), axis, len(box)) for axis, part in enumerate(box)]
+        values = checks.real_array(self.data(*np.broadcast_arrays(*axes)), f"what the function {self.name} returns")
+        if values.shape not in ((), box_shape(box)):
+            raise InputError(
+                f"the function {self.name} got coordinates of shape {box_shape(box)} and returned {values.shape}"
+            )
+        return values.reshape(values.shape or (1,) * len(box))

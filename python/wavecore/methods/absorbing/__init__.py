@@ -1,0 +1,1 @@
+"""The absorbing layers that grids and elements share."""

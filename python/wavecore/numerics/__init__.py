@@ -1,0 +1,1 @@
+"""Grids, signals, interpolation, difference operators and eigenvalues. Nothing here knows about media."""

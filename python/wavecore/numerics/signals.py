@@ -1,0 +1,139 @@
+"""Resampling in time, and the transforms that remove the leapfrog's time dispersion.
+
+A leapfrog run at frequency w answers as the exact system does at (2 / dt) sin(w dt / 2). So sources
+are warped one way before the run, and traces back after it (Koene et al. 2018).
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import fft, sparse, special
+
+from wavecore.support.types import Array
+
+SINC_RADIUS = 12
+SOURCE_MARGIN = 200
+_TAPER = 24
+_GRIDDING_WIDTH = 12
+
+
+def lagrange(position: Array, width: int, first: Any = 0, last: Any = None) -> Array:
+    """Weights on the nodes 0 to width - 1, of which only `first` to `last` are used.
+
+    Centred, this is a sinc under a binomial window: band-limited, and exact for long waves.
+    """
+    nodes = np.arange(width)
+    first = np.reshape(first, (-1, 1))
+    last = np.reshape(width - 1 if last is None else last, (-1, 1))
+    used = (nodes >= first) & (nodes <= last)
+    distance = np.where(used, position[:, None] - nodes, 1.0)
+    products = np.ones_like(distance)
+    products[:, 1:] = np.cumprod(distance[:, :-1], axis=1)
+    products[:, :-1] *= np.cumprod(distance[:, :0:-1], axis=1)[:, ::-1]
+    table = special.factorial(nodes)
+    below, above = np.clip(nodes - first, 0, width - 1), np.clip(last - nodes, 0, width - 1)
+    return used * products * (1 - 2 * (above % 2)) / (table[below] * table[above])
+
+
+def sinc_weights(positions: Array, stretch: float = 1.0) -> tuple[Array, Array]:
+    """Sample numbers and weights of a Kaiser-windowed sinc. A stretch lowers its cut-off by that factor."""
+    radius = math.ceil(SINC_RADIUS * stretch)
+    nodes = np.floor(positions).astype(np.int64)[:, None] + np.arange(1 - radius, radius + 1)
+    distance = (nodes - positions[:, None]) / stretch
+    window = special.i0(13 * np.sqrt(np.maximum(1 - (distance / SINC_RADIUS) ** 2, 0)))
+    weights = np.sinc(distance) * window
+    return nodes, weights / weights.sum(axis=1, keepdims=True)
+
+
+def _rows_of(nodes: Array, weights: Array, columns: int) -> Any:
+    starts = np.arange(len(nodes) + 1) * nodes.shape[1]
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(len(nodes), columns))
+
+
+def resampler(positions: Array, count: int, parity: int, offset: float, stretch: float = 1.0) -> Any:
+    """The sparse matrix from samples at k + offset to `positions`. Before t = 0 they mirror with `parity`."""
+    nodes, weights = sinc_weights(positions - offset, min(stretch, count))
+    before = nodes < 0
+    mirrored = np.where(before, -nodes - round(2 * offset), nodes)
+    return _rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)
+
+
+def warp_margin(steps: int) -> int:
+    """The steps to run past the last one wanted: the warp smears a sample over the width of an Airy function."""
+    return max(math.ceil(2.8 * steps ** (1 / 3)) + 3, SINC_RADIUS)
+
+
+def _fade(count: int) -> Array:
+    return special.ndtr(np.linspace(4.2, -4.2, count))
+
+
+class _Spectrum:
+    """sum_n x[n] exp(-i theta n) at any angles, by a non-uniform FFT with a Kaiser-Bessel kernel."""
+
+    def __init__(self, count: int, angles: Array, factors: Array) -> None:
+        self._size = fft.next_fast_len(max(2 * count, 4 * _GRIDDING_WIDTH), real=True)
+        self._centre = count // 2
+        beta = 2.34 * _GRIDDING_WIDTH
+        root = np.sqrt(beta**2 - (np.pi * _GRIDDING_WIDTH * (np.arange(count) - self._centre) / self._size) ** 2)
+        self._window = root / (_GRIDDING_WIDTH * np.sinh(root))
+        bins = angles[:, None] * self._size / (2 * np.pi)
+        nodes = np.floor(bins).astype(np.int64) + np.arange(1 - _GRIDDING_WIDTH // 2, _GRIDDING_WIDTH // 2 + 1)
+        kernel = special.i0(beta * np.sqrt(np.maximum(1 - (2 * (bins - nodes) / _GRIDDING_WIDTH) ** 2, 0)))
+        self._below = _GRIDDING_WIDTH // 2
+        self._gridding = _rows_of(nodes + self._below, kernel, self._size // 2 + 1 + self._below)
+        self._factors = (factors * np.exp(-1j * angles * self._centre))[:, None]
+
+    def __call__(self, samples: Array) -> Array:
+        weighted = samples * self._window[:, None]
+        padded = np.zeros((self._size, samples.shape[1]))
+        padded[: len(samples) - self._centre] = weighted[self._centre :]
+        padded[self._size - self._centre :] = weighted[: self._centre]
+        spectrum = fft.rfft(padded, axis=0)
+        extended = np.concatenate([spectrum[self._below : 0 : -1].conj(), spectrum])
+        return (self._gridding @ extended.view(np.float64)).view(np.complex128) * self._factors
+
+
+@lru_cache(maxsize=8)
+def _forward(count: int) -> tuple[int, _Spectrum]:
+    size = fft.next_fast_len(2 * count, real=True)
+    half_angles = np.pi * np.arange(size // 2 + 1) / size
+    return size, _Spectrum(count, 2 * np.sin(half_angles), np.cos(half_angles))
+
+
+def add_dispersion(samples: Array) -> Array:
+    """Warps source samples, time first. The last SOURCE_MARGIN are faded out, and are of no use afterwards."""
+    faded = samples.copy()
+    faded[-SOURCE_MARGIN:] *= _fade(SOURCE_MARGIN)[:, None]
+    size, spectrum = _forward(len(samples))
+    return fft.irfft(spectrum(faded), size, axis=0)[: len(samples)]
+
+
+@lru_cache(maxsize=8)
+def _inverse(count: int, offset: float, mirrored: bool, wide: bool) -> tuple[int, _Spectrum, Array]:
+    # The top of the band is delayed without limit, and would wrap round. It is rolled off where the delay
+    # outgrows the padding, above any resolved wave.
+    periods, edge, width = (4, 1.87, 0.028) if wide else (2, 1.55, 0.05)
+    size = fft.next_fast_len((periods + mirrored) * count + 256, real=True)
+    angles = 2 * np.pi * np.arange(math.floor(size / np.pi)) / size
+    warped = 2 * np.arcsin(angles / 2)
+    factors = special.ndtr((edge - angles) / width) / np.cos(warped / 2) * np.exp(-1j * warped * offset)
+    return size, _Spectrum(count, warped, factors), np.exp(1j * angles * offset)[:, None]
+
+
+def remove_dispersion(samples: Array, offset: float, parity: int, highest: float) -> Array:
+    """Unwarps traces sampled at steps k + offset, time first. The last `warp_margin` are of no use afterwards.
+
+    `highest` is w dt / 2 at the top of their band. A `parity` says that they go on before t = 0 as their own even or
+    odd image, as they do from an initial field. With the factors cos(w dt / 2), here and in the source, that case is
+    exact too.
+    """
+    # The record fades out over its own reflection, which keeps its value and slope and costs no steps.
+    extended = np.pad(samples.astype(np.float64), ((0, _TAPER), (0, 0)), "reflect", reflect_type="odd")
+    extended[-_TAPER:] *= _fade(_TAPER)[:, None]
+    if parity and not offset:
+        extended[0] /= 2
+    size, spectrum, delay = _inverse(len(extended), offset, bool(parity), highest >= 0.45)
+    values = spectrum(extended)
+    return fft.irfft((values + parity * values.conj()) * delay, size, axis=0)[: len(samples)]

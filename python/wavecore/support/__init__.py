@@ -1,0 +1,1 @@
+"""Errors, types, argument checks, digests and safe files. Nothing here knows about waves."""

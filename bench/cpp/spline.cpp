@@ -24,7 +24,7 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
   constexpr Index sheet = 32;
   const Block block = harness.block({size, size, size});
   const Field<float> values(block.shape, {}, harness.threads());
-  const Field<float> slopes(block.shape, {}, harness.threads());
+  const Field<float> derivatives(block.shape, {}, harness.threads());
   const View<float>& in = values.view();
   bench::Harness::fill(in, [](Index n) { return static_cast<float>(n % 7); });
   const std::vector<double> exact = junction_weights();
@@ -42,8 +42,8 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
         const Index stride = in.stride[axis == 0 ? 0 : 1];
         for (Index row = 0; row < (axis == 2 ? size : 1); row += sheet) {
           const Index at = n * in.stride[across] + row * stride;
-          const Lines<float> lines{in.data + at, stride, block.shape[axis],  axis == 2 ? sheet : size,
-                                   {end, end},   3,      slopes.data() + at, stride};
+          const Lines<float> lines{in.data + at, stride, block.shape[axis],       axis == 2 ? sheet : size,
+                                   {end, end},   3,      derivatives.data() + at, stride};
           axis == 2 ? kernels.sweep_along(lines, scratch) : kernels.sweep(lines);
         }
       }

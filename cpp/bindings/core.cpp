@@ -7,7 +7,7 @@ namespace wavecore::bindings {
 
 namespace {
 
-using Stamps = std::tuple<Index, Array<Index>, Array<Index>, std::array<Array<double>, 3>>;
+using Stencils = std::tuple<Index, Array<Index>, Array<Index>, std::array<Array<double>, 3>>;
 
 template <class T>
 std::span<const T> values_of(const Array<T>& array) {
@@ -43,10 +43,10 @@ void set_sources(Stepper<T>& stepper, const Array<Index>& places, const Array<do
 }
 
 template <class T>
-void set_receivers(Stepper<T>& stepper, const std::vector<Stamps>& stamps, Index rows) {
-  std::vector<StampBatch> batches;
-  batches.reserve(stamps.size());
-  for (const auto& [field, traces, corners, weights] : stamps) {
+void set_receivers(Stepper<T>& stepper, const std::vector<Stencils>& stencils, Index rows) {
+  std::vector<StencilBatch> batches;
+  batches.reserve(stencils.size());
+  for (const auto& [field, traces, corners, weights] : stencils) {
     batches.push_back({field,
                        values_of(traces),
                        values_of(corners),
@@ -97,6 +97,13 @@ void bind_stepper(py::module_& module, const char* name) {
              py::list arrays;
              for (const std::span<T> values : self.cast<const S&>().state())
                arrays.append(py::array_t<T>(std::ssize(values), values.data(), self));
+             return arrays;
+           })
+      .def("named_state",
+           [](const py::object& self) {
+             py::list arrays;
+             for (const NamedArray<T>& array : self.cast<const S&>().named_state())
+               arrays.append(py::make_tuple(array.name, array.origin, wrap(array.view, 0, self)));
              return arrays;
            })
       .def("set_sources", &set_sources<T>)

@@ -54,7 +54,7 @@ class Frontier {
   // Steps between reviews. No stable scheme carries a wave further than a cell a step.
   [[nodiscard]] Index interval() const { return shape_[1] == 1 ? 16 : 4; }
 
-  // A source or a field that starts abruptly sends numerical forerunners ahead of any wave.
+  // A source or a field that starts abruptly sends numerical precursors ahead of any wave.
   static Box haloed(Box box) {
     constexpr Index kReach = sizeof(T) == sizeof(float) ? 8 : 32;
     for (int axis = 0; axis < 3 && !box.empty(); ++axis)

@@ -1,4 +1,4 @@
-// The sparse matrix that takes source signals to grid points.
+// The source operator: the sparse matrix from signals to grid points, kept as runs along z.
 #pragma once
 
 #include <algorithm>
@@ -28,10 +28,16 @@ class Injection {
       check(entry, fields, channels);
       const auto [i, j, k] = entry.point;
       box_ = enclosing(box_, {{i, j, k}, {i + 1, j + 1, k + 1}});
-      first_.resize(static_cast<std::size_t>(i) + 1, terms_.size());
-      terms_.push_back({entry.field, fields[entry.field].offset(i, j) + k, entry.channel, entry.weight});
+      const Run run{entry.field, fields[entry.field].offset(i, j) + k, entry.channel, std::ssize(weights_), 1};
+      if (std::ssize(first_) == i + 1 && runs_.back().goes_on_into(run)) {
+        ++runs_.back().length;
+      } else {
+        first_.resize(static_cast<std::size_t>(i) + 1, runs_.size());
+        runs_.push_back(run);
+      }
+      weights_.push_back(entry.weight);
     }
-    first_.push_back(terms_.size());
+    first_.push_back(runs_.size());
   }
 
   // One more than the last x plane with an entry.
@@ -43,19 +49,26 @@ class Injection {
   void add(Index plane, const double* signals, const View<T>* fields, double sign = 1) const {
     if (plane >= planes()) return;
     for (std::size_t n = first_[plane]; n < first_[plane + 1]; ++n) {
-      const Term& term = terms_[n];
-      if (T* data = fields[term.field].data) {
-        data[term.offset] += static_cast<T>(sign * term.weight * signals[term.channel]);
-      }
+      const Run& run = runs_[n];
+      if (fields[run.field].data == nullptr) continue;
+      T* values = fields[run.field].data + run.offset;
+      const double* weights = weights_.data() + run.weights;
+      const double signal = sign * signals[run.channel];
+      for (Index k = 0; k < run.length; ++k) values[k] += static_cast<T>(weights[k] * signal);
     }
   }
 
  private:
-  struct Term {
+  struct Run {
     Index field;
     Index offset;
     Index channel;
-    double weight;
+    Index weights;
+    Index length;
+
+    [[nodiscard]] bool goes_on_into(const Run& next) const {
+      return next.field == field && next.channel == channel && next.offset == offset + length;
+    }
   };
 
   static void check(const SourceEntry& entry, std::span<const View<T>> fields, Index channels) {
@@ -67,8 +80,9 @@ class Injection {
   }
 
   Box box_;
-  std::vector<Term> terms_;
-  std::vector<std::size_t> first_;
+  std::vector<Run> runs_;
+  std::vector<double> weights_;
+  std::vector<std::size_t> first_;  // the first run of each x plane
 };
 
 }  // namespace wavecore

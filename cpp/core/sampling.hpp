@@ -1,4 +1,4 @@
-// The sparse matrix that takes grid points to traces, kept as products of 1D weights.
+// The receiver operator: the sparse matrix from grid points to traces, kept as interpolation stencils.
 #pragma once
 
 #include <algorithm>
@@ -10,28 +10,28 @@
 
 namespace wavecore {
 
-// Stamp n adds sum(wx[n, a] wy[n, b] wz[n, c] field[corner[n] + (a, b, c)]) to trace rows[n].
+// Stencil n adds sum(wx[n, a] wy[n, b] wz[n, c] field[corner[n] + (a, b, c)]) to trace rows[n].
 // Points outside the field are left out: they belong to another rank, or are zero.
-struct StampBatch {
+struct StencilBatch {
   Index field;
   std::span<const Index> rows;
   std::span<const Index> corners;
   std::array<std::span<const double>, 3> weights;
 };
 
-// Each x plane of a stamp is summed on its own, and the planes are added in a fixed order. So
+// Each x plane of a stencil is summed on its own, and the planes are added in a fixed order. So
 // traces do not depend on the number of threads or on the order in which planes are finished.
 template <class T>
 class Sampling {
  public:
-  void add(const StampBatch& batch, std::span<const View<T>> fields, Index rows) {
+  void add(const StencilBatch& batch, std::span<const View<T>> fields, Index rows) {
     const Index count = std::ssize(batch.rows);
     if (batch.field < 0 || batch.field >= std::ssize(fields) || std::ssize(batch.corners) != 3 * count) {
-      throw std::invalid_argument("stamps name no field, or have no corners");
+      throw std::invalid_argument("stencils name no field, or have no corners");
     }
     for (Index n = 0; n < count; ++n) {
-      if (batch.rows[n] < 0 || batch.rows[n] >= rows) throw std::invalid_argument("a stamp names no trace");
-      add_stamp(batch, n, fields[batch.field]);
+      if (batch.rows[n] < 0 || batch.rows[n] >= rows) throw std::invalid_argument("a stencil names no trace");
+      add_stencil(batch, n, fields[batch.field]);
     }
   }
 
@@ -42,28 +42,28 @@ class Sampling {
   void sample(Index plane, const View<T>* fields, T* partial) const {
     if (plane >= planes()) return;
     for (const Index index : slices_[plane]) {
-      const Stamp& stamp = stamps_[index];
-      const View<T>& field = fields[stamp.field];
-      const T* along_y = weights_.data() + stamp.weights + stamp.box.extent(0);
-      const T* along_z = along_y + stamp.box.extent(1);
-      const Index depth = stamp.box.extent(2);
+      const Stencil& stencil = stencils_[index];
+      const View<T>& field = fields[stencil.field];
+      const T* along_y = weights_.data() + stencil.weights + stencil.box.extent(0);
+      const T* along_z = along_y + stencil.box.extent(1);
+      const Index depth = stencil.box.extent(2);
       T sum = 0;
-      for (Index b = 0; b < stamp.box.extent(1); ++b) {
-        sum += along_y[b] * dot(along_z, field.row(plane, stamp.box.lo[1] + b) + stamp.box.lo[2], depth);
+      for (Index b = 0; b < stencil.box.extent(1); ++b) {
+        sum += along_y[b] * dot(along_z, field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2], depth);
       }
-      partial[stamp.partial + plane - stamp.box.lo[0]] = sum;
+      partial[stencil.partial + plane - stencil.box.lo[0]] = sum;
     }
   }
 
   // Adds one step's partial sums to `traces`.
   void reduce(const T* partial, T* traces) const {
-    for (const Stamp& stamp : stamps_) {
-      traces[stamp.row] += dot(weights_.data() + stamp.weights, partial + stamp.partial, stamp.box.extent(0));
+    for (const Stencil& stencil : stencils_) {
+      traces[stencil.row] += dot(weights_.data() + stencil.weights, partial + stencil.partial, stencil.box.extent(0));
     }
   }
 
  private:
-  struct Stamp {
+  struct Stencil {
     Box box;
     Index field;
     Index row;
@@ -81,8 +81,8 @@ class Sampling {
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
   }
 
-  void add_stamp(const StampBatch& batch, Index n, const View<T>& field) {
-    Stamp stamp{{}, batch.field, batch.rows[n], std::ssize(weights_), partials_};
+  void add_stencil(const StencilBatch& batch, Index n, const View<T>& field) {
+    Stencil stencil{{}, batch.field, batch.rows[n], std::ssize(weights_), partials_};
     std::array<std::span<const double>, 3> kept;
     for (int axis = 0; axis < 3; ++axis) {
       const Index width = std::ssize(batch.weights[axis]) / std::ssize(batch.rows);
@@ -94,19 +94,19 @@ class Sampling {
       while (from < to && weights[to - 1] == 0) --to;
       if (from >= to) return;
       kept[axis] = weights.subspan(from, to - from);
-      stamp.box = stamp.box.with(axis, corner + from, corner + to);
+      stencil.box = stencil.box.with(axis, corner + from, corner + to);
     }
     for (const auto& weights : kept) {
       for (const double weight : weights) weights_.push_back(static_cast<T>(weight));
     }
-    if (stamp.box.hi[0] > planes()) slices_.resize(stamp.box.hi[0]);
-    for (Index i = stamp.box.lo[0]; i < stamp.box.hi[0]; ++i) slices_[i].push_back(std::ssize(stamps_));
-    partials_ += stamp.box.extent(0);
-    stamps_.push_back(stamp);
+    if (stencil.box.hi[0] > planes()) slices_.resize(stencil.box.hi[0]);
+    for (Index i = stencil.box.lo[0]; i < stencil.box.hi[0]; ++i) slices_[i].push_back(std::ssize(stencils_));
+    partials_ += stencil.box.extent(0);
+    stencils_.push_back(stencil);
   }
 
-  std::vector<Stamp> stamps_;
-  std::vector<std::vector<Index>> slices_;  // for each x plane, the stamps that cross it
+  std::vector<Stencil> stencils_;
+  std::vector<std::vector<Index>> slices_;  // for each x plane, the stencils that cross it
   std::vector<T> weights_;
   Index partials_ = 0;
 };

@@ -27,6 +27,23 @@ struct Peak {
   Index3 point{};
 };
 
+// A piece of the state as a checkpoint holds it: no padding, and placed by the indices of this rank's block.
+template <class T>
+struct NamedArray {
+  std::string name;
+  View<T> view;
+  std::optional<Index3> origin;  // none for values that belong to the whole run
+};
+
+// The steps that a scheme takes in one pass over memory; for most, one.
+template <class T>
+struct Steps {
+  Index first;  // counted from the start of the parallel region
+  Index count;
+  const double* signals;  // a row a step
+  T* partial;             // likewise, for the receivers' partial sums
+};
+
 // A method registers its arrays in its constructor. They start at zero; the caller fills in the
 // coefficients. Functions marked collective must be called by every rank.
 template <class T>
@@ -45,17 +62,19 @@ class Stepper {
   // The wavefields now, which sources and receivers name by position in this list.
   [[nodiscard]] const std::vector<View<T>>& fields() const { return fields_; }
   [[nodiscard]] const std::map<std::string, View<T>>& coefficients() const { return coefficients_; }
-  // All that changes with time: enough for a bit-identical restart.
+  // All that changes with time, as it lies in memory.
   [[nodiscard]] const std::vector<std::span<T>>& state() const { return state_; }
+  // The same by name. With refresh_halos(), it is enough for a bit-identical restart.
+  [[nodiscard]] const std::vector<NamedArray<T>>& named_state() const { return named_; }
 
   void set_sources(std::vector<SourceEntry> entries, Index channels) {
     injection_ = Injection<T>(std::move(entries), fields_, channels);
     channels_ = channels;
   }
 
-  void set_receivers(std::span<const StampBatch> batches, Index rows) {
+  void set_receivers(std::span<const StencilBatch> batches, Index rows) {
     Sampling<T> sampling;
-    for (const StampBatch& batch : batches) sampling.add(batch, fields_, rows);
+    for (const StencilBatch& batch : batches) sampling.add(batch, fields_, rows);
     sampling_ = std::move(sampling);
     rows_ = rows;
   }
@@ -89,11 +108,18 @@ class Stepper {
   }
 
  protected:
-  virtual void run(Index steps, const double* signals, T* traces) = 0;
+  // Every worker calls these two. take_steps() samples, injects and updates, and returns when all have finished.
+  virtual void begin(Worker /*worker*/) {}
+  virtual void take_steps(Worker worker, const Steps<T>& steps) = 0;
+  [[nodiscard]] virtual Index steps_a_pass() const { return 1; }
+  // Follows an odd number of steps, for the schemes that overwrite the step before with the step after.
+  virtual void swap_levels() {}
   // A stepper that has called follow_frontier() updates only this box from now on.
   virtual void confine(const Box& /*box*/) {}
   void follow_frontier(Index radius, const Margins& whole) {
-    frontier_.emplace(add_state({1, 1, Frontier<T>::kStateSize}).data, fields_[0].shape, radius, whole);
+    const View<T> state = add_state({1, 1, Frontier<T>::kStateSize});
+    name_state("frontier", state, std::nullopt);
+    frontier_.emplace(state.data, fields_[0].shape, radius, whole);
   }
 
   // Adds a zeroed array that lives as long as the stepper.
@@ -106,6 +132,23 @@ class Stepper {
     return field.view();
   }
   View<T> add_field(Index3 shape, Index3 halo) { return fields_.emplace_back(add_state(shape, halo)); }
+  void name_state(const std::string& name, const View<T>& view, std::optional<Index3> origin = Index3{}) {
+    named_.push_back({name, view, origin});
+  }
+  void name_levels(const std::string& name, const View<T>& now, const View<T>& before) {
+    levels_.push_back(named_.size());
+    name_state(name, now);
+    name_state(name + " before", before);
+  }
+  // For an array that holds only the edges of an axis of `size` points.
+  void name_edges(const std::string& name, const View<T>& packed, int axis, const Edges& edges, Index size) {
+    for (const Range part : {Range{0, std::min(edges.low, size)}, Range{edges.high, size}}) {
+      if (part.begin >= part.end) continue;
+      Index3 origin{};
+      origin[axis] = part.begin;
+      name_state(name, packed.slice(axis, edges.packed(part.begin), part.end - part.begin), origin);
+    }
+  }
   View<T> add_coefficient(const std::string& name, Index3 shape, Index3 halo) {
     return coefficients_[name] = allocate(shape, halo).view();
   }
@@ -131,6 +174,29 @@ class Stepper {
   Index watched_ = std::numeric_limits<Index>::max();  // peak() looks at this many fields
 
  private:
+  static constexpr Index kMostPartials = Index{1} << 22U;
+
+  void run(Index steps, const double* signals, T* traces) {
+    const Index partials = sampling_.partials();
+    const Index depth = std::clamp<Index>(kMostPartials / std::max<Index>(partials, 1), 1, steps_a_pass());
+    // Two sets, so that one pass can be summed while the next is under way.
+    partial_.assign(2 * depth * partials, 0);
+    run_workers(threads_, [&](Worker worker) {
+      begin(worker);
+      for (Index step = 0; step < steps; step += depth) {
+        const Steps<T> pass{step, std::min(depth, steps - step), signals + step * channels_,
+                            partial_.data() + step / depth % 2 * depth * partials};
+        take_steps(worker, pass);
+        const Range mine = worker.share(pass.count);
+        for (Index level = mine.begin; level < mine.end; ++level)
+          sampling_.reduce(pass.partial + level * partials, traces + (step + level) * rows_);
+      }
+    });
+    if (steps % 2 == 0) return;
+    swap_levels();
+    for (const std::size_t first : levels_) std::swap(named_[first].view, named_[first + 1].view);
+  }
+
   void scan(Index index, Range planes, Peak& peak) const {
     const View<T>& field = fields_[index];
     for (Index i = planes.begin; i < planes.end; ++i) {
@@ -147,6 +213,9 @@ class Stepper {
     }
   }
 
+  std::vector<NamedArray<T>> named_;
+  std::vector<std::size_t> levels_;  // where in named_ each pair of time levels starts
+  std::vector<T> partial_;
   std::optional<Frontier<T>> frontier_;
   Box confined_;
   int threads_;

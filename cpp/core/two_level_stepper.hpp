@@ -13,32 +13,24 @@ class TwoLevelStepper : public Stepper<T> {
   using Stepper<T>::Stepper;
 
  protected:
-  void run(Index steps, const double* signals, T* traces) override {
-    partial_.resize(this->sampling_.partials());
-    run_workers(this->threads(), [&](Worker worker) {
-      begin(worker, this->fields_);
-      for (Index step = 0; step < steps; ++step) {
-        const std::vector<View<T>>& now = step % 2 == 0 ? this->fields_ : earlier_;
-        const std::vector<View<T>>& other = step % 2 == 0 ? earlier_ : this->fields_;
-        const Range sampled = worker.share(this->sampling_.planes());
-        for (Index i = sampled.begin; i < sampled.end; ++i) this->sampling_.sample(i, now.data(), partial_.data());
-        // Sources go into the older field with their sign turned.
-        const Range injected = worker.share(this->injection_.planes());
-        for (Index i = injected.begin; i < injected.end; ++i)
-          this->injection_.add(i, signals + step * this->channels(), other.data(), -1);
-        worker.wait_for_all();
-        if (worker.id == worker.count - 1) this->sampling_.reduce(partial_.data(), traces + step * this->rows());
-        update(worker, now, other);
-      }
-    });
-    if (steps % 2 == 1) {
-      std::swap(this->fields_, earlier_);
-      std::swap_ranges(this->state_.begin(), this->state_.begin() + arrays_, this->state_.begin() + arrays_);
-    }
+  void take_steps(Worker worker, const Steps<T>& steps) final {
+    const std::vector<View<T>>& now = steps.first % 2 == 0 ? this->fields_ : earlier_;
+    const std::vector<View<T>>& other = steps.first % 2 == 0 ? earlier_ : this->fields_;
+    const Range sampled = worker.share(this->sampling_.planes());
+    for (Index i = sampled.begin; i < sampled.end; ++i) this->sampling_.sample(i, now.data(), steps.partial);
+    // Sources go into the older field with their sign turned.
+    const Range injected = worker.share(this->injection_.planes());
+    for (Index i = injected.begin; i < injected.end; ++i) this->injection_.add(i, steps.signals, other.data(), -1);
+    worker.wait_for_all();
+    update(worker, now, other);
   }
 
-  // Every worker calls these two. update() returns when all have finished.
-  virtual void begin(Worker /*worker*/, const std::vector<View<T>>& /*now*/) {}
+  void swap_levels() final {
+    std::swap(this->fields_, earlier_);
+    std::swap_ranges(this->state_.begin(), this->state_.begin() + arrays_, this->state_.begin() + arrays_);
+  }
+
+  // Every worker calls this; it returns when all have finished.
   virtual void update(Worker worker, const std::vector<View<T>>& now, const std::vector<View<T>>& other) = 0;
 
   // Call this before any other state is added.
@@ -52,7 +44,6 @@ class TwoLevelStepper : public Stepper<T> {
 
  private:
   Index arrays_ = 0;
-  std::vector<T> partial_;
 };
 
 }  // namespace wavecore

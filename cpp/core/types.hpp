@@ -19,6 +19,8 @@ inline constexpr Index kLine = kLineBytes / static_cast<Index>(sizeof(T));
 constexpr Index round_down(Index value, Index unit) { return value / unit * unit; }
 constexpr Index round_up(Index value, Index unit) { return round_down(value + unit - 1, unit); }
 
+constexpr char axis_letter(int axis) { return static_cast<char>('x' + axis); }
+
 // The points from lo up to, but not including, hi.
 struct Box {
   Index3 lo{};
@@ -55,6 +57,12 @@ struct View {
   [[nodiscard]] Index offset(Index i, Index j) const { return i * stride[0] + j * stride[1]; }
   [[nodiscard]] T* row(Index i, Index j) const { return data + offset(i, j); }
   [[nodiscard]] Box box() const { return {{0, 0, 0}, shape}; }
+  // `count` points from `first` on along one axis, with no halo.
+  [[nodiscard]] View slice(int axis, Index first, Index count) const {
+    View part{data + first * stride[axis], shape, stride, {}};
+    part.shape[axis] = count;
+    return part;
+  }
 };
 
 }  // namespace wavecore

@@ -1,7 +1,7 @@
 // Newton's and Hooke's laws at one vector of points, apart from how derivatives are taken:
 //   v_a += buoyancy sum_b d_b stress_ab
 //   stress_ab += lambda delta_ab div v + mu (d_a v_b + d_b v_a)
-// `slope(axis, component, field)` differentiates along an axis; `renew(field, a, b, change)` updates
+// `derivative(axis, component, field)` differentiates along an axis; `update(field, a, b, change)` updates
 // v_a (b = -1), stress_ab, or a normal stress (a = b = -1). Axes and components are compile-time.
 #pragma once
 
@@ -10,44 +10,46 @@
 
 namespace wavecore::WAVECORE_TARGET {
 
-template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
-WAVECORE_INLINE void accelerate(const VelocityStress<T>& arrays, Index at, Slope slope, Renew renew) {
+template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
+WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, Index at, Differentiate derivative,
+                                     Update update) {
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
-    Vec<T> force = slope(a, a, arrays.stress[a][a]);
+    Vec<T> force = derivative(a, a, arrays.stress[a][a]);
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
-      if constexpr (Elastic && a() != b()) force += slope(b, a, arrays.stress[a][b]);
+      if constexpr (Elastic && a() != b()) force += derivative(b, a, arrays.stress[a][b]);
     });
-    renew(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + at) * force);
+    update(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + at) * force);
   });
 }
 
-template <class T, int Dimensions, bool Elastic, class Slope, class Renew>
-WAVECORE_INLINE void strain(const VelocityStress<T>& arrays, Index at, Index k, Slope slope, Renew renew) {
-  Vec<T> stretching[3]{};
-  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { stretching[a] = slope(a, a, arrays.velocity[a]); });
-  const Vec<T> section = stretching[0] + stretching[2];
-  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + stretching[1] : section);
+template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
+WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, Index k, Differentiate derivative,
+                                   Update update) {
+  Vec<T> strain_rate[3]{};
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { strain_rate[a] = derivative(a, a, arrays.velocity[a]); });
+  const Vec<T> section = strain_rate[0] + strain_rate[2];
+  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain_rate[1] : section);
   if constexpr (Elastic) {
     const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
     Vec<T> normal[3]{};
-    for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * stretching[a]; });
+    for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * strain_rate[a]; });
     if (arrays.in_plane[0] != nullptr) {
       const Vec<T> own = load(arrays.in_plane[0] + k);
       const Vec<T> other = load(arrays.in_plane[1] + k);
-      normal[0] += own * stretching[0] + other * stretching[1];
-      normal[1] += own * stretching[1] + other * stretching[0];
+      normal[0] += own * strain_rate[0] + other * strain_rate[1];
+      normal[1] += own * strain_rate[1] + other * strain_rate[0];
     }
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
-      renew(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]);
+      update(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]);
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
-          const Vec<T> shearing = slope(a, b, arrays.velocity[b]) + slope(b, a, arrays.velocity[a]);
-          renew(arrays.stress[a][b], a, b, streamed(arrays.shear[3 - a - b] + at) * shearing);
+          const Vec<T> shearing = derivative(a, b, arrays.velocity[b]) + derivative(b, a, arrays.velocity[a]);
+          update(arrays.stress[a][b], a, b, streamed(arrays.shear[3 - a - b] + at) * shearing);
         }
       });
     });
   } else {
-    renew(arrays.stress[0][0], kInt<-1>, kInt<-1>, mean);
+    update(arrays.stress[0][0], kInt<-1>, kInt<-1>, mean);
   }
 }
 
@@ -68,19 +70,19 @@ class RowLayers {
   [[nodiscard]] WAVECORE_INLINE bool along(Index k) const { return layers_[2].edges.contain(k); }
 
   template <int Axis, int Component, bool Half>
-  [[nodiscard]] WAVECORE_INLINE Vec<T> stretched(Vec<T> slope, Index k) const {
+  [[nodiscard]] WAVECORE_INLINE Vec<T> stretched(Vec<T> derivative, Index k) const {
     const FilterTables<T>& filter = layers_[Axis].filter[Half];
     if constexpr (Axis == 2) {
-      if (!along(k)) return slope;
+      if (!along(k)) return derivative;
       T* memory = layers_[2].memory[Stage][Component].data + memory_row_[2] + layers_[2].edges.packed(k);
       prefetch<1>(memory, 2 * layers_[2].memory[0][2].stride[1]);
-      return stretch(slope, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
+      return stretch(derivative, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
     } else {
-      if (!inside_[Axis]) return slope;
+      if (!inside_[Axis]) return derivative;
       const Index n = index_[Axis];
       T* memory = layers_[Axis].memory[Stage][Component].data + memory_row_[Axis] + k;
       prefetch<1>(memory, kAhead<T>);
-      return stretch(slope, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
+      return stretch(derivative, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
     }
   }
 

@@ -23,10 +23,17 @@ class Curvilinear final : public TwoLevelStepper<T> {
     this->add_levels(dimensions_, block.shape, halo);
     this->watched_ = dimensions_;
     args_.peak = this->earlier_.emplace_back(this->add_field({nx, 1, ny}, {}));
-    steps_taken_ = this->add_state({1, 1, 1}).data;
-    for (Index field = 0; field < dimensions_; ++field) block.add_halo(exchange_, field, halo, true);
+    this->name_state("peak ground motion", {args_.peak.data, {nx, ny, 1}, {args_.peak.stride[0], 1, 1}});
+    const View<T> counter = this->add_state({1, 1, 1});
+    this->name_state("steps taken", counter, std::nullopt);
+    steps_taken_ = counter.data;
+    for (int field = 0; field < dimensions_; ++field) {
+      block.add_halo(exchange_, field, halo, true);
+      this->name_levels(std::string("displacement ") + axis_letter(dimensions_ == 2 ? 2 * field : field),
+                        this->fields_[field], this->earlier_[field]);
+    }
 
-    args_.mobility = this->add_coefficient("mobility", block.shape, halo);
+    args_.inverse_mass = this->add_coefficient("inverse mass", block.shape, halo);
     args_.mu = this->add_coefficient("mu", block.shape, halo).data;
     for (int cell = 0; cell < 2; ++cell) {
       const std::string place = cell == 0 ? "node " : "cell ";
@@ -42,7 +49,7 @@ class Curvilinear final : public TwoLevelStepper<T> {
     }
     // A tile keeps about thirty rows in the cache for each of its own.
     const Index rows =
-        std::max<Index>(private_cache_bytes() * 3 / 4 / (30 * args_.mobility.stride[1] * Index{sizeof(T)}), 12);
+        std::max<Index>(private_cache_bytes() * 3 / 4 / (30 * args_.inverse_mass.stride[1] * Index{sizeof(T)}), 12);
     sweep_ = Sweep(block, this->threads(), 2, {}, kLine<T>, rows);
     for (int thread = 0; thread < this->threads(); ++thread) {
       const Index3 ring{3, std::min(rows, ny) + 2 * halo[1], 3 * round_up(nz, kLine<T>)};
@@ -55,14 +62,14 @@ class Curvilinear final : public TwoLevelStepper<T> {
  private:
   void set_up_axis(int axis, std::array<Index, 2> layers, Index3 shape) {
     args_.axes[axis] = this->add_coefficient("axis " + std::to_string(axis), {1, kAxisRows, shape[axis]}, {0, 0, 1});
-    // The damping is zero from a layer's inner edge on, and is felt one node further.
+    // The dissipation is zero from a layer's inner edge on, and is felt one node further.
     for (Index& count : layers) count += count > 0 ? 1 : 0;
     args_.layers[axis] = Edges::of(layers, shape[axis], axis == 2 ? kLine<T> : 1);
     shape[axis] = args_.layers[axis].count(shape[axis]);
     Index3 halo{};
     halo[axis] = 1;
     for (int component = 0; component < 3 && shape[axis] > 0; component += dimensions_ == 2 ? 2 : 1) {
-      args_.bending[axis][component] = this->allocate(shape, halo).view();
+      args_.dissipation[axis][component] = this->allocate(shape, halo).view();
     }
   }
 
@@ -74,8 +81,8 @@ class Curvilinear final : public TwoLevelStepper<T> {
       step.other[component] = other[field].data;
     }
     step.tracks_peak = *steps_taken_ < static_cast<T>(tracked_steps_);
-    const Range planes = worker.share(args_.mobility.shape[0]);
-    for (Index i = planes.begin; i < planes.end; ++i) kernels_.bend(args_, step, i);
+    const Range planes = worker.share(args_.inverse_mass.shape[0]);
+    for (Index i = planes.begin; i < planes.end; ++i) kernels_.prepare_dissipation(args_, step, i);
     worker.wait_for_all();
     if (worker.leads()) *steps_taken_ += 1;
     sweep_.run(worker, exchange_, now.data(),

@@ -16,7 +16,7 @@ struct CurvilinearSpec {
 };
 
 // Fields: the displacements, and then as [x, 0, y] the largest squared move of each top node in a step.
-// Coefficients, as in CurvilinearArgs and filled one point into their halos: "mobility" (not into its
+// Coefficients, as in CurvilinearArgs and filled one point into their halos: "inverse mass" (not into its
 // halo), "mu", "axis 0" to "axis 2", and "lambda", "surface" and "profiles" after "node " or "cell ".
 template <class T>
 std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec);

@@ -22,15 +22,15 @@ WAVECORE_INLINE Vec<T> axis_entry(const CurvilinearArgs<T>& args, int axis, Axis
 }
 
 template <class T>
-WAVECORE_INLINE T* bending_at(const CurvilinearArgs<T>& args, int axis, int component, Index3 point) {
+WAVECORE_INLINE T* dissipation_at(const CurvilinearArgs<T>& args, int axis, int component, Index3 point) {
   point[axis] = args.layers[axis].packed(point[axis]);
-  return args.bending[axis][component].row(point[0], point[1]) + point[2];
+  return args.dissipation[axis][component].row(point[0], point[1]) + point[2];
 }
 
 // The second difference of the last step's motion, weighted by the least of its three masses.
 template <class T, int Dimensions>
-void bend(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, Index i) {
-  const View<T>& layout = args.mobility;
+void prepare_dissipation(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, Index i) {
+  const View<T>& layout = args.inverse_mass;
   for (Index j = 0; j < layout.shape[1]; ++j) {
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
       if (a() < 2 && !args.layers[a].contain(a() == 0 ? i : j)) return;
@@ -43,12 +43,12 @@ void bend(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, Index 
         Vec<T> lightest = splat(static_cast<T>(1e-30));
         for (const Index n : {at - stride, at, at + stride})
           lightest = load(layout.data + n) > lightest ? load(layout.data + n) : lightest;
-        const Vec<T> weight = axis_entry(args, a, kDamping, {i, j, k}) / lightest;
+        const Vec<T> weight = axis_entry(args, a, kDissipation, {i, j, k}) / lightest;
         for_axes<Dimensions>([&](auto c) WAVECORE_LAMBDA {
           const auto moved = [&](Index n) WAVECORE_LAMBDA { return load(step.now[c] + n) - load(step.other[c] + n); };
           prefetch(step.now[c] + at + stride, ahead);
           prefetch(step.other[c] + at + stride, ahead);
-          store(bending_at(args, a, c, {i, j, k}),
+          store(dissipation_at(args, a, c, {i, j, k}),
                 weight * (moved(at - stride) + moved(at + stride) - T{2} * moved(at)));
         });
       }
@@ -62,7 +62,7 @@ class Tile {
   // Forces are gathered in a ring of planes; a plane is complete once the next has pushed on it.
   static void update(const CurvilinearArgs<T>& args, const CurvilinearStep<T>& step, const Box& box,
                      const View<T>& scratch) {
-    const bool goes_on = box.hi[2] < args.mobility.shape[2] || args.z_neighbour[1];
+    const bool goes_on = box.hi[2] < args.inverse_mass.shape[2] || args.z_neighbour[1];
     const Tile tile{args,
                     step,
                     box,
@@ -72,7 +72,7 @@ class Tile {
     for (Index i = box.lo[0] - 1; i <= box.hi[0]; ++i) {
       for (Index j = box.lo[1] - kWide; j < box.hi[1] + kWide; ++j) {
         tile.push_row(i, j);
-        if (i > box.lo[0] && j >= box.lo[1] && j < box.hi[1]) tile.leap(i - 1, j);
+        if (i > box.lo[0] && j >= box.lo[1] && j < box.hi[1]) tile.leapfrog_step(i - 1, j);
       }
     }
   }
@@ -157,19 +157,19 @@ class Tile {
   // Calls push(a, c, forward, backward) with the fluxes of component c onto the node's two edges along a.
   template <bool Curved>
   WAVECORE_INLINE void node_fluxes(const Index3& point, auto push) const {
-    const Index at = args.mobility.offset(point[0], point[1]) + point[2];
+    const Index at = args.inverse_mass.offset(point[0], point[1]) + point[2];
     const Metric<Curved> metric(args, 0, point);
     V centred[3][3];
-    V kink[3][3];
+    V second_difference[3][3];
     axes([&](auto a) WAVECORE_LAMBDA {
       const V ahead = axis_entry(args, a, kForwardShare, point);
       const V behind = axis_entry(args, a, kBackwardShare, point);
       axes([&](auto c) WAVECORE_LAMBDA {
         const T* u = step.now[c] + at;
-        const V forward = (a() == 2 ? shifted<1>(u) : load(u + args.mobility.stride[a])) - load(u);
-        const V backward = load(u) - (a() == 2 ? shifted<-1>(u) : load(u - args.mobility.stride[a]));
+        const V forward = (a() == 2 ? shifted<1>(u) : load(u + args.inverse_mass.stride[a])) - load(u);
+        const V backward = load(u) - (a() == 2 ? shifted<-1>(u) : load(u - args.inverse_mass.stride[a]));
         centred[a][c] = ahead * forward + behind * backward;
-        kink[a][c] = ahead * behind * (forward - backward);
+        second_difference[a][c] = ahead * behind * (forward - backward);
       });
     });
     const V mu = streamed(args.mu + at);
@@ -184,14 +184,15 @@ class Tile {
     axes([&](auto a) WAVECORE_LAMBDA {
       const V ahead = axis_entry(args, a, kForwardShare, point);
       const V behind = axis_entry(args, a, kBackwardShare, point);
-      const V stretched = (mu + lambda) * metric.along(a, [&](auto c) WAVECORE_LAMBDA { return kink[a][c]; });
+      const V stretched =
+          (mu + lambda) * metric.along(a, [&](auto c) WAVECORE_LAMBDA { return second_difference[a][c]; });
       const V sheared = mu * metric.along(a, [&](auto c) WAVECORE_LAMBDA { return metric.normal[a][c]; });
       axes([&](auto c) WAVECORE_LAMBDA {
         const V flux = metric.along(a, [&](auto d) WAVECORE_LAMBDA {
           const V shear = mu * (gradient[c][d] + gradient[d][c]);
           return c() == d() ? shear + mean : shear;
         });
-        V extra = sheared * kink[a][c];
+        V extra = sheared * second_difference[a][c];
         if constexpr (Curved || a() == c()) extra += stretched * metric.normal[a][c];
         push(a, c, ahead * flux + extra, behind * flux - extra);
       });
@@ -201,14 +202,14 @@ class Tile {
   // The differences are sums over the cell's parallel edges; the cell's scale divides by their number.
   template <bool Curved>
   WAVECORE_INLINE void cell_fluxes(const Index3& point, V (&fluxes)[3][3]) const {
-    const Index at = args.mobility.offset(point[0], point[1]) + point[2];
+    const Index at = args.inverse_mass.offset(point[0], point[1]) + point[2];
     const Metric<Curved> metric(args, 1, point);
     V difference[3][3];
     axes([&](auto c) WAVECORE_LAMBDA {
       V total[2][2];
       V rise{};
       unrolled<2 << kWide>([&](auto corner) WAVECORE_LAMBDA {
-        const T* u = step.now[c] + at + args.mobility.offset(corner % 2, corner / 2);
+        const T* u = step.now[c] + at + args.inverse_mass.offset(corner % 2, corner / 2);
         if constexpr (corner == (2 << kWide) - 1) prefetch<1>(u, kAhead<T>);
         total[corner % 2][corner / 2] = shifted<1>(u) + load(u);
         rise += shifted<1>(u) - load(u);
@@ -300,16 +301,16 @@ class Tile {
     axes([&](auto c) WAVECORE_LAMBDA { finish(force_row(i, j), to, c, carried, V{}); });
   }
 
-  void leap(Index i, Index j) const {
-    const Index row = args.mobility.offset(i, j);
+  void leapfrog_step(Index i, Index j) const {
+    const Index row = args.inverse_mass.offset(i, j);
     T* forces = force_row(i, j);
     const auto damp = [&](auto a, Index first, Index last) WAVECORE_LAMBDA {
-      const Index stride = args.bending[a][0].stride[a];
+      const Index stride = args.dissipation[a][0].stride[a];
       axes([&](auto c) WAVECORE_LAMBDA {
-        const T* bent = first < last ? bending_at(args, a, c, {i, j, first}) : nullptr;
-        for (Index k = first; k < last; k += kLanes<T>, bent += kLanes<T>) {
-          prefetch(bent + stride, args.bending[a][c].stride[Dimensions - 2]);
-          add_to(forces + force_at(k, c), T{2} * load(bent) - (load(bent - stride) + load(bent + stride)));
+        const T* weighted = first < last ? dissipation_at(args, a, c, {i, j, first}) : nullptr;
+        for (Index k = first; k < last; k += kLanes<T>, weighted += kLanes<T>) {
+          prefetch(weighted + stride, args.dissipation[a][c].stride[Dimensions - 2]);
+          add_to(forces + force_at(k, c), T{2} * load(weighted) - (load(weighted - stride) + load(weighted + stride)));
         }
       });
     };
@@ -318,11 +319,11 @@ class Tile {
     damp(kInt<2>, box.lo[2], std::min(args.layers[2].low, box.hi[2]));
     damp(kInt<2>, std::max(args.layers[2].high, box.lo[2]), box.hi[2]);
     for (Index k = box.lo[2]; k < box.hi[2]; k += kLanes<T>) {
-      const V mobility = streamed(args.mobility.data + row + k);
+      const V inverse_mass = streamed(args.inverse_mass.data + row + k);
       axes([&](auto c) WAVECORE_LAMBDA {
         const V here = load(step.now[c] + row + k);
         store(step.other[c] + row + k,
-              here + ((here - streamed(step.other[c] + row + k)) + mobility * load(forces + force_at(k, c))));
+              here + ((here - streamed(step.other[c] + row + k)) + inverse_mass * load(forces + force_at(k, c))));
       });
     }
     if (!step.tracks_peak || box.lo[2] > 0) return;
@@ -338,8 +339,8 @@ class Tile {
 
 template <class T>
 CurvilinearKernels<T> curvilinear_kernels(int dimensions) {
-  if (dimensions == 2) return {bend<T, 2>, Tile<T, 2>::update};
-  return {bend<T, 3>, Tile<T, 3>::update};
+  if (dimensions == 2) return {prepare_dissipation<T, 2>, Tile<T, 2>::update};
+  return {prepare_dissipation<T, 3>, Tile<T, 3>::update};
 }
 
 template CurvilinearKernels<float> curvilinear_kernels(int);

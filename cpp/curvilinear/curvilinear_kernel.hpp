@@ -7,7 +7,7 @@
 namespace wavecore {
 
 // The rows of an axis's table.
-enum AxisRow : std::uint8_t { kNodeScale, kCellScale, kForwardShare, kBackwardShare, kDamping, kAxisRows };
+enum AxisRow : std::uint8_t { kNodeScale, kCellScale, kForwardShare, kBackwardShare, kDissipation, kAxisRows };
 // The mesh is x = xi + g h_x, y = eta + g h_y, z = s - b h, for a height h and profiles g(s), b(s).
 enum SurfaceEntry : std::uint8_t { kH, kHx, kHy, kHxx, kHxy, kHyy, kSurfaceEntries };
 enum ProfileRow : std::uint8_t { kG, kGSlope, kB, kBSlope, kProfileRows };
@@ -15,7 +15,7 @@ enum ProfileRow : std::uint8_t { kG, kGSlope, kB, kBSlope, kProfileRows };
 // Cell (i, j, k) lies half a step beyond node (i, j, k) along each axis. Pairs are nodes, then cells.
 template <class T>
 struct CurvilinearArgs {
-  View<T> mobility;  // dt^2 over the mass; the fields and moduli share its layout
+  View<T> inverse_mass;  // dt^2 over the mass; the fields and moduli share its layout
   const T* mu = nullptr;
   std::array<const T*, 2> lambda{};  // at nodes only where it is negative
   std::array<View<T>, 3> axes;       // [0, AxisRow, index]
@@ -24,8 +24,8 @@ struct CurvilinearArgs {
   Index curved_levels = 0;           // below these the mesh is Cartesian
   std::array<bool, 2> z_neighbour{};
   std::array<Edges, 3> layers;
-  std::array<std::array<View<T>, 3>, 3> bending;  // by axis and component, in the layers alone
-  View<T> peak;                                   // the largest squared move of each surface node in a step
+  std::array<std::array<View<T>, 3>, 3> dissipation;  // by axis and component, in the layers alone
+  View<T> peak;                                       // the largest squared move of each surface node in a step
 };
 
 template <class T>
@@ -37,8 +37,8 @@ struct CurvilinearStep {
 
 template <class T>
 struct CurvilinearKernels {
-  // The damping's first half, on whole x planes; all of it comes before any update.
-  void (*bend)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, Index plane);
+  // The artificial dissipation's first half, on whole x planes; all of it comes before any update.
+  void (*prepare_dissipation)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, Index plane);
   // `forces` is work space: [plane mod 3, row of the tile + 2, three values for each k].
   void (*update)(const CurvilinearArgs<T>&, const CurvilinearStep<T>&, const Box&, const View<T>& forces);
 };

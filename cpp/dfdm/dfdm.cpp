@@ -32,6 +32,7 @@ class Dfdm final : public TwoLevelStepper<T> {
     args_.fluxes = this->allocate({slots, 2 * components_, longest_}, {}).view();
     args_.penalties = this->allocate({slots, components_, longest_}, {}).view();
     args_.jumps = this->add_state({slots, components_, longest_});
+    for (std::size_t n = 0; n < elements_.size(); ++n) name_element(elements_[n], std::to_string(n));
     set_up_exchange(spec);
   }
 
@@ -118,15 +119,30 @@ class Dfdm final : public TwoLevelStepper<T> {
     T* data = this->allocate({1, 1, 2 * (entries + 1) * element.area}, {}).data();
     for (int n = 0; n < 2; ++n, data += (entries + 1) * element.area) {
       element.stiffness[n] = data;
-      element.mobility[n] = data + entries * element.area;
+      element.inverse_mass[n] = data + entries * element.area;
       this->name_coefficient(
           name + " stiffness " + std::to_string(n),
           {data, {entries, element.axes[0]->size - n, element.axes[1]->size - n}, {element.area, element.pitch, 1}});
-      this->name_coefficient(name + " mobility " + std::to_string(n),
+      this->name_coefficient(name + " inverse mass " + std::to_string(n),
                              on_copy(element, data + entries * element.area, n));
       if (spec.absorbs[n]) element.memory[n] = this->add_state({1, 1, 4 * components_ * element.area}).data;
       for (int basis = 0; basis < 2; ++basis)
         element.filters[n][basis] = this->add_filter(spec.filters[n][basis], element.axes[n]->size - basis);
+    }
+  }
+
+  void name_element(const Element<T>& element, const std::string& name) {
+    const auto stack = [&](T* data, Index count) {
+      return View<T>{data, {count, element.axes[0]->size, element.axes[1]->size}, {element.area, element.pitch, 1}};
+    };
+    this->name_levels(name + " wavefield", stack(this->fields_[0].data + element.offset, 2 * components_),
+                      stack(this->earlier_[0].data + element.offset, 2 * components_));
+    for (int axis = 0; axis < 2; ++axis) {
+      if (element.memory[axis] != nullptr)
+        this->name_state(name + " memory " + std::to_string(axis), stack(element.memory[axis], 4 * components_));
+      this->name_state(
+          name + " jumps " + std::to_string(axis),
+          args_.jumps.slice(0, element.slot + Index{2} * axis, 2).slice(2, 0, element.axes[1 - axis]->size - 1));
     }
   }
 
@@ -184,17 +200,18 @@ class Dfdm final : public TwoLevelStepper<T> {
     }
   }
 
-  void begin(Worker worker, const Views& now) override {
+  void begin(Worker worker) override {
     const Range mine = share(worker);
-    for (Index n = mine.begin; n < mine.end; ++n) kernels_.trace(args_, elements_[n], now[0].data, scratch_[worker.id]);
+    for (Index n = mine.begin; n < mine.end; ++n)
+      kernels_.trace(args_, elements_[n], this->fields_[0].data, scratch_[worker.id]);
   }
 
   void update(Worker worker, const Views& now, const Views& other) override {
     const DfdmScratch<T>& scratch = scratch_[worker.id];
     for_elements(worker, args_.values,
-                 [&](const Element<T>& element) { kernels_.strain(args_, element, now[0].data, scratch); });
+                 [&](const Element<T>& element) { kernels_.apply_stiffness(args_, element, now[0].data, scratch); });
     for_elements(worker, args_.fluxes, [&](const Element<T>& element) {
-      kernels_.move(args_, element, now[0].data, other[0].data, scratch);
+      kernels_.update(args_, element, now[0].data, other[0].data, scratch);
     });
   }
 

@@ -53,7 +53,7 @@ struct DfdmSpec {
 };
 
 // Fields: by element, copy and component. Coefficients of element n: "n stiffness g" for each grid
-// g, as [entry, row, column], and "n mobility c" for each copy c.
+// g, as [entry, row, column], and "n inverse mass c" for each copy c.
 template <class T>
 std::unique_ptr<Stepper<T>> make_dfdm(const DfdmSpec& spec);
 

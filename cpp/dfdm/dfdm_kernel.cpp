@@ -87,25 +87,26 @@ class OnElement {
     }
   }
 
-  static void strain(const DfdmArgs<T>& args, const Element<T>& element, const T* now, const DfdmScratch<T>& scratch) {
+  static void apply_stiffness(const DfdmArgs<T>& args, const Element<T>& element, const T* now,
+                              const DfdmScratch<T>& scratch) {
     const OnElement self{args, element, scratch};
     for (Index at = 0; at < kTerms * element.area; at += kLine<T>) prefetch(now + element.offset, at);
     for (int grid = 0; grid < 2; ++grid) {
       for (int axis = 0; axis < 2; ++axis) self.gradients(now, grid, axis);
-      self.apply_stiffness(grid);
+      self.form_fluxes(grid);
       for (int term = 0; term < kTerms; ++term) self.divergence(grid, term / Components, term % Components);
     }
   }
 
-  static void move(const DfdmArgs<T>& args, const Element<T>& element, const T* now, T* other,
-                   const DfdmScratch<T>& scratch) {
+  static void update(const DfdmArgs<T>& args, const Element<T>& element, const T* now, T* other,
+                     const DfdmScratch<T>& scratch) {
     const OnElement self{args, element, scratch};
     for (Index at = 0; at < kTerms * element.area; at += kLine<T>) prefetch(args.force + element.offset, at);
     for (int n = 0; n < 4; ++n) {
       const FaceRows theirs = self.across(args.fluxes, n / 2, n % 2);
       for (int c = 0; c < Components; ++c) self.add_face_forces(n / 2, n % 2, c, theirs);
     }
-    for (int n = 0; n < kTerms; ++n) self.leap(now, other, n / Components, element.offset + n * element.area);
+    for (int n = 0; n < kTerms; ++n) self.leapfrog_step(now, other, n / Components, element.offset + n * element.area);
     trace(args, element, other, scratch);
   }
 
@@ -238,20 +239,20 @@ class OnElement {
     absorb(out, memory(0, grid, axis, c), axis, grid, grid);
   }
 
-  [[gnu::noinline]] void absorb(T* slopes, T* held, int axis, int basis, int along) const {
+  [[gnu::noinline]] void absorb(T* derivatives, T* held, int axis, int basis, int along) const {
     if (element.memory[axis] == nullptr) return;
     const FilterTables<T>& filter = element.filters[axis][basis];
     for_points(axis, basis, along, [&](Index at, auto pick) WAVECORE_LAMBDA {
-      store(slopes + at,
-            stretch(load(slopes + at), held + at, pick(filter.gain), pick(filter.decay), pick(filter.feed)));
+      store(derivatives + at,
+            stretch(load(derivatives + at), held + at, pick(filter.gain), pick(filter.decay), pick(filter.feed)));
     });
   }
 
-  void apply_stiffness(int grid) const {
+  void form_fluxes(int grid) const {
     for_points(0, grid, grid, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
-      V slopes[kTerms];
+      V derivatives[kTerms];
       V fluxes[kTerms]{};
-      unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { slopes[n] = load(scratch.gradient[n] + at); });
+      unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { derivatives[n] = load(scratch.gradient[n] + at); });
       const T* entry = element.stiffness[grid] + at;
       unrolled<kTerms * kTerms>([&](auto n) WAVECORE_LAMBDA {
         constexpr int row = n / kTerms;
@@ -259,8 +260,8 @@ class OnElement {
         if constexpr (column >= row) {
           const V value = streamed(entry);
           entry += element.area;
-          fluxes[row] += value * slopes[column];
-          if constexpr (column > row) fluxes[column] += value * slopes[row];
+          fluxes[row] += value * derivatives[column];
+          if constexpr (column > row) fluxes[column] += value * derivatives[row];
         }
       });
       unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { store(scratch.gradient[n] + at, fluxes[n]); });
@@ -269,13 +270,13 @@ class OnElement {
 
   void divergence(int grid, int axis, int c) const {
     const T* flux = scratch.gradient[axis * Components + c];
-    T* slopes = scratch.spare[0];
+    T* derivatives = scratch.spare[0];
     T* force = args.force + field(grid, axis, c);
     take_ends(flux, grid, grid, axis, c, args.fluxes, -1);
-    derive(*element.axes[axis], 1 - grid, axis, flux, size(1 - axis, grid), element.pitch, slopes, scratch);
-    absorb(slopes, memory(1, grid, axis, c), axis, 1 - grid, grid);
+    derive(*element.axes[axis], 1 - grid, axis, flux, size(1 - axis, grid), element.pitch, derivatives, scratch);
+    absorb(derivatives, memory(1, grid, axis, c), axis, 1 - grid, grid);
     for_points(axis, 1 - grid, grid, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
-      store(force + at, grid == 0 ? load(slopes + at) : load(force + at) + load(slopes + at));
+      store(force + at, grid == 0 ? load(derivatives + at) : load(force + at) + load(derivatives + at));
     });
   }
 
@@ -311,12 +312,12 @@ class OnElement {
     });
   }
 
-  void leap(const T* now, T* other, int copy, Index start) const {
+  void leapfrog_step(const T* now, T* other, int copy, Index start) const {
     for_points(copy, 1, 0, [&](Index at, auto pick) WAVECORE_LAMBDA {
       const V keep = pick(element.filters[copy][1].keep) * pick(element.filters[1 - copy][0].keep, true);
       const V here = streamed(now + start + at);
       const V change = (here - keep * streamed(other + start + at)) +
-                       streamed(element.mobility[copy] + at) * load(args.force + start + at);
+                       streamed(element.inverse_mass[copy] + at) * load(args.force + start + at);
       store(other + start + at, keep * (here + change));
     });
   }
@@ -326,8 +327,9 @@ class OnElement {
 
 template <class T>
 DfdmKernels<T> dfdm_kernels(int components) {
-  if (components == 1) return {OnElement<T, 1>::trace, OnElement<T, 1>::strain, OnElement<T, 1>::move, derive<T>};
-  return {OnElement<T, 2>::trace, OnElement<T, 2>::strain, OnElement<T, 2>::move, derive<T>};
+  if (components == 1)
+    return {OnElement<T, 1>::trace, OnElement<T, 1>::apply_stiffness, OnElement<T, 1>::update, derive<T>};
+  return {OnElement<T, 2>::trace, OnElement<T, 2>::apply_stiffness, OnElement<T, 2>::update, derive<T>};
 }
 
 template DfdmKernels<float> dfdm_kernels(int);

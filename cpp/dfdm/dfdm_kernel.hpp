@@ -45,8 +45,8 @@ struct Element {
   Index offset = 0;  // of the first field; the fields follow by copy and component
   Index slot = 0;    // of the first face; the faces follow by axis and side
   std::array<ElementFace<T>, 4> faces;
-  std::array<const T*, 2> stiffness{};  // by grid: the upper triangle over (axis, component), an array an entry
-  std::array<const T*, 2> mobility{};   // by copy: dt^2 over the mass
+  std::array<const T*, 2> stiffness{};     // by grid: the upper triangle over (axis, component), an array an entry
+  std::array<const T*, 2> inverse_mass{};  // by copy: dt^2 over the mass
   std::array<std::array<FilterTables<T>, 2>, 2> filters;  // by axis and basis
   std::array<T*, 2> memory{};  // by axis, null unless it absorbs: arrays by stage, grid and component
 };
@@ -73,9 +73,9 @@ template <class T>
 struct DfdmKernels {
   void (*trace)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
   // Needs the neighbours' values; leaves the volume's force and the fluxes.
-  void (*strain)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
+  void (*apply_stiffness)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
   // Needs the neighbours' fluxes; overwrites `other`, the step before, with the step after.
-  void (*move)(const DfdmArgs<T>&, const Element<T>&, const T* now, T* other, const DfdmScratch<T>&);
+  void (*update)(const DfdmArgs<T>&, const Element<T>&, const T* now, T* other, const DfdmScratch<T>&);
   // One derivative of an array with `lines` lines.
   void (*derive)(const Derivative<T>&, int basis, int axis, const T* in, Index lines, Index pitch, T* out,
                  const DfdmScratch<T>&);

@@ -25,19 +25,20 @@ class Conventional final : public Stepper<T> {
     const Index3 halo = block_.halo(radius_);
     this->add_field(block_.shape, halo);
     this->add_field(block_.shape, halo);
+    this->name_levels("pressure", this->fields_[0], this->fields_[1]);
     this->watched_ = 1;
-    args_.courant = this->add_coefficient("courant", block_.shape, halo);
+    args_.courant_squared = this->add_coefficient("courant squared", block_.shape, halo);
     args_.curvature = this->allocate({this->threads(), kTogether * kTogether, block_.shape[2]}, {}).view();
     block_.add_halo(exchange_, 0, halo);
     for (int axis = 0; axis < 3; ++axis) {
       if (block_.has_axis(axis)) set_up_axis(spec, axis);
     }
-    const Index row_bytes = args_.courant.stride[1] * Index{sizeof(T)};
+    const Index row_bytes = args_.courant_squared.stride[1] * Index{sizeof(T)};
     const Index rows = private_cache_bytes() * 7 / 8 / ((2 * radius_ + 3 * kTogether) * row_bytes);
     sweep_ =
         Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows / kTogether, 2) * kTogether);
     wanted_depth_ = spec.depth;
-    active_ = args_.courant.box();
+    active_ = args_.courant_squared.box();
     choose_depth();
     if (!exchange_.active()) this->follow_frontier(radius_, whole_);
   }
@@ -53,41 +54,21 @@ class Conventional final : public Stepper<T> {
   }
 
  private:
-  // Several steps taken in one pass over memory.
-  struct Levels {
-    Index first_step;
-    Index count;
-    const double* signals;
-    T* partial;
-  };
-
   static constexpr Index kPlanesAtOnce = 8;
-  static constexpr Index kMostPartials = Index{1} << 22U;
 
-  void run(Index steps, const double* signals, T* traces) override {
-    const Index partials = this->sampling_.partials();
-    const Index depth = std::clamp<Index>(kMostPartials / std::max<Index>(partials, 1), 1, depth_);
-    // Two sets, so that one pass can be summed while the next is under way.
-    partial_.assign(2 * depth * partials, 0);
-    run_workers(this->threads(), [&](Worker worker) {
-      for (Index step = 0; step < steps; step += depth) {
-        const Levels pass{step, std::min(depth, steps - step), signals,
-                          partial_.data() + step / depth % 2 * depth * partials};
-        if (depth > 1) {
-          run_wavefront(worker, pass);
-        } else {
-          run_tiles(worker, pass);
-        }
-        const Range levels = worker.share(pass.count);
-        for (Index level = levels.begin; level < levels.end; ++level) {
-          this->sampling_.reduce(pass.partial + level * partials, traces + (step + level) * this->rows());
-        }
-      }
-    });
-    if (steps % 2 == 1) {
-      std::swap(this->fields_[0], this->fields_[1]);
-      std::swap(this->state_[0], this->state_[1]);
+  [[nodiscard]] Index steps_a_pass() const override { return depth_; }
+
+  void take_steps(Worker worker, const Steps<T>& steps) override {
+    if (steps.count > 1) {
+      run_wavefront(worker, steps);
+    } else {
+      run_tiles(worker, steps);
     }
+  }
+
+  void swap_levels() override {
+    std::swap(this->fields_[0], this->fields_[1]);
+    std::swap(this->state_[0], this->state_[1]);
   }
 
   void confine(const Box& box) override {
@@ -156,6 +137,14 @@ class Conventional final : public Stepper<T> {
     strip.node_memory = this->add_state(shape);
     shape[axis] = strip.halves;
     strip.half_memory = this->add_state(shape);
+    const auto name = [&](const char* place, const View<T>& memory, Range kept, Index first) {
+      Index3 origin{};
+      origin[axis] = kept.begin;
+      this->name_state(std::string(side == 0 ? "low " : "high ") + place + " memory " + axis_letter(axis),
+                       memory.slice(axis, kept.begin - first, kept.end - kept.begin), origin);
+    };
+    name("node", strip.node_memory, nodes, strip.first_node);
+    name("half-node", strip.half_memory, halves, strip.first_half);
     const Index reach = std::max(strip.nodes + pairs, strip.first_half - strip.first_node + strip.halves) + pairs;
     const Index3 scratch = axis == 2 ? Index3{this->threads(), kTogether * kTogether, reach + 2 * kLine<T>}
                                      : Index3{this->threads(), reach, block_.shape[2]};
@@ -183,29 +172,29 @@ class Conventional final : public Stepper<T> {
     if (block_.is_cut_along(1) || block_.is_cut_along(2)) return;
     rim_ = {std::max(whole_[0][0] + 2 * radius_ + 1, active_.lo[0]),
             std::min(block_.shape[0] - whole_[0][1] - 2 * radius_ - 1, active_.hi[0])};
-    const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant.stride[0] * Index{sizeof(T)});
+    const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant_squared.stride[0] * Index{sizeof(T)});
     const Index cached =
         wanted_depth_ > 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
     const Index share = (rim_.end - rim_.begin) / this->threads();
     depth_ = std::max<Index>(std::min(cached, share / (wanted_depth_ > 0 ? 2 : 8) / radius_), 1);
   }
 
-  [[nodiscard]] const View<T>& level_field(const Levels& pass, Index level) const {
-    return this->fields_[(pass.first_step + level) % 2];
+  [[nodiscard]] const View<T>& level_field(const Steps<T>& pass, Index level) const {
+    return this->fields_[(pass.first + level) % 2];
   }
 
   // Sources go into the older field with their sign turned, so that walls mirror them.
-  void sample_and_inject(const Levels& pass, Index level, Range planes) const {
+  void sample_and_inject(const Steps<T>& pass, Index level, Range planes) const {
     const std::array<View<T>, 2> read{level_field(pass, level), level_field(pass, level + 1)};
     const std::array<View<T>, 2> written{read[1], {}};
-    const double* signals = pass.signals + (pass.first_step + level) * this->channels();
+    const double* signals = pass.signals + level * this->channels();
     for (Index i = planes.begin; i < planes.end; ++i) {
       this->sampling_.sample(i, read.data(), pass.partial + level * this->sampling_.partials());
       this->injection_.add(i, signals, written.data(), -1);
     }
   }
 
-  void run_tiles(Worker worker, const Levels& pass) {
+  void run_tiles(Worker worker, const Steps<T>& pass) {
     sample_and_inject(pass, 0, worker.share(block_.shape[0]));
     worker.wait_for_all();
     const View<T>& now = level_field(pass, 0);
@@ -213,7 +202,7 @@ class Conventional final : public Stepper<T> {
     sweep_.run(worker, exchange_, &now, [&](const Box& box) { kernel_(args_, now.data, other, box, worker.id); });
   }
 
-  void update_planes(Worker worker, const Levels& pass, Index level, Range planes) const {
+  void update_planes(Worker worker, const Steps<T>& pass, Index level, Range planes) const {
     if (planes.begin >= planes.end) return;
     sample_and_inject(pass, level, planes);
     const Box box = active_.with(0, planes.begin, planes.end);
@@ -222,7 +211,7 @@ class Conventional final : public Stepper<T> {
 
   // Each thread takes its share of x through all levels, each level a radius behind the last and a
   // radius narrower at both ends. The wedges left between shares, and the block's ends, follow.
-  void run_wavefront(Worker worker, const Levels& pass) {
+  void run_wavefront(Worker worker, const Steps<T>& pass) {
     const Range share = worker.share(rim_.end - rim_.begin);
     const Index from = rim_.begin + share.begin;
     const Index to = rim_.begin + share.end;
@@ -258,7 +247,6 @@ class Conventional final : public Stepper<T> {
   Box active_;
   int wanted_depth_ = 0;
   Index depth_ = 1;
-  std::vector<T> partial_;
 };
 
 }  // namespace

@@ -17,7 +17,7 @@ struct ConventionalSpec {
   int depth = 0;                                 // steps in one pass over memory; 0 suits the cache
 };
 
-// Fields: pressure, and pressure a step earlier. Coefficient: "courant", (c dt / h)^2.
+// Fields: pressure, and pressure a step earlier. Coefficient: "courant squared", (c dt / h)^2.
 template <class T>
 std::unique_ptr<Stepper<T>> make_conventional(const ConventionalSpec& spec);
 

@@ -72,8 +72,8 @@ class Conventional {
   [[gnu::noinline]] void absorb_across(const Strip<T>& strip, int axis, Index at) const {
     const Taps first(args.staggered[axis]);
     const Taps plain(args.second[axis]);
-    const Index stride = args.courant.stride[axis];
-    const Index next = args.courant.stride[1 - axis];
+    const Index stride = args.courant_squared.stride[axis];
+    const Index next = args.courant_squared.stride[1 - axis];
     const Index origin = at * next;
     const Index pitch = strip.gradient.stride[1];
     T* gradient = strip.gradient.row(worker, 0) + (kPairs - strip.first_node) * pitch;
@@ -88,10 +88,10 @@ class Conventional {
       const T decay = strip.half_filter.decay[n];
       const T feed = strip.half_filter.feed[n];
       for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
-        const V slope = staggered(first, across(p + k, stride));
+        const V derivative = staggered(first, across(p + k, stride));
         prefetch(p + k, next + kPairs * stride);
         if (feed != 0) prefetch(memory + k, strip.half_memory.stride[1 - axis]);
-        store(out + k, feed == 0 ? gain * slope : stretch(slope, memory + k, gain, decay, feed));
+        store(out + k, feed == 0 ? gain * derivative : stretch(derivative, memory + k, gain, decay, feed));
       }
     }
     for (Index n = 0; n < strip.nodes; ++n) {
@@ -107,8 +107,8 @@ class Conventional {
                          second(plain, across(p, stride));
         prefetch(memory + k, strip.node_memory.stride[1 - axis]);
         prefetch(other + row + k, next);
-        prefetch(args.courant.data + row + k, next);
-        store(other + row + k, load(other + row + k) - load(args.courant.data + row + k) * change);
+        prefetch(args.courant_squared.data + row + k, next);
+        store(other + row + k, load(other + row + k) - load(args.courant_squared.data + row + k) * change);
       }
     }
   }
@@ -129,11 +129,12 @@ class Conventional {
       T* gradient = strip.gradient.row(worker, 0) + kLine<T> + k;
       for (Index i = rows.lo[0]; i < rows.hi[0]; ++i) {
         T* held = memory.row(i, rows.lo[1]) + k;
-        Index at = args.courant.offset(i, rows.lo[1]) + k;
+        Index at = args.courant_squared.offset(i, rows.lo[1]) + k;
         for (Index j = rows.lo[1]; j < rows.hi[1]; ++j) {
           prefetch(held, kTogether * memory.stride[1]);
-          body(at, gradient, [&](V slope) WAVECORE_LAMBDA { return stretch(slope, held, gain, decay, feed); });
-          at += args.courant.stride[1];
+          body(at, gradient,
+               [&](V derivative) WAVECORE_LAMBDA { return stretch(derivative, held, gain, decay, feed); });
+          at += args.courant_squared.stride[1];
           held += memory.stride[1];
           gradient += strip.gradient.stride[1];
         }
@@ -151,7 +152,7 @@ class Conventional {
           strip.node_memory, strip.node_filter, k, [&](Index row, const T* gradient, auto stretched) WAVECORE_LAMBDA {
             const Index at = row + strip.first_node;
             const V change = stretched(staggered(first, along<-1>(gradient))) - inside * second(plain, along(now + at));
-            store(other + at, load(other + at) + load(args.courant.data + at) * change);
+            store(other + at, load(other + at) + load(args.courant_squared.data + at) * change);
           });
     }
   }
@@ -175,7 +176,7 @@ class Conventional {
   template <int Rows>
   [[gnu::noinline]] void curve_along_y(Index row, T* out) const {
     const Taps taps(args.second[1]);
-    const Index stride = args.courant.stride[1];
+    const Index stride = args.courant_squared.stride[1];
     const Index pitch = args.curvature.stride[1];
     for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
       for_neighbours<Rows>(now + row + k, stride,
@@ -187,10 +188,10 @@ class Conventional {
   [[gnu::noinline]] void update_interior(Index row, const T* curvature) const {
     const Taps along_x(args.second[0]);
     const Taps along_z(args.second[2]);
-    const Index stride = args.courant.stride[0];
+    const Index stride = args.courant_squared.stride[0];
     const Index pitch = kTogether * args.curvature.stride[1];
-    const Index ahead = 2 * args.courant.stride[1];
-    const T* courant = args.courant.data;
+    const Index ahead = 2 * args.courant_squared.stride[1];
+    const T* courant_squared = args.courant_squared.data;
     for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
       for_neighbours<Planes>(now + row + k, stride, [&](auto plane, auto f) WAVECORE_LAMBDA {
         const Index at = row + k + plane * stride;
@@ -199,17 +200,17 @@ class Conventional {
         if constexpr (Dimensions == 3) {
           prefetch(now + at, Radius * stride + ahead);
           prefetch(other + at, ahead);
-          prefetch(courant + at, ahead);
+          prefetch(courant_squared + at, ahead);
         }
-        store(other + at, f(kInt<0>) + ((f(kInt<0>) - load(other + at)) + load(courant + at) * sum));
+        store(other + at, f(kInt<0>) + ((f(kInt<0>) - load(other + at)) + load(courant_squared + at) * sum));
       });
     }
   }
 
   // Copies a finished row to its images beyond free and rigid faces.
   [[gnu::noinline]] void mirror(Index i, Index j) const {
-    T* row = other + args.courant.offset(i, j);
-    const Index last = args.courant.shape[2] - 1;
+    T* row = other + args.courant_squared.offset(i, j);
+    const Index last = args.courant_squared.shape[2] - 1;
     if (const T sign = args.parity[2][0]; sign != 0 && box.lo[2] == 0) {
       for (int m = 1; m <= Radius; ++m) row[-m] = sign * row[m];
     }
@@ -219,9 +220,9 @@ class Conventional {
     for (int axis = 0; axis < Dimensions - 1; ++axis) {
       for (int side = 0; side < 2; ++side) {
         const T sign = args.parity[axis][side];
-        const Index to_face = side * (args.courant.shape[axis] - 1) - (axis == 0 ? i : j);
+        const Index to_face = side * (args.courant_squared.shape[axis] - 1) - (axis == 0 ? i : j);
         if (sign == 0 || to_face == 0 || to_face > Radius || to_face < -Radius) continue;
-        T* image = row + 2 * to_face * args.courant.stride[axis];
+        T* image = row + 2 * to_face * args.courant_squared.stride[axis];
         for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) store(image + k, sign * load(row + k));
       }
     }
@@ -240,17 +241,18 @@ class Conventional {
           if (starts_in(strip, rows, 1)) absorb_across(strip, 1, i);
         }
         if (rows.extent(1) == kTogether) {
-          curve_along_y<kTogether>(args.courant.offset(i, top), curvature(i, top));
+          curve_along_y<kTogether>(args.courant_squared.offset(i, top), curvature(i, top));
         } else {
-          for (Index j = top; j < rows.hi[1]; ++j) curve_along_y<1>(args.courant.offset(i, j), curvature(i, j));
+          for (Index j = top; j < rows.hi[1]; ++j) curve_along_y<1>(args.courant_squared.offset(i, j), curvature(i, j));
         }
       }
     }
     for (Index j = top; j < rows.hi[1]; ++j) {
       if (rows.extent(0) == kTogether) {
-        update_interior<kTogether>(args.courant.offset(first, j), curvature(first, j));
+        update_interior<kTogether>(args.courant_squared.offset(first, j), curvature(first, j));
       } else {
-        for (Index i = first; i < rows.hi[0]; ++i) update_interior<1>(args.courant.offset(i, j), curvature(i, j));
+        for (Index i = first; i < rows.hi[0]; ++i)
+          update_interior<1>(args.courant_squared.offset(i, j), curvature(i, j));
       }
     }
     for (const Strip<T>& strip : args.strips[2]) {

@@ -29,7 +29,7 @@ struct Strip {
 
 template <class T>
 struct ConventionalArgs {
-  View<T> courant;                                           // (c dt / h)^2; the wavefields have the same layout
+  View<T> courant_squared;                                   // (c dt / h)^2; the wavefields have the same layout
   View<T> curvature;                                         // work space: [thread, row of a square, k]
   std::array<std::array<T, kMaxRadius + 1>, 3> second{};     // L: entry m multiplies p[i - m] + p[i + m]
   std::array<std::array<T, kMaxRadius + 1>, 3> staggered{};  // G, with G G = L

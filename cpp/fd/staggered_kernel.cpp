@@ -45,7 +45,7 @@ template <class T, int Dimensions>
 template <class T, int Dimensions, bool Elastic, int Radius, Pass Stage>
 class Staggered {
  public:
-  static void update(const StaggeredArgs<T>& args, const Box& box) {
+  static void run(const StaggeredArgs<T>& args, const Box& box) {
     const Edges& layers = args.arrays.layers[2].edges;
     const Edges& closure = args.axes[2].closure;
     const auto clamp = [](Index k, Index low, Index high) { return k < low ? low : k > high ? high : k; };
@@ -108,7 +108,7 @@ class Staggered {
   [[gnu::noinline]] void sweep(Index from, Index to) const {
     for (Index k = from; k < to; k += kLanes<T>) {
       const Index at = start_ + k;
-      const auto slope = [&](auto axis, auto component, const T* field) WAVECORE_LAMBDA {
+      const auto derivative = [&](auto axis, auto component, const T* field) WAVECORE_LAMBDA {
         constexpr bool to_half = (axis() == component()) == (Stage == kVelocityPass);
         // Each field is asked for once, where the sweep first meets it.
         if constexpr (axis() == 0) {
@@ -122,7 +122,7 @@ class Staggered {
           return plain<axis(), to_half>(field + at);
         }
       };
-      const auto renew = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
+      const auto update = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
         if constexpr (Edge) {
           store(field + at, layers_.template kept<a(), b()>(k) * (streamed(field + at) + change));
         } else {
@@ -130,9 +130,9 @@ class Staggered {
         }
       };
       if constexpr (Stage == kVelocityPass) {
-        accelerate<T, Dimensions, Elastic>(args_.arrays, at, slope, renew);
+        update_velocity<T, Dimensions, Elastic>(args_.arrays, at, derivative, update);
       } else {
-        strain<T, Dimensions, Elastic>(args_.arrays, at, k, slope, renew);
+        update_stress<T, Dimensions, Elastic>(args_.arrays, at, k, derivative, update);
       }
     }
   }
@@ -163,8 +163,8 @@ std::array<StaggeredKernel<T>, 2> with_radius(int radius) {
   unrolled<3>([&](auto n) {
     constexpr int built = 2 << n;
     if (staggered_kernel_radius(radius) != built) return;
-    kernels = {Staggered<T, Dimensions, Elastic, built, kVelocityPass>::update,
-               Staggered<T, Dimensions, Elastic, built, kStressPass>::update};
+    kernels = {Staggered<T, Dimensions, Elastic, built, kVelocityPass>::run,
+               Staggered<T, Dimensions, Elastic, built, kStressPass>::run};
   });
   return kernels;
 }

@@ -25,7 +25,7 @@ class Sem final : public TwoLevelStepper<T> {
     args_.degree = spec.degree;
     args_.scales_mass = spec.scales_mass;
     args_.derivative = this->add_coefficient("derivative", {2, nodes, nodes}, {});
-    args_.mobility = this->add_coefficient("mobility", shape, {});
+    args_.inverse_mass = this->add_coefficient("inverse mass", shape, {});
     args_.x_stiffness = this->add_coefficient("x stiffness", {strips, nodes, shape[2]}, {});
     args_.z_stiffness = this->add_coefficient("z stiffness", {strips * elements, nodes, nodes}, {});
     args_.x_modes = this->add_coefficient("x modes", {strips, 4, nodes}, {});
@@ -36,6 +36,9 @@ class Sem final : public TwoLevelStepper<T> {
     args_.filters = {this->add_filter(spec.filters[0], shape[0]), this->add_filter(spec.filters[1], shape[2])};
     args_.memory = {this->add_state({args_.layers[0].count(strips), 2 * nodes, shape[2]}),
                     this->add_state({strips * args_.layers[1].count(elements), 2 * nodes, nodes})};
+    this->name_levels("pressure", this->fields_[0], this->earlier_[0]);
+    this->name_edges("memory x", args_.memory[0], 0, args_.layers[0], strips);
+    this->name_state("memory z", args_.memory[1]);
     for (int thread = 0; thread < this->threads(); ++thread) {
       scratch_.push_back({this->allocate({1, nodes, shape[2]}, {}).view(), this->allocate({2, nodes, nodes}, {}).view(),
                           this->allocate({1, elements + 1, nodes}, {}).view()});
@@ -61,17 +64,17 @@ class Sem final : public TwoLevelStepper<T> {
     const Index strips = args_.force.shape[0];
     const Range mine = worker.share(strips);
     for (Index strip = mine.begin; strip < mine.end; ++strip)
-      kernels_.stiffen(args_, now[0].data, strip, scratch_[worker.id]);
+      kernels_.apply_stiffness(args_, now[0].data, strip, scratch_[worker.id]);
     worker.wait_for_all();
     // The outer two strips wait for the neighbours' forces, and are the leader's.
     const Index held = exchange_.active() ? 1 : 0;
     if (worker.leads()) exchange_.start(&args_.force);
     for (Index strip = std::max(mine.begin, held); strip < std::min(mine.end, strips - held); ++strip)
-      kernels_.leap(args_, now[0].data, other[0].data, strip);
+      kernels_.leapfrog_step(args_, now[0].data, other[0].data, strip);
     if (held > 0 && worker.leads()) {
       exchange_.finish(&args_.force);
-      kernels_.leap(args_, now[0].data, other[0].data, 0);
-      if (strips > 1) kernels_.leap(args_, now[0].data, other[0].data, strips - 1);
+      kernels_.leapfrog_step(args_, now[0].data, other[0].data, 0);
+      if (strips > 1) kernels_.leapfrog_step(args_, now[0].data, other[0].data, strips - 1);
     }
     worker.wait_for_all();
   }
@@ -88,6 +91,7 @@ class Modal final : public TwoLevelStepper<T> {
   explicit Modal(Index modes)
       : TwoLevelStepper<T>(1), oscillate_(WAVECORE_DISPATCH(this->isa(), sem_kernels<T>()).oscillate) {
     this->add_levels(1, {1, 1, modes}, {});
+    this->name_levels("amplitude", this->fields_[0], this->earlier_[0]);
     rate_ = this->add_coefficient("rate", {1, 1, modes}, {});
   }
 

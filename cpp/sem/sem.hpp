@@ -17,7 +17,7 @@ struct SemSpec {
   std::array<Filter, 2> filters;
 };
 
-// Field: pressure. Coefficients, as in SemArgs: "derivative", "mobility", "x stiffness",
+// Field: pressure. Coefficients, as in SemArgs: "derivative", "inverse mass", "x stiffness",
 // "z stiffness", "x modes", "z modes" and "z updates".
 template <class T>
 std::unique_ptr<Stepper<T>> make_sem(const SemSpec& spec);

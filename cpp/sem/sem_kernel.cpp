@@ -1,7 +1,7 @@
 // Acoustic spectral elements, matrix-free:
 //   q(n+1) = 2 q(n) - q(n-1) - dt^2 M^-1/2 F_x F_z M^-1/2 K q(n),   K = sum_a D_a^T stiffness_a D_a
 // F = I - sum_e beta z_e z_e^T gives each edge's spurious mode more inertia, or is left out.
-// All of it is linear, so each strip works on its own share of an edge row, and the shares meet in leap().
+// All of it is linear, so each strip works on its own share of an edge row, and the shares meet in leapfrog_step().
 #include "sem/sem_kernel.hpp"
 
 #include "core/multiply.hpp"
@@ -34,7 +34,7 @@ WAVECORE_INLINE void pass(const T* in, Index in_row, const T* factor, Index fact
 template <class T>
 void along_x(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T>& scratch) {
   const Index nodes = args.degree + 1;
-  const Index width = args.mobility.shape[2];
+  const Index width = args.inverse_mass.shape[2];
   const Index pitch = args.force.stride[1];
   const Index flux_row = scratch.flux.stride[1];
   const Index first = strip * args.degree;
@@ -44,7 +44,7 @@ void along_x(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T
   };
   T* flux = scratch.flux.data;
   T* force = args.force.row(strip, 0);
-  multiply<T>({args.derivative.row(0, 0), args.derivative.stride[1], 1, q, args.mobility.stride[0], flux, flux_row,
+  multiply<T>({args.derivative.row(0, 0), args.derivative.stride[1], 1, q, args.inverse_mass.stride[0], flux, flux_row,
                nodes, nodes, width, false});
   pass<T, 0, false>(flux, flux_row, args.x_stiffness.row(strip, 0), args.x_stiffness.stride[1], flux, flux_row, nodes,
                     width, args.filters[0], first, memory(0), held.stride[1]);
@@ -70,8 +70,8 @@ void along_z(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T
     T* memory =
         absorbs ? held.row(strip * args.layers[1].count(elements) + args.layers[1].packed(element), 0) : nullptr;
     T* force = args.force.row(strip, 0) + first;
-    multiply<T>({q + first, args.mobility.stride[0], 1, args.derivative.row(1, 0), matrix_row, flux, tile_row, nodes,
-                 nodes, nodes, false});
+    multiply<T>({q + first, args.inverse_mass.stride[0], 1, args.derivative.row(1, 0), matrix_row, flux, tile_row,
+                 nodes, nodes, nodes, false});
     pass<T, 1, false>(flux, tile_row, args.z_stiffness.row(strip * elements + element, 0), args.z_stiffness.stride[1],
                       flux, tile_row, nodes, nodes, args.filters[1], first, memory, held.stride[1]);
     T* out = absorbs ? scratch.tile.row(1, 0) : force;
@@ -87,12 +87,12 @@ template <class T>
 void scale_mass(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratch) {
   const Index nodes = args.degree + 1;
   const Index elements = args.z_updates.shape[0];
-  const Index width = args.mobility.shape[2];
+  const Index width = args.inverse_mass.shape[2];
   const Index pitch = args.force.stride[1];
   const Index sums_row = scratch.sums.stride[1];
   T* force = args.force.row(strip, 0);
-  pass<T, 0, false>(force, pitch, args.mobility.row(strip * args.degree, 0), args.mobility.stride[0], force, pitch,
-                    nodes, width, {}, 0, nullptr, 0);
+  pass<T, 0, false>(force, pitch, args.inverse_mass.row(strip * args.degree, 0), args.inverse_mass.stride[0], force,
+                    pitch, nodes, width, {}, 0, nullptr, 0);
   for (Index edge = 0; edge <= elements; ++edge) {
     const Index first = std::max<Index>(edge - 1, 0) * args.degree;
     const Index last = std::min(edge + 1, elements) * args.degree;
@@ -107,24 +107,24 @@ void scale_mass(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratc
 }
 
 template <class T>
-void stiffen(const SemArgs<T>& args, const T* now, Index strip, const SemScratch<T>& scratch) {
-  const T* q = now + args.mobility.offset(strip * args.degree, 0);
+void apply_stiffness(const SemArgs<T>& args, const T* now, Index strip, const SemScratch<T>& scratch) {
+  const T* q = now + args.inverse_mass.offset(strip * args.degree, 0);
   along_x(args, q, strip, scratch);
   along_z(args, q, strip, scratch);
   if (args.scales_mass) scale_mass(args, strip, scratch);
 }
 
 template <class T>
-void leap(const SemArgs<T>& args, const T* now, T* other, Index strip) {
+void leapfrog_step(const SemArgs<T>& args, const T* now, T* other, Index strip) {
   const Index degree = args.degree;
   const View<T>& force = args.force;
   const Index rows = strip + 1 == force.shape[0] ? degree + 1 : degree;
   for (Index i = 0; i < rows; ++i) {
-    const Index start = args.mobility.offset(strip * degree + i, 0);
+    const Index start = args.inverse_mass.offset(strip * degree + i, 0);
     const T* shared = i == 0 ? force.row(strip - 1, degree) : i == degree ? force.row(strip + 1, 0) : nullptr;
     const T low = args.x_modes.row(strip, 2)[i];
     const T high = args.x_modes.row(strip, 3)[i];
-    for (Index k = 0; k < args.mobility.shape[2]; k += kLanes<T>) {
+    for (Index k = 0; k < args.inverse_mass.shape[2]; k += kLanes<T>) {
       Vec<T> total = load(force.row(strip, i) + k);
       if (shared != nullptr) total += load(shared + k);
       if (args.scales_mass) {
@@ -133,7 +133,7 @@ void leap(const SemArgs<T>& args, const T* now, T* other, Index strip) {
       }
       const Vec<T> here = load(now + start + k);
       store(other + start + k,
-            here + ((here - streamed(other + start + k)) + load(args.mobility.data + start + k) * total));
+            here + ((here - streamed(other + start + k)) + load(args.inverse_mass.data + start + k) * total));
     }
   }
 }
@@ -150,7 +150,7 @@ void oscillate(const T* rate, const T* now, T* other, Index count) {
 
 template <class T>
 SemKernels<T> sem_kernels() {
-  return {stiffen<T>, leap<T>, oscillate<T>};
+  return {apply_stiffness<T>, leapfrog_step<T>, oscillate<T>};
 }
 
 template SemKernels<float> sem_kernels();

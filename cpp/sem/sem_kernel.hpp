@@ -11,10 +11,10 @@ template <class T>
 struct SemArgs {
   Index degree = 0;
   bool scales_mass = false;
-  View<T> derivative;   // [0] the element's, [1] its transpose
-  View<T> mobility;     // 1 / mass, or its root if the mass is scaled; the wavefields share its layout
-  View<T> x_stiffness;  // [strip, node, k], times -dt^2
-  View<T> z_stiffness;  // [strip * elements + element, node along x, node along z], times -dt^2
+  View<T> derivative;    // [0] the element's, [1] its transpose
+  View<T> inverse_mass;  // 1 / mass, or its root if the mass is scaled; the wavefields share its layout
+  View<T> x_stiffness;   // [strip, node, k], times -dt^2
+  View<T> z_stiffness;   // [strip * elements + element, node along x, node along z], times -dt^2
   // The spurious mode of each edge, on the elements either side of it.
   View<T> x_modes;    // [strip, 4, node]: low and high edge; then both times minus their share of added mass
   View<T> z_modes;    // [0, edge, node], from the first node of the elements beside it
@@ -35,9 +35,9 @@ struct SemScratch {
 
 template <class T>
 struct SemKernels {
-  void (*stiffen)(const SemArgs<T>&, const T* now, Index strip, const SemScratch<T>&);
+  void (*apply_stiffness)(const SemArgs<T>&, const T* now, Index strip, const SemScratch<T>&);
   // Needs the neighbouring strips' forces; overwrites `other`, the step before, with the step after.
-  void (*leap)(const SemArgs<T>&, const T* now, T* other, Index strip);
+  void (*leapfrog_step)(const SemArgs<T>&, const T* now, T* other, Index strip);
   // Independent oscillators: other = 2 now - other - rate * now.
   void (*oscillate)(const T* rate, const T* now, T* other, Index count);
 };

@@ -171,8 +171,8 @@ std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStress
 }
 
 template <class T>
-void spline_slopes(const T* values, Index length, Index width, const std::vector<Index>& cuts,
-                   const std::vector<double>& junction, const std::vector<double>& end, T* slopes) {
+void spline_derivatives(const T* values, Index length, Index width, const std::vector<Index>& cuts,
+                        const std::vector<double>& junction, const std::vector<double>& end, T* derivatives) {
   if (junction.empty() || end.empty() || std::ssize(end) > length ||
       std::ranges::any_of(
           cuts, [&](Index cut) { return cut < std::ssize(junction) || cut > length - std::ssize(junction); }) ||
@@ -204,15 +204,15 @@ void spline_slopes(const T* values, Index length, Index width, const std::vector
              out.view().row(0, from),
              pitch});
     }
-    for (Index n = 0; n < length; ++n) std::copy_n(out.view().row(0, n), count, slopes + n * width + first);
+    for (Index n = 0; n < length; ++n) std::copy_n(out.view().row(0, n), count, derivatives + n * width + first);
   }
 }
 
 template std::unique_ptr<Stepper<float>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
 template std::unique_ptr<Stepper<double>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
-template void spline_slopes(const float*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
-                            const std::vector<double>&, float*);
-template void spline_slopes(const double*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
-                            const std::vector<double>&, double*);
+template void spline_derivatives(const float*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
+                                 const std::vector<double>&, float*);
+template void spline_derivatives(const double*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
+                                 const std::vector<double>&, double*);
 
 }  // namespace wavecore

@@ -24,10 +24,10 @@ struct SplineSpec {
 template <class T>
 std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStressSpec& physics, const SplineSpec& spec);
 
-// Slopes along the first axis of `values`, which has `length` rows of `width`, at unit spacing.
+// Derivatives along the first axis of `values`, which has `length` rows of `width`, at unit spacing.
 // A patch starts at each of `cuts`.
 template <class T>
-void spline_slopes(const T* values, Index length, Index width, const std::vector<Index>& cuts,
-                   const std::vector<double>& junction, const std::vector<double>& end, T* slopes);
+void spline_derivatives(const T* values, Index length, Index width, const std::vector<Index>& cuts,
+                        const std::vector<double>& junction, const std::vector<double>& end, T* derivatives);
 
 }  // namespace wavecore

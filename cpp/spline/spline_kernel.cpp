@@ -1,5 +1,5 @@
 // Velocity and stress on one grid, with derivatives from cubic splines. With r = sqrt(3) - 2, the
-// spline's slope at node i is 3 (P_i - Q_i) / h, where
+// spline's derivative at node i is 3 (P_i - Q_i) / h, where
 //   P_i = f_i + r P_(i-1)   and   Q_i = f_i + r Q_(i+1).
 // All that a patch needs from beyond an end is thus one number a line, r P or r Q there.
 #include "spline/spline_kernel.hpp"
@@ -34,16 +34,16 @@ template <class T, int Count>
   unrolled<2>([&](auto side) WAVECORE_LAMBDA {
     const LineEnd<T>& end = lines.ends[side];
     const Index step = side == 0 ? lines.stride : -lines.stride;
-    const Index slope_step = side == 0 ? lines.slope_stride : -lines.slope_stride;
+    const Index derivative_step = side == 0 ? lines.derivative_stride : -lines.derivative_stride;
     const T* f = lines.values + side * (length - 1) * lines.stride + first;
-    T* out = lines.slopes + side * (length - 1) * lines.slope_stride + first;
+    T* out = lines.derivatives + side * (length - 1) * lines.derivative_stride + first;
     if (end.received != nullptr) {
       for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA { sum = load(end.received + first + k); });
     } else {
       weigh(end.outwards ? f - step : f, end.outwards ? -step : step, end.weights, end.count);
     }
     for_vectors([&](Vec<T>& sum, Index /*k*/) WAVECORE_LAMBDA { sum *= 1 / root; });
-    for (Index n = 0; n < length; ++n, f += step, out += slope_step) {
+    for (Index n = 0; n < length; ++n, f += step, out += derivative_step) {
       // f_i cancels in P_i - Q_i, which leaves r (P_(i-1) - Q_(i+1)).
       for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
         if constexpr (side == 0) {
@@ -60,7 +60,7 @@ template <class T, int Count>
     if (end.extra == nullptr) continue;
     const Index last = side * (length - 1);
     const int sign = 1 - 2 * side;
-    T* out = lines.slopes + last * lines.slope_stride + first;
+    T* out = lines.derivatives + last * lines.derivative_stride + first;
     weigh(lines.values + last * lines.stride + first, sign * lines.stride, end.extra, end.count);
     for_vectors([&](Vec<T>& sum, Index k)
                     WAVECORE_LAMBDA { store(out + k, load(out + k) + static_cast<T>(sign) * scale * sum); });
@@ -83,19 +83,19 @@ void sweep_along(const Lines<T>& lines, const SplineScratch<T>& scratch) {
   const Index pitch = scratch.turned[0].stride[1];
   Lines<T> turned = lines;
   turned.values = scratch.turned[0].data;
-  turned.slopes = scratch.turned[1].data;
-  turned.stride = turned.slope_stride = pitch;
+  turned.derivatives = scratch.turned[1].data;
+  turned.stride = turned.derivative_stride = pitch;
   transpose(lines.values, lines.stride, lines.width, lines.length, scratch.turned[0].data, pitch);
   sweep(turned);
-  transpose<T>(turned.slopes, pitch, lines.length, lines.width, lines.slopes, lines.slope_stride);
+  transpose<T>(turned.derivatives, pitch, lines.length, lines.width, lines.derivatives, lines.derivative_stride);
 }
 
 template <class T, int Dimensions, bool Elastic, Pass Stage>
 class Patch {
  public:
-  // The x slopes of the whole patch come first. The rest is done a sheet at a time, in the cache:
+  // The x derivatives of the whole patch come first. The rest is done a sheet at a time, in the cache:
   // a sheet is an x plane in 3D, and the whole patch in 2D.
-  static void update(const SplineArgs<T>& args, const Box& box, const SplineScratch<T>& scratch) {
+  static void run(const SplineArgs<T>& args, const Box& box, const SplineScratch<T>& scratch) {
     const Patch patch{args, box, scratch};
     for (Index j = box.lo[1]; j < box.hi[1]; ++j) patch.differentiate(0, box.lo[0], j);
     for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
@@ -131,8 +131,8 @@ class Patch {
               (axis == 0 ? j : i) * along.received_stride[0] + (axis == 2 ? j : 0) * along.received_stride[1];
       }
       const View<T>& out = (axis == 0 ? scratch.along_x : axis == 1 ? scratch.along_y : scratch.along_z)[component];
-      lines.slopes = axis == 0 ? out.row(0, j - box.lo[1]) : out.data;
-      lines.slope_stride = out.stride[axis == 0 ? 0 : 1];
+      lines.derivatives = axis == 0 ? out.row(0, j - box.lo[1]) : out.data;
+      lines.derivative_stride = out.stride[axis == 0 ? 0 : 1];
       if (axis == 2) {
         sweep_along(lines, scratch);
       } else {
@@ -148,20 +148,20 @@ class Patch {
     const Index in_patch = scratch.along_x[0].offset(i - box.lo[0], j - box.lo[1]);
     const auto step = [&](Index k, auto edge) WAVECORE_LAMBDA {
       const Index at = start + k;
-      const auto slope = [&](auto axis, auto component, const T* /*field*/) WAVECORE_LAMBDA {
+      const auto derivative = [&](auto axis, auto component, const T* /*field*/) WAVECORE_LAMBDA {
         const Vec<T> plain =
             axis() == 0 ? streamed(scratch.along_x[component].data + in_patch + k)
                         : load((axis() == 1 ? scratch.along_y : scratch.along_z)[component].data + in_sheet + k);
         return edge() ? layers.template stretched<axis(), component(), false>(plain, k) : plain;
       };
-      const auto renew = [&](T* field, auto /*a*/, auto /*b*/, Vec<T> change) WAVECORE_LAMBDA {
+      const auto update = [&](T* field, auto /*a*/, auto /*b*/, Vec<T> change) WAVECORE_LAMBDA {
         const Vec<T> value = streamed(field + at) + change;
         store(field + at, edge() ? layers.template kept<-1, -1>(k) * value : value);
       };
       if constexpr (Stage == kVelocityPass) {
-        accelerate<T, Dimensions, Elastic>(args.arrays, at, slope, renew);
+        update_velocity<T, Dimensions, Elastic>(args.arrays, at, derivative, update);
       } else {
-        strain<T, Dimensions, Elastic>(args.arrays, at, k, slope, renew);
+        update_stress<T, Dimensions, Elastic>(args.arrays, at, k, derivative, update);
       }
     };
     for (Index k = 0; k < box.hi[2]; k += kLanes<T>) {
@@ -177,7 +177,7 @@ class Patch {
 
 template <class T, int Dimensions, bool Elastic>
 SplineKernels<T> kernels() {
-  return {{Patch<T, Dimensions, Elastic, kVelocityPass>::update, Patch<T, Dimensions, Elastic, kStressPass>::update},
+  return {{Patch<T, Dimensions, Elastic, kVelocityPass>::run, Patch<T, Dimensions, Elastic, kStressPass>::run},
           sweep<T>,
           sweep_along<T>};
 }

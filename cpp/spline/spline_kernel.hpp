@@ -15,7 +15,7 @@ struct LineEnd {
   // at a junction of patches.
   bool outwards = false;
   const T* received = nullptr;  // the sum itself, one for each line, if another rank made it
-  const T* extra = nullptr;     // more inward weights, whose sum is added to the end node's slope
+  const T* extra = nullptr;     // more inward weights, whose sum is added to the end node's derivative
 };
 
 // Lines that run across rows, a line to a lane.
@@ -27,11 +27,11 @@ struct Lines {
   Index width = 0;
   std::array<LineEnd<T>, 2> ends{};
   T scale = 0;  // 3 / spacing
-  T* slopes = nullptr;
-  Index slope_stride = 0;
+  T* derivatives = nullptr;
+  Index derivative_stride = 0;
 };
 
-// One thread's work space. Arrays by component hold the slopes of that component's field.
+// One thread's work space. Arrays by component hold the derivatives of that component's field.
 template <class T>
 struct SplineScratch {
   std::array<View<T>, 3> along_x;

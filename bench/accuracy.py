@@ -1,4 +1,4 @@
-"""The misfits and echoes that docs/verification.md reports."""
+"""The misfits and reflections that docs/verification.md reports."""
 
 import wavecore as wc
 from report import data_folder, publish, run_parts
@@ -6,7 +6,7 @@ from report import data_folder, publish, run_parts
 # isort: split
 import references
 import support
-from verification import test_fd_accuracy as echoes_of
+from verification import test_fd_accuracy as accuracy_tests
 
 
 def exact() -> None:
@@ -24,13 +24,13 @@ def exact() -> None:
     publish("exact solutions", ["scheme", "points per wavelength", "worst trace", "seconds"], rows)
 
 
-def echoes() -> None:
+def reflections() -> None:
     def level(order: int, width: int, depths: tuple[float, float]) -> str:
         source, receivers = (
-            wc.PressureSource((1000, depths[0]), echoes_of.WAVELET),
+            wc.PressureSource((1000, depths[0]), accuracy_tests.WAVELET),
             wc.line((0, depths[1]), (2000, depths[1]), 201),
         )
-        return f"{echoes_of.echo(order, width, source, receivers, (2000, 2000), 1.3, 1700):.0f}"
+        return f"{accuracy_tests.reflection(order, width, source, receivers, (2000, 2000), 1.3, 1700):.0f}"
 
     orders = (2, 4, 8, 10)
     rows = [
@@ -38,7 +38,7 @@ def echoes() -> None:
         for note, depths in (("", (1000, 500)), (", grazing", (50, 50)))
         for width in (10, 20)
     ]
-    publish("echoes", ["dB", *(f"order {order}" for order in orders)], rows)
+    publish("reflections", ["dB", *(f"order {order}" for order in orders)], rows)
 
 
 def third_party() -> None:
@@ -71,4 +71,4 @@ def loh1() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(exact, echoes, third_party, loh1)
+    run_parts(exact, reflections, third_party, loh1)

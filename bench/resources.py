@@ -11,7 +11,6 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -79,7 +78,7 @@ def read(path: str) -> dict[str, float]:
     return {"seconds": seconds, "bytes": peak_bytes() - before}
 
 
-def measure(*call: Any, ranks: int = 1, threads: int = 2) -> dict[str, float]:
+def measure(*call: object, ranks: int = 1, threads: int = 2) -> dict[str, float]:
     launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, __file__, "--child", json.dumps(call)]
     output = subprocess.run(

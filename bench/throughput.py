@@ -1,6 +1,7 @@
 """Model points a second beside Devito and Deepwave, on the same grid and step."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -77,5 +78,24 @@ def schemes() -> None:
     publish("conventional against staggered", ["order", "conventional (s)", "staggered (s)", "ratio"], rows)
 
 
+def wavelets() -> None:
+    """What many sources, each with a wavelet of its own, add to a shot."""
+    model = wc.Model(np.broadcast_to(np.linspace(2000, 3500, 301), (901, 301)).copy(), spacing=10)
+    random, times = np.random.default_rng(0), np.arange(1501) * 0.002
+    places = random.uniform((0, 0), (9000, 3000), (1000, 2))
+    rickers = [wc.Ricker(*pair) for pair in random.uniform((8, 0.2), (10, 1.5), (1000, 2))]
+    shots = {
+        "1": (places[:1], rickers[:1]),
+        "1,000 Rickers": (places, rickers),
+        "1,000 sampled": (places, [wc.Wavelet(ricker(times), 0.002) for ricker in rickers]),
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in shots}
+    for _, (name, shot) in itertools.product(range(7), shots.items()):
+        sources = list(map(wc.PressureSource, *shot))
+        seconds[name].append(wc.simulate(model, sources, wc.line((0, 20), (9000, 20), 100), 3.0).stats.seconds)
+    rows = [[name, f"{min(found):.2f}", f"{min(found) / min(seconds['1']):.1f}"] for name, found in seconds.items()]
+    publish("many wavelets", ["wavelets", "seconds", "over one"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(acoustic, elastic, schemes)
+    run_parts(acoustic, elastic, schemes, wavelets)

@@ -5,6 +5,7 @@ import numpy as np
 import wavecore as wc
 from wavecore.methods.absorbing import pml
 from wavecore.methods.fd.staggered import StaggeredSolver
+from wavecore.methods.grid import absorbers
 
 FACES = [
     wc.Boundaries(width=5),
@@ -38,13 +39,13 @@ class PlainFilter:
         self.tables = [table.reshape([-1 if a == axis else 1 for a in range(ndim)]) for table in recursion(stretch, dt)]
         self.memory = 0.0
 
-    def __call__(self, slope):
+    def __call__(self, derivative):
         gain, decay, feed = self.tables
-        stretched, self.memory = gain * slope + self.memory, decay * self.memory + feed * slope
+        stretched, self.memory = gain * derivative + self.memory, decay * self.memory + feed * derivative
         return stretched
 
 
-def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centred):
+def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred):
     """Four steps from random fields, in the stepper and in numpy. `matrix(field, axis)` is a dense derivative.
 
     `zeros(field, axis)` lists the planes that hold no value.
@@ -59,17 +60,17 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
             np.moveaxis(values, axis, 0)[zeros(n, axis)] = 0
         solver.squeezed(stepper.field(n))[:] = values
     stretch = [
-        [profile.stretch(layout, solver.problem.summary, axis, shift * staggered) for shift in (0, 0.5)]
+        [absorbers.stretch_along(layout, axis, shift * staggered, solver.dt) for shift in (0, 0.5)]
         for axis in range(ndim)
     ]
     filters = {}
 
-    def slope(field, axis):
+    def derivative(field, axis):
         to_half = axis not in solver.directions(field)
         apply = filters.setdefault((field, axis), PlainFilter(stretch[axis][to_half], solver.dt, axis, ndim, recursion))
         return apply(along(matrix(field, axis), fields[field], axis))
 
-    def renew(field, change):
+    def update(field, change):
         rates = np.meshgrid(*(stretch[a][a in solver.directions(field)].friction for a in range(ndim)), indexing="ij")
         fields[field] = np.exp(-solver.dt * sum(rates)) * (fields[field] + change)
 
@@ -78,15 +79,17 @@ def compare_velocity_stress(solver, profile, matrix, zeros, recursion=pml.centre
         free[axis][wall] = True
     for _ in range(4):
         for a in range(ndim):
-            shear = sum(slope(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
-            renew(a, c[solver.buoyancy_name(a)] * (slope(solver.normals[a * elastic], a) + shear))
-        stretching = [slope(a, a) for a in range(ndim)]
-        for a, (field, own) in enumerate(zip(solver.normals, stretching, strict=False)):
-            laminated = own_extra * own + other_extra * (sum(stretching[:-1]) - own) if a < ndim - 1 else 0
-            renew(field, c["lambda"] * sum(stretching) + 2 * c.get("mu", 0) * own + laminated)
+            shear = sum(derivative(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
+            update(a, c[solver.buoyancy_name(a)] * (derivative(solver.normals[a * elastic], a) + shear))
+        strain_rates = [derivative(a, a) for a in range(ndim)]
+        for a, (field, own) in enumerate(zip(solver.normals, strain_rates, strict=False)):
+            in_plane = own_extra * own + other_extra * (sum(strain_rates[:-1]) - own) if a < ndim - 1 else 0
+            update(field, c["lambda"] * sum(strain_rates) + 2 * c.get("mu", 0) * own + in_plane)
         for field, (a, b) in solver.shears.items():
-            renew(
-                field, c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"] * (slope(a, b) + slope(b, a))
+            update(
+                field,
+                c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"]
+                * (derivative(a, b) + derivative(b, a)),
             )
         if elastic and staggered:
             excess = sum(free[a] * fields[n] for a, n in enumerate(solver.normals))

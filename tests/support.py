@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import wavecore as wc
-from wavecore.driver.planning import prepare
+from wavecore.driver.options import Options
+from wavecore.driver.planning import describe, settle
 from wavecore.driver.run import build_solver
 from wavecore.parallel.team import Team
 
@@ -126,9 +127,9 @@ def quietly():
 def solver_for(model, source, duration=1.0, depth=None, **options):
     """The set-up and the solver that `simulate` would use."""
     team = Team()
-    setup = prepare(team, model, lambda: [wc.Shot(source, [])], duration, **options)
+    setup = settle(describe(team, model, lambda: [wc.Shot(source, [])], duration, Options(**options)), team)
     if depth is not None:
-        setup.discretisation.depth = depth
+        setup.discrete.depth = depth
     return setup, build_solver(setup, team)
 
 

@@ -134,6 +134,6 @@ def test_small_odd_problems_run_or_are_refused(subject, shape, data):
                 snapshots=[0.02],
             )
     except wc.InputError as error:
-        assert any(words in str(error) for words in ("needs", "cannot honour", "make the model deeper"))
+        assert any(words in str(error) for words in ("needs", "does not support", "make the model deeper"))
     else:
         assert np.isfinite(stacked(result)).all() and np.isfinite(stacked(result.snapshots)).all()

@@ -1,13 +1,14 @@
 """A fast seismic wave simulator. The names in `__all__` are its whole public interface."""
 
 from wavecore import analytic
-from wavecore.driver.planning import Plan
+from wavecore.driver.plan import Plan
 from wavecore.driver.result import Result, load
 from wavecore.driver.simulation import plan, simulate
 from wavecore.driver.surveys import survey
 from wavecore.io.cmt import read_cmtsolution
 from wavecore.io.geometry import read_receivers, read_shots, read_wavelet
 from wavecore.io.grids import read_grid
+from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.models import read_model
 from wavecore.io.profiles import read_layers, read_radial
 from wavecore.io.terrain import read_elevation
@@ -15,8 +16,11 @@ from wavecore.media.anisotropy import thomsen
 from wavecore.media.blocks import Block, BlockModel
 from wavecore.media.elevation import Elevation
 from wavecore.media.layered import LayeredModel
+from wavecore.media.medium import Medium
 from wavecore.media.model import Model
+from wavecore.media.properties import Material
 from wavecore.media.radial import RadialModel
+from wavecore.methods.base import Method
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
@@ -26,9 +30,9 @@ from wavecore.methods.spline.derivative import spline_derivative
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Receivers, Shot, fixed_spread, grid, line, moving_spread
 from wavecore.problem.outputs import Checkpoint, Snapshots
-from wavecore.problem.sources import Force, MomentTensor, PressureSource
-from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, Wavelet
-from wavecore.results.recording import VERSION
+from wavecore.problem.sources import Force, MomentTensor, PressureSource, Source
+from wavecore.problem.wavelets import Gaussian, MomentStep, Ricker, TimeFunction, Wavelet
+from wavecore.results.recording import VERSION, Stats
 from wavecore.support.errors import InputError, InstabilityError, WavecoreError, WavecoreWarning
 
 __version__ = VERSION
@@ -47,6 +51,9 @@ __all__ = [
     "InputError",
     "InstabilityError",
     "LayeredModel",
+    "Material",
+    "Medium",
+    "Method",
     "Model",
     "MomentStep",
     "MomentTensor",
@@ -58,7 +65,11 @@ __all__ = [
     "Ricker",
     "Shot",
     "Snapshots",
+    "Source",
     "Spline",
+    "Stats",
+    "StoredGrid",
+    "TimeFunction",
     "WavecoreError",
     "WavecoreWarning",
     "Wavelet",

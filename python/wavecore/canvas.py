@@ -1,17 +1,25 @@
-"""What all pictures share."""
+"""What all pictures share. It lies below the media, so that a model can draw itself."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from wavecore.numerics.grid import Grid
 from wavecore.support import atomic, checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, PathLike
+
+
+class Style(TypedDict, total=False):
+    cmap: str | Colormap
+    vmin: float
+    vmax: float
 
 
 def new_figure(path: PathLike | None, width: float, height: float) -> Figure:
@@ -60,10 +68,12 @@ def label_lengths(axes: Axes, extent: float, down: str = "depth") -> None:
     label_length(axes.yaxis, down, extent)
 
 
-def draw_section(axes: Axes, grid: Grid, values: Array, points: Array | None = None, **style: Any) -> Any:
+def draw_section(
+    axes: Axes, grid: Grid, values: Array, points: Array | None = None, **style: Unpack[Style]
+) -> ScalarMappable:
     """An x-z section with depth down; on a curved grid, at `points`."""
     low, high = grid.position([-0.5, -0.5]), grid.position(np.subtract(grid.shape, 0.5))
-    aspect: Any = "equal" if 0.12 < (high[1] - low[1]) / (high[0] - low[0]) < 4 else "auto"
+    aspect: Literal["equal", "auto"] = "equal" if 0.12 < (high[1] - low[1]) / (high[0] - low[0]) < 4 else "auto"
     label_lengths(axes, max(np.abs(low).max(), np.abs(high).max()))
     if points is None:
         return axes.imshow(
@@ -78,5 +88,20 @@ def draw_section(axes: Axes, grid: Grid, values: Array, points: Array | None = N
     return axes.pcolormesh(points[..., 0], points[..., -1], values, shading="gouraud", rasterized=True, **style)
 
 
-def colour_bar(axes: Axes, image: Any, label: str) -> None:
+def colour_bar(axes: Axes, image: ScalarMappable, label: str) -> None:
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+
+
+def plot_properties(grid: Grid, properties: Mapping[str, Array], path: PathLike | None) -> Figure:
+    """The first of some labelled sections, and each other that is not uniform."""
+    first = next(iter(properties))
+    shown = {
+        name: values for name, values in properties.items() if name == first or np.nanmax(values) > np.nanmin(values)
+    }
+    tall = tallness(grid)
+    rows, columns = (len(shown), 1) if tall < 0.7 else (1, len(shown))
+    width = 8 if columns == 1 else 5.5
+    figure = new_figure(path, width * columns, rows * (0.8 + (width - 2) * tall))
+    for axes, (name, values) in zip(figure.subplots(rows, columns, squeeze=False).flat, shown.items(), strict=True):
+        colour_bar(axes, draw_section(axes, grid, values, cmap="viridis"), name)
+    return finish(figure, path)

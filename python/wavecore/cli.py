@@ -7,7 +7,7 @@ import traceback
 import warnings
 from importlib import util
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,6 +22,7 @@ from wavecore.results.recording import VERSION
 from wavecore.support import atomic
 from wavecore.support.checks import format_bytes
 from wavecore.support.errors import InputError, WavecoreError, WavecoreWarning
+from wavecore.support.types import Communicator
 
 app = typer.Typer(
     help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
@@ -37,11 +38,11 @@ def _say(text: object) -> None:
         print(text)
 
 
-def _output(help: str) -> Any:
+def _output(help: str) -> object:
     return typer.Option("--output", "-o", help=help)
 
 
-def _read(path: Path, comm: Any) -> Case:
+def _read(path: Path, comm: Communicator | None) -> Case:
     with Team(comm).together():
         case = read_case(path)
     return case
@@ -96,7 +97,7 @@ def plot(
     is_case = file.suffix.lower() == ".toml"
     output = output or file.with_name(f"{file.stem}{'_model' if is_case else '_snapshots' if snapshots else ''}.png")
     if is_case:
-        read_case(file).options["model"].plot(output)
+        read_case(file).model.plot(output)
     elif snapshots:
         load(file).plot_snapshots(output, field=field)
     else:

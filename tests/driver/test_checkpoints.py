@@ -92,6 +92,45 @@ def test_another_problem_is_refused(tmp_path):
         shot(path, vp)
 
 
+def test_the_checkpoint_before_the_last_serves_if_the_last_is_damaged(tmp_path):
+    path, whole = tmp_path / "state.h5", shot(None)
+    for share in (0.3, 0.6):
+        with pytest.raises(Stop):
+            shot(path, progress=stop_at(share))
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["state.h5", "state.h5.previous"]
+    with h5py.File(path) as file:
+        middle = file["pieces/0"].id.get_chunk_info(0).byte_offset + 40
+    spoilt = bytearray(path.read_bytes())
+    spoilt[middle] ^= 0x55
+    path.write_bytes(spoilt)
+    reports = []
+    with pytest.warns(wc.WavecoreWarning, match="damaged.*resumes from the checkpoint before it"):
+        resumed = shot(path, progress=lambda done, total: reports.append(done / total))
+    assert 0.3 < reports[0] < 0.6 and not list(tmp_path.iterdir())
+    np.testing.assert_array_equal(resumed.traces["p"], whole.traces["p"])
+
+
+@subjects("2D")
+def test_a_checkpoint_outlives_a_change_of_defaults(subject, tmp_path, monkeypatch):
+    def run(**options):
+        return subject.run(subject.model((400, 300)), subject.source((203, 91)), [(11, 22)], 0.5, **options)
+
+    whole = run()
+    with pytest.raises(Stop):
+        run(checkpoint=tmp_path / "state.h5", progress=stop_at(0.5))
+    monkeypatch.setattr("wavecore.methods.discretise", None)
+    monkeypatch.setattr("wavecore.driver.schedule._SAFETY", 0.5)
+    np.testing.assert_array_equal(stacked(run(checkpoint=tmp_path / "state.h5")), stacked(whole))
+
+
+def test_another_way_to_ask_for_the_same_plan_resumes(tmp_path):
+    with pytest.raises(Stop):
+        shot(tmp_path / "state.h5", progress=stop_at(0.5))
+    reports = []
+    shot(tmp_path / "state.h5", method=wc.FD(8), progress=lambda done, total: reports.append(done / total))
+    assert reports[0] > 0.5
+
+
 def test_without_its_snapshots_a_run_starts_again(tmp_path):
     snapshots = wc.Snapshots([0.1, 0.5], path=tmp_path / "shot.h5")
     with pytest.raises(Stop):
@@ -137,8 +176,6 @@ def test_sigterm_writes_a_checkpoint_and_the_same_command_resumes(tmp_path, rank
     process.communicate(timeout=100)
     assert ranks or process.returncode == 143
     assert (tmp_path / "state.h5").exists() and not (tmp_path / "case.h5").exists()
-    if ranks:
-        assert "written by 2 ranks" in command("run", tmp_path / "case.toml", status=1)[1]
     assert_resumes(tmp_path, ranks)
 
 

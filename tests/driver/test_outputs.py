@@ -15,6 +15,7 @@ import wavecore as wc
 from support import RICKER, finish, launch, solver_for, stacked, subjects, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.numerics import signals
+from wavecore.problem.wavelets import sample
 
 SIZE, AT, RECEIVERS = (500, 400), (203.1, 191.7), [(411.3, 84.9)]
 
@@ -47,7 +48,7 @@ def test_the_transforms_make_leapfrog_oscillators_exact(dt, tolerance):
     wavelet, w = wc.Ricker(20.0, 0.1), 2 * np.pi * np.linspace(3, 55, 40)
     count, highest = round(2 / dt), np.pi * 70 * dt
     steps = count + signals.warp_margin(count)
-    force = signals.add_dispersion(wavelet._sample(dt, steps + signals.SOURCE_MARGIN)[:, None])
+    force = signals.add_dispersion(sample([wavelet], dt, steps + signals.SOURCE_MARGIN))
     q = np.zeros((steps + 1, len(w)))
     for n in range(1, steps):
         q[n + 1] = 2 * q[n] - q[n - 1] + dt**2 * (force[n] - w**2 * q[n])
@@ -146,3 +147,10 @@ def test_ctrl_c_stops_at_the_next_chunk():
     process.send_signal(signal.SIGINT)
     out, err = finish(process, None)
     assert "KeyboardInterrupt" in err and int(out.split()[-2]) < total / 2
+
+
+@pytest.mark.parametrize("count", range(3, 60, 4))
+def test_the_spectrum_of_a_short_record_is_its_fourier_sum(count):
+    samples, angles = np.random.default_rng(count).normal(size=(count, 2)), np.linspace(0, np.pi, 40)
+    found = signals._Spectrum(count, angles, np.ones(40))(samples)
+    np.testing.assert_allclose(found, np.exp(-1j * np.outer(angles, np.arange(count))) @ samples, atol=1e-8)

@@ -37,7 +37,7 @@ def test_the_other_samples(data):
     assert np.median(np.abs(fine[::2, ::2][:, :122] - coarse[:])) <= 1
     for name, rho in (("ak135.tvel", 2720), ("ak135f_no_mud.nd", 2720), ("prem.nd", 2600)):
         earth = wc.read_radial(models / name)
-        material = earth._at(earth.position([10, 4e6], 0))
+        material = earth.at(earth.position([10, 4e6], 0))
         assert (earth.radius, material.vp[0], material.vs[1]) == (6371e3, 5800, 0) and material.rho[0] == pytest.approx(
             rho, rel=0.11
         )
@@ -69,7 +69,7 @@ def test_netcdf_gives_order_spacing_and_units(tmp_path):
     xarray.Dataset(fields, coordinates).transpose("depth", "y", "x").to_netcdf(tmp_path / "model.nc", encoding=packed)
     model = wc.read_model(tmp_path / "model.nc", rho=tmp_path / "model.nc")
     np.testing.assert_allclose([model.spacing, model.origin], [(10, 20, 3.048), (2000, -60, 0)])
-    material = model._at(model._grid.points())
+    material = model.sample(model.grid.points())
     np.testing.assert_allclose([material.vp, material.rho], [VALUES[:, ::-1]] * 2, rtol=1e-6)
     with pytest.raises(wc.InputError, match="2 grids; give dataset= one of"):
         wc.read_grid(tmp_path / "model.nc")
@@ -147,6 +147,6 @@ def test_crop_and_resample(tmp_path):
     same = wc.Model((2000 + x + z)[10:41, :31], spacing=10, origin=(100, 0))
     np.testing.assert_array_equal(wc.simulate(model, *shot).traces["p"], wc.simulate(same, *shot).traces["p"])
     finer = model.resample(4)
-    np.testing.assert_allclose(finer._at(finer._grid.points()).vp, 2000 + finer._grid.points().sum(axis=-1), rtol=3e-5)
-    laminated = wc.Model(np.tile([1000.0, 3000.0], (9, 20)), spacing=1).resample((1, 13))
-    assert laminated._at(np.array([[4.0, 13.0]])).vp == pytest.approx((0.5 / 1000**2 + 0.5 / 3000**2) ** -0.5, rel=0.04)
+    np.testing.assert_allclose(finer.at(finer.grid.points()).vp, 2000 + finer.grid.points().sum(axis=-1), rtol=3e-5)
+    layered = wc.Model(np.tile([1000.0, 3000.0], (9, 20)), spacing=1).resample((1, 13))
+    assert layered.at(np.array([[4.0, 13.0]])).vp == pytest.approx((0.5 / 1000**2 + 0.5 / 3000**2) ** -0.5, rel=0.04)

@@ -12,7 +12,7 @@ def result(request):
     model = wc.Model(
         lambda *x: 2000 + 3 * x[-1], 1150, 2000, shape=(21,) * ndim, spacing=10, origin=[100] * (ndim - 1) + [0]
     )
-    receivers = wc.Receivers(wc.line(model._lower, model._upper, 12), [f"Å{n:03d}" for n in range(12)])
+    receivers = wc.Receivers(wc.line(model.lower, model.upper, 12), [f"Å{n:03d}" for n in range(12)])
     source = wc.Force([200] * (ndim - 1) + [50], RICKER, [1] * ndim)
     return wc.simulate(
         model, source, receivers, 0.2, record=["vz", "p"], snapshots=[0.15, 0.2], boundaries=wc.Boundaries(width=4)

@@ -85,16 +85,16 @@ def plain_system(solver):
     stiffness += (
         divergence.T @ sparse.diags_array((volume[cells] * pair_means(np.maximum(lam, 0), axes)).ravel()) @ divergence
     )
-    mobility = 1 / mass
+    inverse_mass = 1 / mass
     for _, _, wall in solver.walls("absorbing", "rigid"):
-        mobility[wall] = 0
+        inverse_mass[wall] = 0
     damping = 0
     for a, n in enumerate(shape):
         second = on_axis(sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n)), a)
-        lightest = np.max([mobility.take(range(k, n - 2 + k), a) for k in range(3)], axis=0)
+        lightest = np.max([inverse_mass.take(range(k, n - 2 + k), a) for k in range(3)], axis=0)
         weights = 0.02 * psi[a].take(range(1, n - 1), a) / np.where(lightest > 0, lightest, np.inf)
         damping += second.T @ sparse.diags_array(weights.ravel()) @ second
-    return np.tile(mobility.ravel(), ndim), stiffness, sparse.block_diag([damping] * ndim)
+    return np.tile(inverse_mass.ravel(), ndim), stiffness, sparse.block_diag([damping] * ndim)
 
 
 def rough_solver(shape, boundaries, **options):
@@ -113,16 +113,16 @@ def rough_solver(shape, boundaries, **options):
 def test_kernel(isa, threads, shape, boundaries, dtype):
     threads(3)
     _, solver = rough_solver(shape, boundaries, dtype=dtype)
-    mobility, stiffness, damping = plain_system(solver)
+    inverse_mass, stiffness, damping = plain_system(solver)
     fields = range(len(shape))
-    now, before = np.random.default_rng(2).normal(size=(2, len(mobility))) * (mobility > 0)
+    now, before = np.random.default_rng(2).normal(size=(2, len(inverse_mass))) * (inverse_mass > 0)
     for level in (before, now):
         # The step puts what is written now into the place of the step before.
         solver.stepper.advance(np.zeros((1, 0)))
         for field, values in zip(fields, np.split(level, len(shape)), strict=True):
             solver.stepper.field(field)[:] = values.reshape(solver.stepper.field(field).shape)
     for _ in range(3):
-        now, before = 2 * now - before - mobility * (solver.dt**2 * stiffness @ now + damping @ (now - before)), now
+        now, before = 2 * now - before - inverse_mass * (solver.dt**2 * stiffness @ now + damping @ (now - before)), now
     solver.stepper.advance(np.zeros((3, 0)))
     assert_close(np.concatenate([solver.stepper.field(field).ravel() for field in fields]), now, dtype)
 
@@ -130,10 +130,10 @@ def test_kernel(isa, threads, shape, boundaries, dtype):
 @pytest.mark.parametrize("shape", [(20, 18), (7, 6, 12)])
 def test_the_operator_is_symmetric_and_non_negative_and_keeps_energy(shape):
     setup, solver = rough_solver(shape, FREE, dtype="float64")
-    mobility, stiffness, _ = plain_system(solver)
+    inverse_mass, stiffness, _ = plain_system(solver)
     stiffness = stiffness.toarray()
     assert np.abs(stiffness - stiffness.T).max() < 1e-14 * np.abs(stiffness).max()
-    values = linalg.eigvalsh(stiffness * np.sqrt(np.outer(mobility, mobility))) * setup.plan.dt_limit**2
+    values = linalg.eigvalsh(stiffness * np.sqrt(np.outer(inverse_mass, inverse_mass))) * setup.plan.dt_limit**2
     assert values[0] > -1e-13 and 1.5 < values[-1] < 4
     solver.stepper.field(0)[:] = np.random.default_rng(0).normal(size=solver.stepper.field(0).shape)
     energies = []
@@ -143,7 +143,7 @@ def test_the_operator_is_symmetric_and_non_negative_and_keeps_energy(shape):
             solver.stepper.advance(np.zeros((count, 0)))
             levels.append(np.concatenate([solver.stepper.field(field).ravel() for field in range(len(shape))]))
         energies.append(
-            (levels[1] - levels[0]) ** 2 @ (1 / mobility) / solver.dt**2 + levels[1] @ stiffness @ levels[0]
+            (levels[1] - levels[0]) ** 2 @ (1 / inverse_mass) / solver.dt**2 + levels[1] @ stiffness @ levels[0]
         )
     assert energies[1] == pytest.approx(energies[0], rel=1e-8)
 
@@ -159,13 +159,13 @@ def test_frequencies_under_a_cosine_converge_at_second_order(vp, exact):
             vp, 1, 1, shape=(cells + 1,) * 2, spacing=1 / cells, elevation=lambda x: 0.08 * np.cos(2 * np.pi * x)
         )
         _, solver = solver_for(model, wc.Force((0.5, 0.5), wc.Ricker(0.1), (1, 0)), method=METHOD, boundaries=FREE)
-        mobility, stiffness, _ = plain_system(solver)
+        inverse_mass, stiffness, _ = plain_system(solver)
         wrap = sparse.vstack([sparse.eye_array(cells), sparse.eye_array(1, cells)])
         join = sparse.kron(sparse.eye_array(2), sparse.kron(wrap, sparse.eye_array(solver.layout.grid.shape[1])))
         values = eigsh(
             (join.T @ stiffness @ join).tocsc(),
             6,
-            (join.T @ sparse.diags_array(1 / mobility) @ join).tocsc(),
+            (join.T @ sparse.diags_array(1 / inverse_mass) @ join).tocsc(),
             sigma=-1,
             return_eigenvectors=False,
         )
@@ -310,7 +310,7 @@ def test_rough_ground_takes_the_vertical_mesh_and_smoothing_is_reported():
     )
     with pytest.raises(wc.InputError, match=r"does not cover"):
         plan(origin=30)
-    with pytest.raises(wc.InputError, match=r"FD cannot honour elevation; use Curvilinear\(\)"):
+    with pytest.raises(wc.InputError, match=r"FD does not support elevation; use Curvilinear\(\)"):
         plan(wc.FD())
 
 

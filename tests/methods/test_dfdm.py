@@ -5,12 +5,11 @@ import pytest
 from scipy import linalg
 
 import wavecore as wc
-from plain import assert_close
 from support import RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.dfdm.basis import basis_of
 from wavecore.methods.dfdm.operator import copy_of
-from wavecore.numerics.lanczos import apply_operator
+from wavecore.methods.eigenvalues import apply_operator
 
 FREE = wc.Boundaries(*["free"] * 4)
 
@@ -61,7 +60,7 @@ def dense_stiffness(solver, mass, dt):
 
 def frequencies(model, method):
     solver, mass = operator_of(
-        model, wc.Force(model._blocks[-1]._samples[8, 8], wc.Ricker(0.01), (1, 0)), method=method, dt=1e-3
+        model, wc.Force(model.patches[-1].samples[8, 8], wc.Ricker(0.01), (1, 0)), method=method, dt=1e-3
     )
     stiffness, mass = dense_stiffness(solver, mass, 1e-3)
     return np.sqrt(np.abs(linalg.eigvalsh(stiffness / np.sqrt(np.outer(mass, mass)))))
@@ -151,7 +150,11 @@ def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
         "boundaries": wc.Boundaries("free", "rigid", "free", "rigid"),
         "dtype": dtype,
     }
-    solver, _ = operator_of(awkward_model(spans, shear), wc.PressureSource((150, 100), RICKER), dt=1e-5, **options)
+    model, source = awkward_model(spans, shear), wc.PressureSource((150, 100), RICKER)
+    # At the stable step the operator is as large as the field, whose round-off would else hide it.
+    with quietly():
+        dt = wc.plan(model, source, [], 1, **options).dt_limit
+    solver, _ = operator_of(model, source, dt=dt, **options)
     operator, random = solver.operator, np.random.default_rng(0)
     fields = [
         [[random.normal(size=mass.shape) for _ in range(operator.components)] for mass in operator.coefficients(n)[1]]
@@ -159,11 +162,15 @@ def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
     ]
     flat = operator.flattened(solver.stepper, [part for element in fields for copy in element for part in copy])
     found = apply_operator(solver.stepper, flat)
-    wanted = operator.flattened(solver.stepper, plain_operator(operator, fields)) * 1e-10
-    # The stepper subtracts from the field, so its round-off is relative to that.
-    assert_close(flat + found * 1e3, flat + wanted * 1e3, dtype) if dtype == "float64" else assert_close(
-        flat + found, flat + wanted, dtype
-    )
+    wanted = operator.flattened(solver.stepper, plain_operator(operator, fields)) * dt**2
+    for part, exact in zip(*(operator_parts(solver, values) for values in (found, wanted)), strict=True):
+        assert np.abs(part - exact).max() < (1e-4 if dtype == "float32" else 1e-12) * np.abs(exact).max()
+
+
+def operator_parts(solver, flat):
+    """Each element's share of a state, so that a stiff one cannot hide the errors of the others."""
+    solver.stepper.state()[0][:] = flat
+    return [piece.values.copy() for piece in solver.state() if piece.name.endswith("wavefield")]
 
 
 @pytest.mark.parametrize("basis", ["cholesky", "position"])
@@ -338,7 +345,7 @@ def test_thomsen_parameters():
     stiffness[3, 1, 0, 1] = stiffness[3, 1, 1, 0] = 3e10
     with pytest.raises(wc.InputError, match=r"not positive definite at index \[3, 1\]"):
         wc.Model.anisotropic(stiffness, 2000, spacing=10)
-    with pytest.raises(wc.InputError, match=r"FD cannot honour anisotropy; use DFDM\(\)"):
+    with pytest.raises(wc.InputError, match=r"FD does not support anisotropy; use DFDM\(\)"):
         wc.plan(
             wc.Model.anisotropic(c, 2000, shape=(9, 9), spacing=10),
             wc.Force((9, 9), RICKER, (1, 0)),
@@ -376,7 +383,7 @@ def test_the_built_in_ak135(data):
     table, model = np.loadtxt(data / "models/ak135.tvel", skiprows=2), wc.RadialModel.ak135()
     smooth = np.diff(table[:, 0]) > 0
     middles = 500 * (table[1:] + table[:-1])[smooth]
-    material = model._at(model.position(middles[:, 0], 33.0))
+    material = model.sample(model.position(middles[:, 0], 33.0))
     np.testing.assert_allclose(np.c_[material.vp, material.vs, material.rho], middles[:, 1:], rtol=5e-4)
 
 
@@ -385,7 +392,7 @@ def test_body_waves_in_ak135_arrive_when_taup_says():
     from obspy.taup import TauPyModel
     from scipy.signal import hilbert
 
-    # From this depth the surface's echoes come well after the direct waves. Further out, S merges with ScS.
+    # From this depth the surface reflections come well after the direct waves. Further out, S merges with ScS.
     model, wavelet, angles = wc.RadialModel.ak135(), wc.Ricker(0.0125), [50, 60]
     source = wc.MomentTensor(model.position(600e3, 0), wavelet, [[0, 0], [0, 1]])
     result = wc.simulate(model, source, model.position(0, angles), 1400, record=["ur", "ut"], sample_interval=0.5)

@@ -6,9 +6,8 @@ import pytest
 import wavecore as wc
 from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
 from support import RICKER, solver_for
-from wavecore.driver.operators import wire
-from wavecore.methods.absorbing import pml
-from wavecore.methods.fd import conventional
+from wavecore.driver.operators import set_shot
+from wavecore.methods.grid import absorbers
 from wavecore.numerics import closure, stencils
 from wavecore.parallel.team import Team
 
@@ -40,8 +39,7 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
         now[wall] = before[wall] = 0
     solver.squeezed(stepper.field(0))[:], solver.squeezed(stepper.field(1))[:] = now, before
     stepper.refresh_halos()
-    courant = solver.squeezed(stepper.coefficients()["courant"])
-    profile = conventional.profile(layout, dt)
+    courant_squared = solver.squeezed(stepper.coefficients()["courant squared"])
 
     def operator(axis):
         size, ratio = layout.grid.shape[axis], solver.unit / layout.grid.spacing[axis]
@@ -49,17 +47,19 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
         extend = np.pad(np.eye(size), ((pad, pad), (0, 0)))
         for side, kind in enumerate(layout.faces[axis]):
             for m in range(1, radius + 1):
-                extend[pad + size - 1 + m if side else pad - m, -1 - m if side else m] = pml.PARITY[kind]
-        taps, pairs = setup.discretisation.taps[axis].second * ratio**2, setup.discretisation.taps[axis].matched * ratio
+                extend[pad + size - 1 + m if side else pad - m, -1 - m if side else m] = absorbers.PARITY[kind]
+        taps, pairs = (
+            np.multiply(setup.discrete.taps[axis].second, ratio**2),
+            np.multiply(setup.discrete.taps[axis].matched, ratio),
+        )
         second = (toeplitz(np.r_[taps[:0:-1], taps], size + 2 * pad, -radius) @ extend)[pad:-pad]
         forward = (toeplitz(np.r_[-pairs[::-1], pairs], size + 2 * pad, -radius) @ extend)[pad:-pad]
         forward[-1] = 0
         back = toeplitz(np.r_[-pairs[::-1], pairs], size, -radius - 1)
-        low, high = layout.layers[axis]
+        low, high = layout.widths[axis]
         strip = (np.arange(size) < low + bool(low)) | (np.arange(size) >= size - high - bool(high))
         nodes, halves = (
-            PlainFilter(profile.stretch(layout, setup.problem.summary, axis, shift), dt, axis, len(shape))
-            for shift in (0, 0.5)
+            PlainFilter(absorbers.stretch_along(layout, axis, shift, dt), dt, axis, len(shape)) for shift in (0, 0.5)
         )
         strip = strip.reshape(nodes.tables[0].shape)
         return lambda p: np.where(
@@ -68,7 +68,7 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
 
     operators = [operator(axis) for axis in range(len(shape))]
     for _ in range(5):
-        now, before = 2 * now - before + courant * sum(apply(now) for apply in operators), now
+        now, before = 2 * now - before + courant_squared * sum(apply(now) for apply in operators), now
     stepper.advance(np.zeros((5, 0)))
     assert_close(solver.squeezed(stepper.field(0)), now, dtype)
 
@@ -77,13 +77,13 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
 @pytest.mark.parametrize("shape", [(211, 40), (150, 12, 14)])
 def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
     model = random_model(shape)
-    sources = [wc.PressureSource(point, wc.Ricker(40.0)) for point in wc.line(model._lower + 3, model._upper - 3, 9)]
+    sources = [wc.PressureSource(point, wc.Ricker(40.0)) for point in wc.line(model.lower + 3, model.upper - 3, 9)]
     runs = []
     for count, depth in ((1, 1), (1, 5), (2, 4), (3, 3)):
         threads(count)
         setup, solver = solver_for(model, sources, depth=depth, boundaries=boundaries)
-        wiring = wire(setup, solver, wc.Shot(sources, wc.line(model._lower, model._upper, 70)), Team())
-        traces = [solver.stepper.advance(wiring.signals[start:stop]) for start, stop in ((0, 7), (7, 60))]
+        operators = set_shot(setup, solver, wc.Shot(sources, wc.line(model.lower, model.upper, 70)), Team())
+        traces = [solver.stepper.advance(operators.signals[start:stop]) for start, stop in ((0, 7), (7, 60))]
         runs.append((np.concatenate(traces), solver.stepper.field(0).copy()))
     assert np.abs(runs[0][0]).max() > 0
     for traces, field in runs[1:]:
@@ -133,7 +133,6 @@ def compare_staggered(solver):
     matrices = [plain_derivatives(solver, axis) for axis in range(solver.ndim)]
     compare_velocity_stress(
         solver,
-        solver.profile,
         lambda field, axis: matrices[axis][axis not in solver.directions(field)],
         lambda field, axis: [-1] * (axis in solver.directions(field)),
     )

@@ -143,7 +143,7 @@ def test_modes_are_found_once_and_can_be_stored(tmp_path, monkeypatch):
         ({"method": wc.SEM(20, "eigenvalue", 30)}, r"361,201 nodes need more memory .* TB"),
         ({"method": wc.SEM(stepping="eigenvalue"), "dt": 0.01}, r"above 1 / \(pi fmax\) = 0.00909.* below Nyquist"),
         ({"method": wc.SEM(stepping="eigenvalue"), "boundaries": None}, "needs free or rigid"),
-        ({"method": wc.SEM(), "record": "vx"}, r"SEM cannot honour vector fields; use FD\(\)"),
+        ({"method": wc.SEM(), "record": "vx"}, r"SEM does not support vector fields; use FD\(\)"),
     ],
 )
 def test_refusals(options, message):

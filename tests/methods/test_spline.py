@@ -10,7 +10,7 @@ from wavecore.methods.spline.solver import RECURSIONS
 
 
 @pytest.mark.parametrize("shape", [(2,), (3, 5), (9, 1, 17), (29, 300), (100, 7, 3)])
-def test_slopes_equal_the_natural_spline(isa, shape):
+def test_derivatives_equal_the_natural_spline(isa, shape):
     values = np.random.default_rng(0).normal(size=shape)
     for axis in (a for a, size in enumerate(shape) if size > 1):
         nodes = np.arange(shape[axis]) * 0.3
@@ -40,7 +40,7 @@ def test_bad_arguments():
         with pytest.raises(wc.InputError, match=message):
             wc.spline_derivative(np.ones(50), **options)
     model = wc.LayeredModel([1500, 3000], [0, 1700], 2000, interfaces=[100], size=(300, 300))
-    with pytest.raises(wc.InputError, match=r"Spline cannot honour fluid and solid in one model; use FD\(\)"):
+    with pytest.raises(wc.InputError, match=r"Spline does not support fluid and solid in one model; use FD\(\)"):
         wc.plan(model, wc.PressureSource((50, 50), RICKER), [], 1, method=wc.Spline())
 
 
@@ -70,7 +70,7 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     threads(3)
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=2.0)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    setup, solver = solver_for(
+    _, solver = solver_for(
         random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype
     )
 
@@ -91,7 +91,7 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
             if end == "odd" and any(field in group for group in solver._differentiated(axis))
         ]
 
-    compare_velocity_stress(solver, setup.discretisation.profile, matrix, zeros, RECURSIONS[integrator])
+    compare_velocity_stress(solver, matrix, zeros, RECURSIONS[integrator])
 
 
 PULSE = {
@@ -118,7 +118,7 @@ def test_either_integrator_absorbs(integrator):
     assert wc.analytic.misfit(result.traces["p"], wc.analytic.acoustic(source, [(450, 300)], result.times, 2000)) < 2e-3
 
 
-def test_no_parasite_runs_ahead_of_the_wave():
+def test_no_spurious_grid_mode_runs_ahead_of_the_wave():
     model = wc.LayeredModel([2000, 3000], interfaces=[331], size=(2400, 600), spacing=10)
     result = wc.simulate(model, wc.PressureSource((103, 300), RICKER), [(2300, 305)], 1.4, method=wc.Spline())
     sizes = np.abs(stacked(result)[0, 0])

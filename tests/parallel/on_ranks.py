@@ -1,5 +1,6 @@
 """Runs under mpirun for test_mpi.py. The first argument names what to do."""
 
+import contextlib
 import sys
 import warnings
 from pathlib import Path
@@ -58,19 +59,60 @@ def compare(subject, ndim, folder):
     serial = subject.run(
         model, sources, receivers, duration, snapshots=wc.Snapshots([0.77 * duration], stride=ndim - 1), **options
     )
+    return departure(split, serial)
+
+
+def departure(split, serial):
     pairs = [
         (support.stacked(getattr(split, part)), support.stacked(getattr(serial, part)))
         for part in ("traces", "snapshots")
     ]
-    return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
+    assert all((np.isnan(a) == np.isnan(b)).all() for a, b in pairs)
+    return max(np.nanmax(np.abs(a - b)) / np.nanmax(np.abs(b)) for a, b in pairs)
 
 
 def same_as_serial(folder, *names):
     for subject in (subject for subject in support.SUBJECTS if subject.name in names):
         for ndim in (n for n in (2, 3) if f"{n}D" in subject.supports):
-            departure = WORLD.allreduce(compare(subject, ndim, folder), MPI.MAX)
+            worst = WORLD.allreduce(compare(subject, ndim, folder), MPI.MAX)
             if WORLD.rank == 0:
-                print(subject.name, ndim, departure)
+                print(subject.name, ndim, worst)
+
+
+def restarts(folder, *names):
+    """Stops on all ranks, goes on alone, and ends on two ranks."""
+    pair = WORLD.Split(WORLD.rank // 2)
+    for subject in (subject for subject in support.SUBJECTS if subject.name in names):
+        restart(subject, Path(folder) / subject.name, pair)
+
+
+def restart(subject, path, pair):
+    size = np.multiply(subject.parallel_cells(2), subject.spacing)
+    model, options = subject.model(size, vp=speed, **subject.terrain(size)), {"dtype": "float64"}
+    sources = [subject.source(size * share, wc.Ricker(10.0, 0.01)) for share in (0.07, 0.5, 0.93)]
+    options["boundaries"] = wc.Boundaries(top="free", width=5)
+    dt = wc.plan(model, sources, [], 1, method=subject.method, **options).dt
+    # So close that some are always half made.
+    options |= {"dt": dt, "snapshots": wc.Snapshots(interval=2.5 * dt, stride=5)}
+
+    def run(until=None, **more):
+        def progress(done, total):
+            if until and done > until * total:
+                raise InterruptedError
+
+        with contextlib.suppress(InterruptedError):
+            return subject.run(
+                model, sources, size * [[0.1], [0.5], [0.9]], 120 * dt, progress=progress, **options, **more
+            )
+
+    run(0.2, checkpoint=wc.Checkpoint(path, every=1e9), comm=WORLD)
+    if WORLD.rank == 0:
+        run(0.5, checkpoint=path)
+    WORLD.Barrier()
+    resumed = run(checkpoint=path, comm=pair) if WORLD.rank < 2 else None
+    if WORLD.rank == 0:
+        print(subject.name, 2, departure(resumed, run()))
+    WORLD.Barrier()
 
 
 def failures(folder):

@@ -15,9 +15,9 @@ def on_ranks(ranks, *arguments):
     return finish(launch(["-m", "mpi4py", SCRIPT, *arguments], ranks, env={"OMP_NUM_THREADS": "1"}))[0]
 
 
-def assert_serial_results(ranks, chosen, folder):
+def assert_serial_results(ranks, chosen, folder, task="same_as_serial"):
     tolerances = {subject.name: subject.parallel_tolerance for subject in chosen}
-    found = [line.split() for line in on_ranks(ranks, "same_as_serial", folder, *tolerances).splitlines()]
+    found = [line.split() for line in on_ranks(ranks, task, folder, *tolerances).splitlines()]
     assert {name for name, *_ in found} == set(tolerances)
     assert [row for row in found if not float(row[2]) <= tolerances[row[0]]] == []
 
@@ -30,6 +30,11 @@ def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
 @pytest.mark.parametrize("ranks", [3, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (2, 4, 8))])
 def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
+
+
+def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path):
+    assert_serial_results(3, SUBJECTS, tmp_path, "restarts")
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_error_on_one_rank_reaches_all(tmp_path):
@@ -88,7 +93,7 @@ def test_another_mpi_is_refused(monkeypatch):
         team, "_mpi", lambda: type("MPI", (), {"get_vendor": staticmethod(lambda: ("Open MPI", (4, 1, 4)))})
     )
     ranks = team.Team()
-    ranks.comm, ranks.largest = True, lambda *values: [0]
+    ranks.comm, ranks.allreduce_max = True, lambda *values: [0]
     with pytest.raises(WavecoreError, match="built for MPICH, but mpi4py uses Open MPI.*WAVECORE_MPI=system"):
         _ = ranks.transport
 

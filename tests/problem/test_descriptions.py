@@ -5,6 +5,7 @@ import wavecore as wc
 from support import RICKER
 from wavecore.analytic import misfit
 from wavecore.numerics.grid import Grid
+from wavecore.problem.wavelets import sample
 
 
 def test_ricker():
@@ -17,14 +18,14 @@ def test_ricker():
 @pytest.mark.parametrize("dt", [0.0003, 0.008])
 def test_sampled_wavelets_are_resampled_band_limited(exact, dt):
     sampled = wc.Wavelet(exact(np.arange(0, 0.32, dt)), dt)
-    assert np.abs(sampled._sample(0.00137, 900) - exact._sample(0.00137, 900)).max() < 2e-5 * exact.amplitude
+    assert np.abs(sample([sampled], 0.00137, 900) - sample([exact], 0.00137, 900)).max() < 2e-5 * exact.amplitude
     assert sampled.max_frequency == pytest.approx(exact.max_frequency, rel=0.03)
 
 
 def test_what_the_step_cannot_carry_is_filtered_out():
     times = np.arange(4000) * 1e-4
     noisy = wc.Wavelet(RICKER(times) + wc.Gaussian(0.03)(times) * np.sin(2 * np.pi * 990 * times), 1e-4)
-    assert misfit(noisy._sample(0.001, 400), RICKER._sample(0.001, 400)) < 1e-4
+    assert misfit(sample([noisy], 0.001, 400), sample([RICKER], 0.001, 400)) < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -59,12 +60,12 @@ def test_layouts():
 def test_cell_means():
     grid = Grid((3, 4), (10.0, 10.0), (0.0, 0.0))
     layered = wc.LayeredModel(2000, rho=[1000, 3000], interfaces=[lambda x: 12 + x / 2], size=(20, 30))
-    (means,) = layered._cell_means(lambda m: m.rho, grid, grid.box, [(0, 0)], float)
+    (means,) = layered.cell_means(lambda m: m.rho, grid, grid.box, [(0, 0)], float)
     np.testing.assert_allclose(means, [[1000, 1600, 3000, 3000], [1000, 1000, 2600, 3000], [1000, 1000, 1600, 3000]])
     ramp = wc.Model(lambda x, z: 2000 + x + 3 * z, shape=(41, 41), spacing=5, origin=-50)
     for spacing in (2.0, 5.0, 15.0):
         grid = Grid((3, 4), (spacing, spacing), (0.0, 0.0))
-        (means,) = ramp._cell_means(lambda m: m.vp, grid, grid.box, [(0.5, 0)], float)
+        (means,) = ramp.cell_means(lambda m: m.vp, grid, grid.box, [(0.5, 0)], float)
         np.testing.assert_allclose(means, 2000 + spacing / 2 + grid.points() @ (1, 3))
 
 

@@ -17,18 +17,18 @@ RECEIVERS = [(811.3, 684.9), (123.4, 700.2), (0.0, 333.3), (900.0, 800.0)]
 SIZE = (900.0, 800.0)
 
 
-def assert_exact(subject, model, source, receivers, duration, **options):
+def exact_error(subject, model, source, receivers, duration, **options):
     result = subject.run(model, source, receivers, duration, **options)
     images = {"model": model, "boundaries": options["boundaries"]} if "boundaries" in options else {}
-    assert worst_misfit(result, subject.exact(source, receivers, result.times, **images)) < subject.tolerance
-    return result
+    assert stacked(result).dtype == options.get("dtype", "float32")
+    return worst_misfit(result, subject.exact(source, receivers, result.times, **images))
 
 
 @subjects("2D")
 @pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
-def test_point_source_in_2d(subject, dtype):
-    result = assert_exact(subject, subject.model(SIZE), subject.source(SOURCE), RECEIVERS, 0.95, dtype=dtype)
-    assert stacked(result).dtype == dtype
+def test_point_source_in_2d(subject, dtype, assert_within_tolerance):
+    error = exact_error(subject, subject.model(SIZE), subject.source(SOURCE), RECEIVERS, 0.95, dtype=dtype)
+    assert_within_tolerance(error)
 
 
 def cube(subject):
@@ -37,27 +37,30 @@ def cube(subject):
 
 
 @subjects("3D", slow="curvilinear spline-elastic")
-def test_point_source_in_3d(subject):
+def test_point_source_in_3d(subject, assert_within_tolerance):
     model, position, receivers = cube(subject)
-    assert_exact(
+    error = exact_error(
         subject, model, subject.source(position), receivers, 0.47, boundaries=wc.Boundaries(width=subject.thin_width)
     )
+    assert_within_tolerance(error)
 
 
 @subjects("2D", slow="curvilinear spline-elastic")
 @pytest.mark.parametrize(
     ("stretch", "source"), [((0.5, 0.5), (450.0, 400.0)), ((1, 0.6), SOURCE), ((0.7, 1), (0.0, 500.3))]
 )
-def test_amplitudes_depend_on_no_spacing(subject, stretch, source):
+def test_amplitudes_depend_on_no_spacing(subject, stretch, source, assert_within_tolerance):
     model = subject.model(SIZE, tuple(np.multiply(stretch, subject.spacing)))
-    assert_exact(subject, model, subject.source(source), [RECEIVERS[0], (450.0, 100.0)], 0.95)
+    error = exact_error(subject, model, subject.source(source), [RECEIVERS[0], (450.0, 100.0)], 0.95)
+    assert_within_tolerance(error)
 
 
 @subjects("2D", elastic=True, slow="curvilinear")
 @pytest.mark.parametrize("tensor", [[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]]])
-def test_each_moment_component_in_2d(subject, tensor):
+def test_each_moment_component_in_2d(subject, tensor, assert_within_tolerance):
     source = wc.MomentTensor(SOURCE, RICKER, 1e9 * np.array(tensor))
-    assert_exact(subject, subject.model(SIZE), source, RECEIVERS, 0.95)
+    error = exact_error(subject, subject.model(SIZE), source, RECEIVERS, 0.95)
+    assert_within_tolerance(error)
 
 
 @subjects("3D", elastic=True, slow="curvilinear spline")
@@ -68,7 +71,7 @@ def test_each_moment_component_in_2d(subject, tensor):
         *(pytest.param(pair, marks=pytest.mark.slow) for pair in itertools.combinations_with_replacement(range(3), 2)),
     ],
 )
-def test_each_moment_component_in_3d(subject, pair):
+def test_each_moment_component_in_3d(subject, pair, assert_within_tolerance):
     tensor = np.array([[1.0, 0.5, -0.3], [0.5, -0.4, 0.8], [-0.3, 0.8, 0.2]])
     if pair:
         tensor[:] = 0
@@ -77,7 +80,7 @@ def test_each_moment_component_in_3d(subject, pair):
         pytest.skip("the general tensor stands for its parts: each run takes a minute")
     model, position, receivers = cube(subject)
     boundaries = wc.Boundaries(width=subject.thin_width)
-    assert_exact(
+    error = exact_error(
         subject,
         model,
         wc.MomentTensor(position, RICKER, tensor),
@@ -86,27 +89,30 @@ def test_each_moment_component_in_3d(subject, pair):
         record=["vx", "vy", "vz"],
         boundaries=boundaries,
     )
+    assert_within_tolerance(error)
 
 
 @subjects("2D", elastic=True)
 @pytest.mark.parametrize("record", [["vx", "vz"], ["p"]])
-def test_velocity_and_pressure_from_a_moment_step(subject, record):
+def test_velocity_and_pressure_from_a_moment_step(subject, record, assert_within_tolerance):
     source = wc.MomentTensor(SOURCE, wc.MomentStep(0.018), [[1e9, 4e8], [4e8, -2e8]])
-    assert_exact(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.7, record=record)
+    error = exact_error(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.7, record=record)
+    assert_within_tolerance(error)
 
 
 @subjects("2D", slow="curvilinear")
-def test_spread_source(subject):
+def test_spread_source(subject, assert_within_tolerance):
     source = dataclasses.replace(subject.source(SOURCE), spread=15.0)
-    assert_exact(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.8)
+    error = exact_error(subject, subject.model(SIZE), source, RECEIVERS[:2], 0.8)
+    assert_within_tolerance(error)
 
 
 @subjects("2D", slow="curvilinear")
-def test_sources_fire_together(subject):
+def test_sources_fire_together(subject, assert_within_tolerance):
     sources = [subject.source(SOURCE), subject.source((600.2, 200.9), wc.Ricker(7.0, amplitude=-2.5))]
     result = subject.run(subject.model(SIZE), sources, RECEIVERS, 0.95)
     parts = [subject.exact(source, RECEIVERS, result.times) for source in sources]
-    assert worst_misfit(result, {name: parts[0][name] + parts[1][name] for name in parts[0]}) < subject.tolerance
+    assert_within_tolerance(worst_misfit(result, {name: parts[0][name] + parts[1][name] for name in parts[0]}))
 
 
 @subjects("2D", "free", "rigid", elastic=False)
@@ -119,22 +125,23 @@ def test_sources_fire_together(subject):
         ({"top": "free", "bottom": "rigid", "left": "rigid", "right": "free"}, SOURCE),
     ],
 )
-def test_faces_against_images_in_2d(subject, faces, source):
+def test_faces_against_images_in_2d(subject, faces, source, assert_within_tolerance):
     receivers = (
         [(411.3, 484.9), (700.2, 3.0), (0.0, 333.3), (894.0, 595.0)]
         if source != (0.0, 0.0)
         else [(500.0, 0.0), (411.3, 484.9)]
     )
-    assert_exact(
+    error = exact_error(
         subject, subject.model(SIZE), subject.source(source), receivers, 0.95, boundaries=wc.Boundaries(**faces)
     )
+    assert_within_tolerance(error)
 
 
 @subjects("3D", "free", "rigid", elastic=False)
-def test_faces_against_images_in_3d(subject):
+def test_faces_against_images_in_3d(subject, assert_within_tolerance):
     boundaries = wc.Boundaries("free", "rigid", "rigid", "absorbing", "free", "rigid", width=12)
     receivers = [(250.0, 260.0, 3.0), (0.0, 100.3, 280.0), (222.2, 7.0, 150.0)]
-    assert_exact(
+    error = exact_error(
         subject,
         subject.model((300, 260, 280)),
         subject.source((5.0, 31.0, 12.5)),
@@ -142,6 +149,7 @@ def test_faces_against_images_in_3d(subject):
         0.5,
         boundaries=boundaries,
     )
+    assert_within_tolerance(error)
 
 
 @subjects("2D", slow="curvilinear dfdm-elastic")
@@ -166,7 +174,7 @@ def test_scale_does_not_matter(subject, length, strength, origin):
 
 @subjects("2D", "initial")
 @pytest.mark.parametrize("as_array", [False, True])
-def test_initial_pressure_pulse(subject, as_array):
+def test_initial_pressure_pulse(subject, as_array, assert_within_tolerance):
     model = subject.model(SIZE)
     sigma, bulk = 45.0, RHO * (VP**2 - 4 / 3 * VS**2)
 
@@ -179,7 +187,7 @@ def test_initial_pressure_pulse(subject, as_array):
     else:
         initial = {"p": pulse}
     if as_array:
-        nodes = np.moveaxis(model._grid.points(), -1, 0)
+        nodes = np.moveaxis(model.grid.points(), -1, 0)
         initial = {field: function(*nodes) for field, function in initial.items()}
     receivers = np.array([(450.0, 400.0), (470.5, 433.3), (780.0, 620.0)])
     result = subject.run(model, [], receivers, 0.4, initial=initial, record="p", sample_interval=0.002)
@@ -194,7 +202,7 @@ def test_initial_pressure_pulse(subject, as_array):
     )
     phase = VP * np.outer(k, result.times)
     exact = -bulk * sigma**2 / VP * (spectrum * k) @ np.sin(phase) if subject.elastic else spectrum @ np.cos(phase)
-    assert worst_misfit(result, {"p": exact}) < subject.tolerance
+    assert_within_tolerance(worst_misfit(result, {"p": exact}))
 
 
 @subjects("2D", slow="curvilinear")

@@ -1,4 +1,4 @@
-"""Order of convergence and echoes of `FD`."""
+"""Order of convergence and reflections of `FD`."""
 
 import numpy as np
 import pytest
@@ -20,6 +20,18 @@ def test_design_order(order, spacing, staggered):
         )
         errors.append(misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.45)
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_rayleigh_waves_converge_at_third_order(order):
+    def traces(method, spacing):
+        model = wc.LayeredModel(2000, 1150, 2000, size=(1400, 350), spacing=spacing)
+        source, free = wc.Force((100, 30), wc.Ricker(6.0), (0, 1)), wc.Boundaries(top="free", width=20)
+        return wc.simulate(model, source, [(1300, 0)], 1.6, method=method, boundaries=free, sample_interval=0.008)
+
+    reference = stacked(traces(wc.DFDM(6, points_per_wavelength=5), None))
+    coarse, fine = (misfit(stacked(traces(wc.FD(order), spacing)), reference) for spacing in (10, 5))
+    assert np.log2(coarse / fine) > 2.7
 
 
 def long_line(method, spacing=None):
@@ -59,7 +71,7 @@ def test_skipping_the_unreached_changes_only_round_off(shape, vs):
     make = (lambda at, wavelet: wc.Force(at, wavelet, [1] * ndim)) if vs else wc.PressureSource
     source = make([403] * ndim, wc.Ricker(10.0, 0.02))  # an abrupt start
     # Sources far below round-off, in opposite corners, leave nothing to skip.
-    faint = [make(corner, wc.Ricker(10.0, 0.02, 1e-40)) for corner in (model._lower, model._upper)]
+    faint = [make(corner, wc.Ricker(10.0, 0.02, 1e-40)) for corner in (model.lower, model.upper)]
     options = {"boundaries": wc.Boundaries(top="free", width=6), "dtype": "float64", "snapshots": [0.2]}
     with quietly():
         skipped, whole = (
@@ -72,7 +84,7 @@ def test_skipping_the_unreached_changes_only_round_off(shape, vs):
     )
 
 
-def echo(order, width, source, receivers, size, duration, margin, vs=None, **options):
+def reflection(order, width, source, receivers, size, duration, margin, vs=None, **options):
     """The worst receiver's departure, in dB, from a run whose faces are `margin` metres further out."""
 
     def run(pad, width):
@@ -99,24 +111,30 @@ WAVELET = wc.Ricker(20.0)
 
 @pytest.mark.parametrize("order", [2, 4, 8, 10])
 @pytest.mark.parametrize(("width", "level"), [(10, -90), (20, -105)])
-def test_echoes(order, width, level):
+def test_reflections(order, width, level):
     receivers = wc.line((0, 500), (2000, 500), 201)
-    assert echo(order, width, wc.PressureSource((1000, 1000), WAVELET), receivers, (2000, 2000), 1.3, 1000) < level
-
-
-def test_echoes_at_grazing_incidence():
-    receivers = wc.line((0, 50), (2000, 50), 201)
-    assert echo(8, None, wc.PressureSource((1000, 50), WAVELET), receivers, (2000, 600), 0.9, 1200) < -100
-
-
-def test_echoes_in_3d():
-    receivers = wc.line((0, 200, 100), (400, 200, 100), 41)
-    assert echo(8, 10, wc.PressureSource((200, 200, 200), WAVELET), receivers, (400,) * 3, 0.33, 240) < -85
-
-
-def test_echoes_on_the_staggered_grid():
-    receivers = wc.line((0, 250), (1000, 250), 51)
-    assert echo(8, 10, wc.PressureSource((500, 500), WAVELET), receivers, (1000, 1000), 0.9, 700, staggered=True) < -80
     assert (
-        echo(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440) < -70
+        reflection(order, width, wc.PressureSource((1000, 1000), WAVELET), receivers, (2000, 2000), 1.3, 1000) < level
+    )
+
+
+def test_reflections_at_grazing_incidence():
+    receivers = wc.line((0, 50), (2000, 50), 201)
+    assert reflection(8, None, wc.PressureSource((1000, 50), WAVELET), receivers, (2000, 600), 0.9, 1200) < -100
+
+
+def test_reflections_in_3d():
+    receivers = wc.line((0, 200, 100), (400, 200, 100), 41)
+    assert reflection(8, 10, wc.PressureSource((200, 200, 200), WAVELET), receivers, (400,) * 3, 0.33, 240) < -85
+
+
+def test_reflections_on_the_staggered_grid():
+    receivers = wc.line((0, 250), (1000, 250), 51)
+    assert (
+        reflection(8, 10, wc.PressureSource((500, 500), WAVELET), receivers, (1000, 1000), 0.9, 700, staggered=True)
+        < -80
+    )
+    assert (
+        reflection(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440)
+        < -70
     )

@@ -26,7 +26,7 @@ def test_reciprocity(subject):
         # The source term is divided by the density at the source.
         there, back = (
             subject.run(model, subject.source(start), [end], 0.9, **options).traces["p"]
-            * model._smooth_at(np.array([start])).rho
+            * model.interpolate(np.array([start])).rho
             for start, end in ((a, b), (b, a))
         )
     assert misfit(there, back) < 2e-5
@@ -92,7 +92,7 @@ def test_receivers_either_side_of_a_sea_floor(subject, floor):
 
 
 @subjects("2D", "fluid", elastic=True)
-def test_water_in_an_elastic_model_is_acoustic(subject):
+def test_water_in_an_elastic_model_is_acoustic(subject, assert_within_tolerance):
     model = wc.LayeredModel(
         [2000, 3400], [0, 1963], [1020, 2500], interfaces=[950], size=(600, 1000), spacing=80 / subject.points
     )
@@ -103,4 +103,4 @@ def test_water_in_an_elastic_model_is_acoustic(subject):
     )
     result = subject.run(model, source, receivers, 0.6, record="p", boundaries=boundaries)
     exact = wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=boundaries)
-    assert misfit(stacked(result)[:, 0], exact) < subject.tolerance
+    assert_within_tolerance(misfit(stacked(result)[:, 0], exact))

@@ -8,14 +8,14 @@ from support import subjects
 
 
 @subjects("2D", elastic=False)
-def test_fullspace_acoustic(data, subject):
+def test_fullspace_acoustic(data, subject, assert_within_tolerance):
     # The stored trace is itself 0.4% from the exact one.
-    assert references.fullspace_acoustic(data, subject.method, 73 / subject.points) < 0.004 + subject.tolerance
+    assert_within_tolerance(references.fullspace_acoustic(data, subject.method, 73 / subject.points))
 
 
 @subjects("2D", elastic=True)
-def test_fullspace_force(data, subject):
-    assert references.fullspace_force(data, subject.method, 49 / subject.points) < subject.tolerance
+def test_fullspace_force(data, subject, assert_within_tolerance):
+    assert_within_tolerance(references.fullspace_force(data, subject.method, 49 / subject.points))
 
 
 @pytest.mark.parametrize("order", [4, 8])

@@ -157,13 +157,9 @@ def test_elastic_marmousi2_decays(data):
 
 @subjects("2D")
 def test_a_diverging_run_stops_with_step_and_place(subject, monkeypatch):
-    from wavecore.driver.schedule import Schedule
-
     model, source = subject.model((500, 400), origin=(1000, 0)), subject.source((1200.0, 200.0), RICKER)
-    limit, checked = wc.plan(model, source, [], 1.0, method=subject.method).dt_limit, Schedule.of.__func__
-    monkeypatch.setattr(
-        Schedule, "of", classmethod(lambda cls, problem, _, *rest: checked(cls, problem, np.inf, *rest))
-    )
+    limit = wc.plan(model, source, [], 1.0, method=subject.method).dt_limit
+    monkeypatch.setattr("wavecore.driver.planning.choose_step", lambda problem, limit, dt: dt)
     monkeypatch.setattr("wavecore.problem.problem.Problem.band_limit", 0.0)
     with pytest.raises(wc.InstabilityError, match=r"by step (64|128) .* near \(-?\d.*\) m"):
         subject.run(model, source, [(1100, 100)], 1e4 * limit, dt=1.5 * limit)

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
 from wavecore.media.medium import Medium
-from wavecore.problem.boundaries import Boundaries
+from wavecore.problem.boundaries import Boundaries, face_kinds
+from wavecore.problem.geometry import ReceiversLike
 from wavecore.problem.sources import PressureSource
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -17,22 +18,42 @@ from wavecore.support.types import Array
 
 def acoustic(
     source: PressureSource,
-    receivers: Any,
-    times: Any,
+    receivers: ReceiversLike,
+    times: ArrayLike,
     vp: float,
     *,
     model: Medium | None = None,
     boundaries: Boundaries | None = None,
 ) -> Array:
-    """Pressure in a uniform fluid. With `boundaries`, the free and rigid faces of `model` add their images."""
+    """Pressure in a uniform fluid, in 2D or 3D.
+
+    Args:
+        source: a `PressureSource`.
+        receivers: positions in metres, a row each, or `Receivers`.
+        times: of the samples, in seconds.
+        vp: the speed in m/s.
+        model: gives the box that `boundaries` bound.
+        boundaries: its free and rigid faces add their images.
+
+    Returns:
+        Pressure in Pa, as (receivers, samples).
+
+    Raises:
+        InputError: if a receiver lies on the source.
+
+    Example:
+        >>> source = wc.PressureSource((0, 0), wc.Ricker(10.0))
+        >>> wc.analytic.acoustic(source, [(500, 0)], np.arange(250) * 0.004, 2000).shape
+        (1, 250)
+    """
     checks.instance(source, "source", PressureSource, "PressureSource(position, wavelet)")
     positions, vp = receiver_positions(source, receivers), checks.positive(vp, "vp")
-    ndim, reach = positions.shape[1], vp * float(np.max(times))
+    ndim, reach = positions.shape[1], vp * float(np.max(checks.finite_array(times, "times")))
     axes = [[(coordinate, 1.0)] for coordinate in source.position]
     if boundaries is not None:
         if model is None:
             raise InputError("boundaries need the model that they bound")
-        limits = zip(source.position, model._lower, model._upper, boundaries._kinds(ndim), strict=True)
+        limits = zip(source.position, model.lower, model.upper, face_kinds(boundaries, ndim), strict=True)
         axes = [_images(*limit, reach) for limit in limits]
 
     def transfer(s: Array) -> Array:
@@ -60,8 +81,28 @@ def _images(
     return found
 
 
-def constant_gradient(source: PressureSource, receivers: Any, times: Any, vp: float, gradient: float) -> Array:
-    """Pressure in 2D where the speed is `vp + gradient * z`. It holds where 2 pi f is far above the gradient."""
+def constant_gradient(
+    source: PressureSource, receivers: ReceiversLike, times: ArrayLike, vp: float, gradient: float
+) -> Array:
+    """Pressure in 2D where the speed grows evenly with depth. It holds where 2 pi f is far above the gradient.
+
+    Args:
+        source: a `PressureSource` in 2D.
+        receivers: (x, z) in metres, a row each, or `Receivers`.
+        times: of the samples, in seconds.
+        vp: the speed at z = 0, in m/s.
+        gradient: what the speed gains with each metre of depth, in 1 / s.
+
+    Returns:
+        Pressure in Pa, as (receivers, samples).
+
+    Raises:
+        InputError: in 3D, for a gradient of zero, or where a speed is not positive.
+
+    Example:
+        >>> source = wc.PressureSource((0, 500), wc.Ricker(20.0))
+        >>> p = wc.analytic.constant_gradient(source, [(800, 300)], np.arange(400) * 0.002, 1500, 0.8)
+    """
     positions = receiver_positions(source, receivers)
     speeds = (vp + gradient * positions[:, -1]) * (vp + gradient * source.position[-1])
     if positions.shape[1] != 2 or not gradient or (speeds <= 0).any():

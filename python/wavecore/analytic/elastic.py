@@ -1,11 +1,12 @@
 """Forces and moment tensors in an unbounded uniform solid."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
+from wavecore.media.pressure import bulk_modulus
 from wavecore.numerics.grid import axis_names
+from wavecore.problem.geometry import ReceiversLike
 from wavecore.problem.sources import Force, MomentTensor
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -13,9 +14,29 @@ from wavecore.support.types import Array
 
 
 def elastic(
-    source: Force | MomentTensor, receivers: Any, times: Any, vp: float, vs: float, rho: float
+    source: Force | MomentTensor, receivers: ReceiversLike, times: ArrayLike, vp: float, vs: float, rho: float
 ) -> dict[str, Array]:
-    """Every field that `simulate` can record, by name, in 2D (plane strain) or 3D."""
+    """Waves in an unbounded uniform solid, in 2D (plane strain) or 3D.
+
+    Args:
+        source: a `Force` or a `MomentTensor`.
+        receivers: positions in metres, a row each, or `Receivers`.
+        times: of the samples, in seconds.
+        vp: the P speed in m/s.
+        vs: the S speed in m/s.
+        rho: the density in kg/m3.
+
+    Returns:
+        Every field that `simulate` can record, by name, each as (receivers, samples) in SI units.
+
+    Raises:
+        InputError: if a receiver lies on the source.
+
+    Example:
+        >>> source = wc.Force((0, 0), wc.Ricker(10.0), (0, 1))
+        >>> list(wc.analytic.elastic(source, [(300, 200)], np.arange(150) * 0.004, 3000, 1700, 2200))
+        ['ux', 'uz', 'vx', 'vz', 'p']
+    """
     if not isinstance(source, Force | MomentTensor):
         raise InputError(f"source must be a Force or a MomentTensor, not {source!r}")
     vp, vs, rho = checks.positive(vp, "vp"), checks.positive(vs, "vs"), checks.positive(rho, "rho")
@@ -37,7 +58,7 @@ def elastic(
             along = (place * turned).sum(axis=0)
             u = -turned * (shear[1] / mu + 2 * near[2]) - place * (trace * near[2] + along * near[3])
             dilatation = -trace * p[1] - along * p[2]
-        return np.concatenate([u, s * u, [-(1 - 4 * vs**2 / (3 * vp**2)) * dilatation]])
+        return np.concatenate([u, s * u, [-bulk_modulus(vp**2, vs**2) / vp**2 * dilatation]])
 
     names = [kind + axis for kind in "uv" for axis in axis_names(ndim)] + ["p"]
     return dict(zip(names, synthesise(source.wavelet, times, transfer), strict=True))

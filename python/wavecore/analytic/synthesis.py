@@ -2,26 +2,38 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from wavecore.problem.geometry import as_receivers
+from wavecore.problem.geometry import ReceiversLike, as_receivers
 from wavecore.problem.sources import Source
-from wavecore.problem.wavelets import TimeFunction
+from wavecore.problem.wavelets import TimeFunction, sample
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 
-def misfit(traces: Any, reference: Any) -> float:
-    """The L2 norm of the difference over that of the reference, with nothing fitted."""
+def misfit(traces: ArrayLike, reference: ArrayLike) -> float:
+    """The relative L2 error, with nothing fitted.
+
+    Args:
+        traces: an array of any shape.
+        reference: what they should be, in the same shape and unit.
+
+    Returns:
+        The norm of the difference over that of the reference.
+
+    Example:
+        >>> wc.analytic.misfit([3, 5], [3, 4])
+        0.2
+    """
     exact = np.asarray(reference, dtype=np.float64)
     return float(np.linalg.norm(np.asarray(traces, dtype=np.float64) - exact) / np.linalg.norm(exact))
 
 
-def receiver_positions(source: Source, receivers: Any) -> Array:
+def receiver_positions(source: Source, receivers: ReceiversLike) -> Array:
     positions = as_receivers(receivers).positions
     if positions.shape[1] != len(source.position):
         raise InputError(
@@ -32,7 +44,7 @@ def receiver_positions(source: Source, receivers: Any) -> Array:
     return positions
 
 
-def synthesise(wavelet: TimeFunction, times: Any, transfer: Callable[[Array], Array]) -> Array:
+def synthesise(wavelet: TimeFunction, times: ArrayLike, transfer: Callable[[Array], Array]) -> Array:
     """Inverts transfer(s), which has s on its last axis, times the wavelet's transform.
 
     The contour lies right of the imaginary axis, so steps and long tails do not wrap round.
@@ -41,7 +53,7 @@ def synthesise(wavelet: TimeFunction, times: Any, transfer: Callable[[Array], Ar
     dt = 1 / (6 * (wavelet.max_frequency or 1))
     count = 2 * math.ceil(1.5 * times.max(initial=0) / dt) + 256
     s = (20 + 2j * np.pi * np.arange(count // 2 + 1)) / (count * dt)
-    spectrum = np.fft.rfft(wavelet._sample(dt, count) * np.exp(-s[0].real * dt * np.arange(count))) / count
+    spectrum = np.fft.rfft(sample([wavelet], dt, count)[:, 0] * np.exp(-s[0].real * dt * np.arange(count))) / count
     spectrum[1:] *= 2 * special.ndtr(np.linspace(50, -6, len(s) - 1))
     weighted = transfer(s) * spectrum
     blocks = np.array_split(times, 1 + len(times) * len(s) // 2_000_000)

@@ -7,6 +7,7 @@ from typing import Any
 
 from wavecore.case import models, parts
 from wavecore.case.tables import Table
+from wavecore.driver.options import Options
 from wavecore.io import limits
 from wavecore.io.geometry import read_shots
 from wavecore.io.models import open_grid
@@ -38,8 +39,10 @@ _TABLES = (
 class Case:
     root: Table
     text: str
+    model: Medium
     shots: list[Shot]
-    options: dict[str, Any]  # what `simulate`, `plan` and `survey` share
+    duration: float
+    options: Options
     outputs: list[Path]
     others: list[Path]  # the files that it reads or keeps, which no output may replace
     checkpoint: Checkpoint | None
@@ -62,7 +65,7 @@ def parse_case(text: str, path: Path) -> Case:
         if "duration" not in values:
             raise InputError("the case needs a duration, in seconds, above its first table")
     options = {key: values[key] for key in _PLAIN if key in values}
-    options["model"] = model = models.model(root.table("model"))
+    model = models.model(root.table("model"))
     if "method" in values:
         named = values["method"]
         kind, rest = (root.table("method") if isinstance(named, dict) else Table({"type": named}, path, "method")).pick(
@@ -91,8 +94,10 @@ def parse_case(text: str, path: Path) -> Case:
     return Case(
         root,
         text,
+        model,
         shots,
-        options,
+        values["duration"],
+        Options.among(options),
         list(map(root.path, outputs if isinstance(outputs, list) else [outputs])),
         others,
         checkpoint,

@@ -13,6 +13,7 @@ from wavecore.media.elevation import Elevation
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
+from wavecore.media.properties import SCALARS
 from wavecore.media.radial import RadialModel
 from wavecore.media.volume import as_data
 from wavecore.support import checks
@@ -63,7 +64,7 @@ def _gridded(table: Table) -> Medium:
     else:
         model = rest.call(
             read_model,
-            **{key: table.source_of(key) for key in ("vp", "vs", "rho") if key in table.values},
+            **{key: table.source_of(key) for key in SCALARS if key in table.values},
             **_ground(table),
         )
     if "crop" in table.values:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.case.tables import Table
 from wavecore.io.cmt import read_cmtsolution
@@ -45,7 +46,7 @@ def _disc(model: Medium) -> RadialModel:
     return model
 
 
-def _lowered(table: Table, positions: Any, model: Medium) -> Any:
+def _lowered(table: Table, positions: ArrayLike, model: Medium) -> ArrayLike:
     """With below_ground, the last coordinate is the depth under the ground."""
     if not checks.flag(table.values.get("below_ground", False), "below_ground"):
         return positions

@@ -3,47 +3,53 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from wavecore.case import Case
-from wavecore.driver.planning import Plan, Setup, prepare
+from wavecore.driver.plan import Plan
+from wavecore.driver.planning import Setup, describe, settle
 from wavecore.driver.result import Result
 from wavecore.driver.simulation import run_shot
-from wavecore.driver.surveys import survey
+from wavecore.driver.surveys import run_survey
 from wavecore.io import checkpoints, export
 from wavecore.io.export.outline import Outline
 from wavecore.parallel.team import Team
+from wavecore.problem.outputs import Snapshots
 from wavecore.support.errors import InputError
+from wavecore.support.types import Communicator
 
 
-def plan_case(case: Case, ranks: int | None, comm: Any) -> Plan:
+def plan_case(case: Case, ranks: int | None, comm: Communicator | None) -> Plan:
     if ranks is None and case.survey is not None:
         ranks = case.survey.get("ranks_per_shot", 1)
     with case.root.located():
-        return prepare(
-            Team(comm), shots=lambda: case.shots, ranks=ranks, to_run=False, streamed=True, **case.options
-        ).plan
+        team = Team(comm)
+        job = describe(
+            team, case.model, lambda: case.shots, case.duration, case.options, ranks=ranks, to_run=False, streamed=True
+        )
+        return settle(job, team).plan
 
 
-def run_survey_case(case: Case, folder: Path, comm: Any) -> list[Path]:
+def run_survey_case(case: Case, folder: Path, comm: Communicator | None) -> list[Path]:
     with case.root.located():
-        return survey(
-            shots=case.shots,
-            output=folder,
-            comm=comm,
-            checkpoint=case.checkpoint,
-            _case=case.text,
-            **case.options,
+        return run_survey(
+            case.model,
+            case.shots,
+            case.duration,
+            folder,
+            case.options,
+            case.checkpoint,
+            comm,
+            case=case.text,
             **case.survey or {},
         )
 
 
-def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
+def run_case(case: Case, outputs: Sequence[Path], comm: Communicator | None) -> Result:
     """Snapshots go straight into a result file, and the checkpoint is kept until all is safe on disk."""
-    team, options = Team(comm), dict(case.options)
-    snapshots = options.get("snapshots")
+    team, snapshots = Team(comm), case.options.snapshots
+    assert snapshots is None or isinstance(snapshots, Snapshots)
     with team.together():
         others = {path.resolve() for path in case.others}
         if clash := next(
@@ -52,7 +58,7 @@ def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
             raise InputError(f"the output {clash} would replace a file that {case.root.file} uses; name another output")
         results = [path for path in outputs if export.format_of(path).holds == ("traces", "snapshots")]
         if snapshots and not snapshots.path and results:
-            options["snapshots"] = snapshots = dataclasses.replace(snapshots, path=results[0])
+            snapshots = dataclasses.replace(snapshots, path=results[0])
         if (
             snapshots
             and not snapshots.path
@@ -65,7 +71,7 @@ def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
 
     def check(setup: Setup) -> None:
         (shot,) = setup.problem.shots
-        furthest = float(np.abs([setup.problem.model._lower, setup.problem.model._upper]).max())
+        furthest = float(np.abs([setup.problem.model.lower, setup.problem.model.upper]).max())
         for path in outputs:
             export.check(
                 path,
@@ -81,9 +87,12 @@ def run_case(case: Case, outputs: Sequence[Path], comm: Any) -> Result:
 
     checkpoint = case.checkpoint and dataclasses.replace(case.checkpoint, keep=True)
     with case.root.located():
-        result = run_shot(lambda: case.shots, check=check, checkpoint=checkpoint, comm=comm, case=case.text, **options)
+        options = dataclasses.replace(case.options, snapshots=snapshots)
+        result = run_shot(
+            case.model, lambda: case.shots, case.duration, options, checkpoint, comm, check=check, case=case.text
+        )
     with team.together():
-        for path in outputs if team.leads else ():
+        for path in outputs if team.is_root else ():
             if not (snapshots and snapshots.path == path):
                 result.save(path)
     if case.checkpoint and not case.checkpoint.keep:

@@ -35,12 +35,12 @@ class Table:
         except InputError as error:
             raise LocatedError(f"{self.file}{f', {self.key}' if self.key else ''}: {error}") from None
 
-    def _child(self, value: Any, key: str) -> "Table":
-        child = Table(value, self.file, f"{self.key}.{key}" if self.key else key, self.named)
+    def _child(self, value: object, key: str) -> "Table":
+        child = Table({}, self.file, f"{self.key}.{key}" if self.key else key, self.named)
         with child.located():
             if not isinstance(value, dict):
                 raise InputError("this must be a table of keys" if value is not None else "this table is missing")
-        return child
+        return replace(child, values=value)
 
     def table(self, key: str) -> "Table":
         return self._child(self.values.get(key), key)
@@ -57,7 +57,7 @@ class Table:
     def without(self, *keys: str) -> "Table":
         return replace(self, values={key: value for key, value in self.values.items() if key not in keys})
 
-    def path(self, value: Any) -> Path:
+    def path(self, value: object) -> Path:
         with self.located():
             self.named.append(self.file.parent / checks.file_path(value, "a path"))
         return self.named[-1]
@@ -66,14 +66,14 @@ class Table:
         value = self.values[key]
         return isinstance(value, str) or (isinstance(value, dict) and "path" in value)
 
-    def source_of(self, key: str) -> Any:
+    def source_of(self, key: str) -> object:
         """A value that may name a file, by itself or as a table's `path`."""
         value = self.values[key]
         if isinstance(value, dict) and "path" in value:
             return {**value, "path": self.path(value["path"])}
         return self.path(value) if isinstance(value, str) else value
 
-    def call(self, function: Callable[..., T], *arguments: Any, **converted: Any) -> T:
+    def call(self, function: Callable[..., T], *arguments: object, **converted: object) -> T:
         with self.located():
             paths: dict[str, Path] = {
                 key: self.path(self.values[key]) for key in ("path", "store") if key in self.values

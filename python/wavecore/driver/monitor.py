@@ -1,19 +1,17 @@
-"""What watches a run between its chunks: the progress bar, and signals."""
+"""The progress bar, and signals."""
 
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from wavecore.support.errors import InputError
-
-Report = Callable[[int, int], Any]
+from wavecore.support.types import Progress
 
 
 @contextmanager
-def reporting(progress: Any, shown: bool, unit: str) -> Iterator[Report]:
+def reporting(progress: bool | Progress | None, shown: bool, unit: str) -> Iterator[Progress]:
     """A function of (done, total): the user's own, a bar, or nothing. With None, only terminals get a bar."""
     if callable(progress):
         yield progress

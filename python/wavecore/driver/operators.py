@@ -1,58 +1,73 @@
-"""Connects one shot's sources, receivers and initial fields to a solver."""
+"""Gives a solver one shot's source and receiver operators, and its initial fields."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from wavecore.driver.planning import Setup
-from wavecore.methods.base import Operation, Solver, Timing
+from wavecore.methods.base import Solver
+from wavecore.methods.operators import Operation, Timing
 from wavecore.parallel.team import Team
+from wavecore.problem.batches import batches
 from wavecore.problem.geometry import Shot
 from wavecore.problem.wavelets import TimeFunction
 from wavecore.support.types import Array
 
 
 @dataclass(frozen=True)
-class Wiring:
+class ShotOperators:
     """The stepper runs at order one, whatever the units; `amplitude` takes its fields back to scale."""
 
     signals: Array  # a row a step, a column a channel, each at most 1 in size
     amplitude: float
-    readouts: dict[str, tuple[Timing, Any]]  # in the order of the stepper's rows
+    readouts: dict[str, tuple[Timing, Array | float]]  # in the order of the stepper's rows
 
 
-def wire(setup: Setup, solver: Solver, shot: Shot, team: Team) -> Wiring:
-    """Collective. The solver starts from rest, whatever it did before."""
+def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, Array, Array]:
+    """Each entry's field, point and channel; its weight; and each channel's signal."""
+    channels: dict[Operation, dict[TimeFunction, int]] = defaultdict(dict)
+    places, weights, count = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)], 0
+    for batch in batches(shot.sources):
+        by_operation: dict[Operation, Array] = {}
+        for term in solver.source_operator(batch):
+            if term.operation not in by_operation:
+                known = channels[term.operation]
+                for wavelet in (source.wavelet for source in batch.sources if source.wavelet not in known):
+                    known[wavelet], count = count, count + 1
+                by_operation[term.operation] = np.array([known[source.wavelet] for source in batch.sources])
+            rows, points, values = term.entries
+            places.append(np.c_[np.full(len(rows), term.field), points, by_operation[term.operation][rows]])
+            weights.append(values)
+    signals = np.empty((setup.schedule.steps, count))
+    for operation, known in channels.items():
+        signals[:, list(known.values())] = setup.schedule.source_signals(list(known), operation)
+    return np.concatenate(places), np.concatenate(weights), signals
+
+
+def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: float | None = None) -> ShotOperators:
+    """Collective. The solver starts from rest, whatever it did before. A restart gives the `amplitude` that it had."""
     problem, stepper = setup.problem, solver.stepper
-    with team.together():
+    with team.together(), fft.set_workers(team.threads):
         stepper.reset()
         stepper.set_sources(np.empty((0, 5), dtype=np.int64), np.empty(0), 0)
-        channels: dict[tuple[TimeFunction, Operation], int] = {}
-        places, weights = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)]
-        for source in shot.sources:
-            for term in solver.source_terms(source):
-                channel = channels.setdefault((source.wavelet, term.operation), len(channels))
-                places.append(np.pad(term.points, ((0, 0), (1, 1)), constant_values=((0, 0), (term.field, channel))))
-                weights.append(term.weights)
-        signals = np.zeros((setup.schedule.steps, len(channels)))
-        for key, channel in channels.items():
-            signals[:, channel] = setup.schedule.signal(*key)
+        places, weights, signals = _source_operator(setup, solver, shot)
         sizes = np.abs(signals).max(axis=0)
-        entries = np.concatenate(places)
-        strengths = np.concatenate(weights) * sizes[entries[:, 4]]
+        signals /= np.where(sizes > 0, sizes, 1)
+        strengths = weights * sizes[places[:, 4]]
         largest = max(np.abs(strengths).max(initial=0), solver.initial_peak() if problem.initial else 0)
-    amplitude = team.largest(largest)[0] or 1.0
+    amplitude = amplitude or team.allreduce_max(largest)[0] or 1.0
     if problem.initial:
         solver.start_initial(amplitude)
     with team.together():
-        stepper.set_sources(entries, strengths / amplitude, len(channels))
+        stepper.set_sources(places, strengths / amplitude, len(sizes))
         count = len(shot.receivers)
         points = shot.receivers.positions.reshape(count, problem.ndim)
-        readouts, stamps = {}, []
+        readouts, stencils = {}, []
         for index, name in enumerate(problem.record):
-            probe = solver.probe(name, points)
-            readouts[name] = (probe.timing, probe.scale * amplitude)
-            stamps += [(part.field, part.rows + index * count, part.corners, part.weights) for part in probe.stamps]
-        stepper.set_receivers(stamps, count * len(problem.record))
-    return Wiring(signals / np.where(sizes > 0, sizes, 1), amplitude, readouts)
+            operator = solver.receiver_operator(name, points)
+            readouts[name] = (operator.timing, operator.scale * amplitude)
+            stencils += [(s.field, s.rows + index * count, s.corners, s.weights) for s in operator.stencils]
+        stepper.set_receivers(stencils, count * len(problem.record))
+    return ShotOperators(signals, amplitude, readouts)

@@ -1,16 +1,15 @@
 """One shot, advanced in chunks."""
 
-import math
 import time
-import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from wavecore.driver import identity
-from wavecore.driver.monitor import Report, deferred_signals, stop_for
-from wavecore.driver.operators import wire
+from wavecore.driver.guards import DivergenceGuard
+from wavecore.driver.identity import Identity
+from wavecore.driver.monitor import deferred_signals, stop_for
+from wavecore.driver.observers import Checkpointer, Monitor, Observer, Pause
+from wavecore.driver.operators import set_shot
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
 from wavecore.io import checkpoints, results
@@ -19,23 +18,18 @@ from wavecore.parallel.team import Team
 from wavecore.problem.geometry import Shot
 from wavecore.problem.outputs import Checkpoint
 from wavecore.results.recording import Recording, Stats, section_row, warped
-from wavecore.support.checks import format_point
-from wavecore.support.digests import digest
-from wavecore.support.errors import InputError, InstabilityError, WavecoreWarning
-
-_CHUNK_SECONDS = 0.2
-_GUARD_STEPS = 64
-# Sources add at most 1 a step, so no stable run comes near this many times the steps taken.
-_GROWTH_LIMIT = 1e7
+from wavecore.support import records
+from wavecore.support.errors import InputError, warn
+from wavecore.support.types import Array, Piece, Progress
 
 
 def build_solver(setup: Setup, team: Team) -> Solver:
     """Collective."""
     _ = team.transport
-    setup.discretisation.prepare(team)
+    setup.discrete.prepare(team)
     with team.together():
         try:
-            solver = setup.discretisation.build(setup.schedule.dt, team)
+            solver = setup.discrete.build(setup.schedule.dt, team)
         except MemoryError:
             raise InputError(
                 f"out of memory while setting up {setup.plan.unknowns:,} unknowns; use a coarser grid"
@@ -54,32 +48,31 @@ class Run:
         solver: Solver,
         shot: Shot,
         team: Team,
-        snapshot_path: Path | None,
-        checkpoint: Checkpoint | None,
+        snapshot_path: Path | None = None,
+        identity: Identity | None = None,
+        checkpoint: Checkpoint | None = None,
+        saved: checkpoints.Saved | None = None,
     ) -> None:
         self.setup, self.solver, self.shot, self.team, self.checkpoint = setup, solver, shot, team, checkpoint
-        self.snapshot_path = snapshot_path
-        self.step = 0
-        self.identity: dict[str, str] = {}
-        self.wiring = wire(setup, solver, shot, team)
+        self.snapshot_path, self.identity, self.step = snapshot_path, identity or {}, 0
+        self.operators = set_shot(setup, solver, shot, team, saved.header.amplitude if saved else None)
         with team.together():
             rows = len(shot.receivers) * len(setup.problem.record)
             self.raw = np.zeros((setup.schedule.steps, rows), setup.problem.dtype)
-            self.snapshots = SnapshotRecorder(setup, solver, team, self.wiring.amplitude, snapshot_path)
-        if checkpoint:
-            self.identity = identity.shot_identity(identity.setup_identity(setup, team), shot)
-            self.identity["snapshot file"] = digest(snapshot_path is not None)
-            self._resume(checkpoint.path)
+            self.snapshots = SnapshotRecorder(setup, solver, team, self.operators.amplitude, snapshot_path)
+        self.guard = DivergenceGuard(solver, setup.schedule.dt, team)
+        if saved:
+            self._resume(saved)
 
-    def complete(self, report: Report, started: float, **labels: Any) -> Recording:
-        """`started` is when the user's wait began; `labels` go into the recording."""
+    def complete(self, report: Progress, started: float, case: str | None) -> Recording:
+        """`started` is when the user's wait began."""
         file = self.snapshots.file
         try:
             with self.team.together():
                 if file:
                     file.open(self.identity, resume=self.step > 0)
             self._advance(report)
-            recording = self._recording(started, labels)
+            recording = self._recording(started, case)
             with self.team.together():
                 if file:
                     file.finish(recording)
@@ -93,98 +86,83 @@ class Run:
             checkpoints.remove(self.checkpoint.path, self.team)
         return recording
 
-    def _advance(self, report: Report) -> None:
-        steps, chunk = self.setup.schedule.steps, 1
-        guarded, saved = self.step, time.monotonic()
+    def _advance(self, report: Progress) -> None:
+        steps = self.setup.schedule.steps
         if not self.step:
-            self.snapshots.visit(0)
+            self.snapshots.visit(Pause(0, is_last=False))
         with deferred_signals(terminate_too=self.checkpoint is not None) as caught:
+            observers: list[Observer] = [
+                Monitor(report, caught, self.step, steps, self.team),
+                self.guard,
+                self.snapshots,
+            ]
+            if self.checkpoint:
+                observers.append(Checkpointer(self.checkpoint, self._save, self.team))
             while self.step < steps:
-                first, began = self.step, time.monotonic()
-                self.step = min(first + chunk, self.snapshots.next_step(first), guarded + _GUARD_STEPS)
-                self.raw[first : self.step] = self.solver.stepper.advance(self.wiring.signals[first : self.step])
-                pace = (time.monotonic() - began) / (self.step - first)
-                due = self.checkpoint is not None and time.monotonic() - saved >= self.checkpoint.every
-                failure = None
-                try:
-                    report(self.step, steps)
-                except BaseException as error:
-                    failure = error
-                pace, signalled, save, failed = self.team.largest(
-                    pace, max(caught, default=0), due, failure is not None
-                )
-                stopping = signalled or failed
-                save = self.checkpoint is not None and (save or stopping) and self.step < steps
-                if self.step in (guarded + _GUARD_STEPS, steps) or save:
-                    self._guard()
-                    guarded = self.step
-                self.snapshots.visit(self.step)
-                if save:
-                    self._save()
-                    saved = time.monotonic()
-                if stopping:
-                    self.team.agree(failure)
-                    raise stop_for(int(signalled))
-                chunk = max(1, min(4 * chunk, _GUARD_STEPS, math.floor(_CHUNK_SECONDS / max(pace, 1e-9))))
-        if number := self.team.largest(max(caught, default=0))[0]:
+                first, self.step = self.step, min(steps, *(observer.next_pause(self.step) for observer in observers))
+                self.raw[first : self.step] = self.solver.stepper.advance(self.operators.signals[first : self.step])
+                pause = Pause(self.step, is_last=self.step == steps)
+                for observer in observers:
+                    observer.visit(pause)
+                if pause.stop:
+                    pause.stop()
+        if number := self.team.allreduce_max(max(caught, default=0))[0]:
             raise stop_for(int(number))
 
-    def _guard(self) -> None:
-        peak, field, point = self.solver.stepper.peak()
-        if self.team.largest(peak)[0] > _GROWTH_LIMIT * (self.step + 100):
-            _, place = max(self.team.gather((peak, self.solver.locate(field, point).tolist())))
-            dt = self.setup.schedule.dt
-            raise InstabilityError(
-                f"the run diverged by step {self.step} (t = {self.step * dt:.4g} s) near {format_point(place)} m; "
-                f"try a dt below {dt:.4g} s, and look at the model there"
-            )
+    def _state(self) -> tuple[list[Piece], dict[str, Array]]:
+        """Views of all that a checkpoint holds: pieces of global arrays, and this rank's shares of sums."""
+        pending, shares = self.snapshots.state()
+        return [*self.solver.state(), *pending], {"traces": self.raw[: self.step], **shares}
 
     def _save(self) -> None:
         assert self.checkpoint
+        self.guard.check(self.step)
         with self.team.together():
-            arrays = {"traces": self.raw[: self.step], **self.snapshots.state()}
-        saved = checkpoints.Saved(self.step, self.identity, arrays)
-        checkpoints.write(self.checkpoint.path, saved, self.solver.stepper.state(), self.team)
+            if self.snapshots.file:
+                self.snapshots.file.flush()
+            state = self._state()
+        plan = records.to_json(self.setup.plan._frozen)
+        header = checkpoints.Header(self.step, self.identity, plan, self.operators.amplitude)
+        checkpoints.write(self.checkpoint.path, header, *state, self.team)
 
-    def _resume(self, path: Path) -> None:
-        def check(found: dict[str, str]) -> None:
-            if changed := identity.differences(found, self.identity):
-                raise InputError(
-                    f"the checkpoint {path} is of another problem (it differs in: {changed}); delete it, "
-                    "or name another file"
-                )
+    def _resume(self, saved: checkpoints.Saved) -> None:
+        team, file = self.team, self.snapshots.file
+        if not team.broadcast(file is None or file.belongs_to(saved.header.identity, self.identity)):
+            with team.together():
+                if team.is_root:
+                    warn(f"the snapshots that go with {saved.path} are gone, so the run starts again")
+            return
+        self.step = saved.header.step
+        self.solver.stepper.reset()
+        self.snapshots.reopen(self.step)
+        with team.together():
+            pieces, shares = self._state()
+            if saved.version == 1:
+                arrays = saved.read_version_1(self.solver.stepper.state(), team)
+                for name, values in (*((piece.name, piece.values) for piece in pieces), *shares.items()):
+                    if name in arrays:
+                        values[...] = arrays[name]
+            else:
+                saved.fill(pieces, team.rank)
+                saved.add_shares(shares, team)
+        self.solver.stepper.refresh_halos()
 
-        if saved := checkpoints.read(path, check, self.solver.stepper.state(), self.team):
-            if not self.team.broadcast(self.snapshots.file is None or self.snapshots.file.belongs_to(self.identity)):
-                with self.team.together():
-                    if self.team.leads:
-                        warnings.warn(
-                            f"the snapshots that go with {path} are gone, so the run starts again",
-                            WavecoreWarning,
-                            stacklevel=5,
-                        )
-                self.wiring = wire(self.setup, self.solver, self.shot, self.team)
-                return
-            self.step = saved.step
-            self.raw[: saved.step] = saved.arrays["traces"]
-            self.snapshots.restore(saved.arrays)
-
-    def _recording(self, started: float, labels: dict[str, Any]) -> Recording:
+    def _recording(self, started: float, case: str | None) -> Recording:
         problem, schedule, plan = self.setup.problem, self.setup.schedule, self.setup.plan
         for values in (self.raw, *self.snapshots.kept.values()):
-            self.team.add_up(values)
+            self.team.allreduce_sum(values)
         with self.team.together():
             count, traces = len(self.shot.receivers), {}
-            for index, (name, (timing, scale)) in enumerate(self.wiring.readouts.items()):
+            for index, (name, (timing, scale)) in enumerate(self.operators.readouts.items()):
                 # Time reversal turns velocities, and leaves pressure and displacement alone.
                 parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
                 traces[name] = schedule.traces(self.raw[:, index * count : (index + 1) * count], timing, parity, scale)
             sources = np.array([source.position for source in self.shot.sources]).reshape(-1, problem.ndim)
             background = self._background(sources) if problem.snapshots else None
-        ground = self.setup.discretisation.ground_points()
-        shaking = None if ground is None else self.solver.peak_ground_velocity() * self.wiring.amplitude
+        ground = self.setup.discrete.ground_points()
+        shaking = None if ground is None else self.solver.peak_ground_velocity() * self.operators.amplitude
         if shaking is not None:
-            self.team.add_up(shaking)
+            self.team.allreduce_sum(shaking)
         stepper = self.solver.stepper
         stats = Stats(
             plan.scheme,
@@ -209,15 +187,16 @@ class Run:
             snapshot_spacing=self.snapshots.grid.spacing,
             ground_points=ground,
             peak_ground_velocity=shaking,
-            _background=background,
-            _warp=self.snapshots.warp,
-            **labels,
+            background=background,
+            snapshot_warp=self.snapshots.warp,
+            case=case,
+            identity={} if self.checkpoint else self.identity,
         )
 
-    def _background(self, sources: Any) -> Any:
+    def _background(self, sources: Array) -> Array:
         model = self.setup.problem.model
         grid, warp = self.snapshots.grid, self.snapshots.warp
-        _, points = model._section(sources[0, 1] if len(sources) else None, pixels=400, grid=grid)
+        _, points = model.section(sources[0, 1] if len(sources) else None, pixels=400, grid=grid)
         if warp:
             points = warped(grid, warp, section_row(grid, sources))
-        return np.where(model._contains(points), model._at(points).vp, np.nan).astype(np.float32)
+        return np.where(model.contains(points), model.sample(points).vp, np.nan).astype(np.float32)

@@ -1,17 +1,17 @@
 """The steps of a run, and the way from wavelets to steps and from steps to traces."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from wavecore.methods.base import Operation, Timing
+from wavecore.methods.operators import Operation, Timing
 from wavecore.numerics import signals
 from wavecore.problem.outputs import sample_count
 from wavecore.problem.problem import Problem
-from wavecore.problem.wavelets import TimeFunction
+from wavecore.problem.wavelets import TimeFunction, sample
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -31,6 +31,17 @@ def _round_step(duration: float, longest: float) -> float:
     return float(microseconds[np.argmax(np.abs(counts - np.rint(counts)) < 1e-9 * counts)] / 1e6)
 
 
+def choose_step(problem: Problem, limit: float, dt: float | None) -> float:
+    if dt is None:
+        # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
+        longest = min(_SAFETY * limit, 0.9 / (math.pi * problem.band_limit) if problem.band_limit else math.inf)
+        sample_count(problem.duration, longest, "stable step")
+        return _round_step(problem.duration, longest)
+    if dt > limit:
+        raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
+    return dt
+
+
 @dataclass(frozen=True)
 class Schedule:
     dt: float
@@ -41,40 +52,32 @@ class Schedule:
     highest: float  # w dt / 2 at the top of the sources' band
 
     @classmethod
-    def of(cls, problem: Problem, limit: float, dt: Any, sample_interval: Any, correct_dispersion: bool) -> "Schedule":
-        duration, band = problem.duration, problem.band_limit
-        correct_dispersion = checks.flag(correct_dispersion, "correct_dispersion")
-        if dt is None:
-            # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
-            longest = min(_SAFETY * limit, 0.9 / (math.pi * band) if band else math.inf)
-            sample_count(duration, longest, "stable step")
-            dt = _round_step(duration, longest)
-        elif (dt := checks.positive(dt, "dt")) > limit:
-            raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
+    def of(cls, problem: Problem, dt: float, sample_interval: float | None, correct_dispersion: bool) -> "Schedule":
         interval = dt if sample_interval is None else checks.positive(sample_interval, "sample_interval")
-        steps = sample_count(duration, dt, "step") + 2
+        steps = sample_count(problem.duration, dt, "step") + 2
         steps += signals.warp_margin(steps) if correct_dispersion else signals.SINC_RADIUS
-        samples = sample_count(duration, interval, "sample_interval")
-        return cls(dt, steps, interval, samples, correct_dispersion, math.pi * band * dt)
+        samples = sample_count(problem.duration, interval, "sample_interval")
+        return cls(dt, steps, interval, samples, correct_dispersion, math.pi * problem.band_limit * dt)
 
     @cached_property
     def times(self) -> Array:
         return np.arange(self.samples) * self.sample_interval
 
-    def signal(self, wavelet: TimeFunction, operation: Operation) -> Array:
-        """What a source term is multiplied by at each step."""
-        values = wavelet._sample(self.dt, self.steps + 1 + signals.SOURCE_MARGIN)
-        if self.correct_dispersion:
-            values = signals.add_dispersion(values[:, None])[:, 0]
+    def source_signals(self, wavelets: Sequence[TimeFunction], operation: Operation) -> Array:
+        """What source terms are multiplied by: a row a step, a column a wavelet."""
+        values = sample(wavelets, self.dt, self.steps + 1 + signals.SOURCE_MARGIN)
+        width = max(1, _TRACE_BLOCK // len(values))
+        for first in range(0, len(wavelets) if self.correct_dispersion else 0, width):
+            values[:, first : first + width] = signals.add_dispersion(values[:, first : first + width])
         if operation == "integral":
-            values = np.cumsum(values) * self.dt
+            values = np.cumsum(values, axis=0) * self.dt
         elif operation == "double integral":
-            values = np.r_[0, np.cumsum(np.cumsum(values))] * self.dt**2
+            values = np.pad(np.cumsum(np.cumsum(values, axis=0), axis=0), ((1, 0), (0, 0))) * self.dt**2
         elif operation == "derivative":
-            values = np.diff(values[1:], prepend=0.0) / self.dt
+            values = np.diff(values[1:], axis=0, prepend=0.0) / self.dt
         return values[: self.steps]
 
-    def traces(self, raw: Array, timing: Timing, parity: int, scale: Any) -> Array:
+    def traces(self, raw: Array, timing: Timing, parity: int, scale: Array | float) -> Array:
         """From a column a receiver at the steps to a row a receiver at the output times.
 
         `parity` is that of the traces about t = 0, or 0 if they start from rest.

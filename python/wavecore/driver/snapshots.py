@@ -1,27 +1,28 @@
 """Builds each snapshot from the steps around its time, and keeps it in memory or in a file."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
+from wavecore.driver.observers import Observer, Pause
 from wavecore.driver.planning import Setup
 from wavecore.io.results import SnapshotFile, merge_into
 from wavecore.methods.base import Solver
-from wavecore.numerics.grid import as_slices
+from wavecore.numerics.grid import Box, as_slices
 from wavecore.parallel.team import Team
-from wavecore.support.types import Array
+from wavecore.problem.outputs import snapshot_times
+from wavecore.support.types import Array, Piece
 
 
-class SnapshotRecorder:
-    def __init__(self, setup: Setup, solver: Solver, team: Team, amplitude: float, path: Any) -> None:
+class SnapshotRecorder(Observer):
+    def __init__(self, setup: Setup, solver: Solver, team: Team, amplitude: float, path: Path | None) -> None:
         problem = setup.problem
         self._solver, self._team, self._amplitude = solver, team, amplitude
         self._stride = problem.snapshots.stride if problem.snapshots else 1
-        self.times = problem.snapshots._times(problem.duration) if problem.snapshots else np.empty(0)
-        self.grid = setup.discretisation.snapshot_grid.strided(self._stride)
-        self.warp = setup.discretisation.snapshot_warp(self._stride) if problem.snapshots else None
+        self.times = snapshot_times(problem.snapshots, problem.duration)
+        self.grid = setup.discrete.snapshot_grid.strided(self._stride)
+        self.warp = setup.discrete.snapshot_warp(self._stride) if problem.snapshots else None
         self._due: dict[int, list[tuple[str, int, float, bool]]] = defaultdict(list)
         for name in problem.snapshot_fields:
             for index, time in enumerate(self.times):
@@ -29,17 +30,17 @@ class SnapshotRecorder:
                 for step, weight in steps:
                     self._due[step].append((name, index, weight, step == steps[-1][0]))
         self._steps = np.array([*sorted(self._due), setup.schedule.steps])
-        self._pending: dict[str, Array] = {}
+        self._pending: dict[str, Piece] = {}  # the snapshots that have some of their steps
         shape = (len(self.times), *self.grid.shape)
         self._streams = path is not None
-        self.file = SnapshotFile(path, problem.snapshot_fields, shape, problem.dtype) if path and team.leads else None
+        self.file = SnapshotFile(path, problem.snapshot_fields, shape, problem.dtype) if path and team.is_root else None
         self.kept = {} if path else {name: np.zeros(shape, problem.dtype) for name in problem.snapshot_fields}
 
-    def next_step(self, step: int) -> int:
+    def next_pause(self, step: int) -> int:
         return int(self._steps[np.searchsorted(self._steps, step, side="right")])
 
-    def visit(self, step: int) -> None:
-        """Collective."""
+    def visit(self, pause: Pause) -> None:
+        step = pause.step
         if step not in self._due:
             return
         self._solver.prepare_snapshots()
@@ -49,25 +50,32 @@ class SnapshotRecorder:
             with self._team.together():
                 if name != current:
                     current, (box, values) = name, self._solver.snapshot(name, self._stride)
-                self._pending[key] = self._pending.get(key, 0) + weight * self._amplitude * values
+                earlier = self._pending[key].values if key in self._pending else 0
+                self._pending[key] = _piece(key, box, earlier + weight * self._amplitude * values)
             if not last:
                 continue
-            place = (index, *as_slices(box))
+            place: tuple[int | slice, ...] = (index, *as_slices(box))
             if self._streams:
-                self._team.funnel(
-                    (name, place, self._pending.pop(key)), lambda piece: self.file.write(*piece) if self.file else None
+                self._team.gather_in_turn(
+                    (name, place, self._pending.pop(key).values),
+                    lambda piece: self.file.write(*piece) if self.file else None,
                 )
             else:
-                merge_into(self.kept[name], place, self._pending.pop(key))
+                merge_into(self.kept[name], place, self._pending.pop(key).values)
 
-    def state(self) -> dict[str, Array]:
-        if self.file:
-            self.file.flush()
-        return {f"{kind}/{key}": values for kind, held in self._held().items() for key, values in held.items()}
+    def state(self) -> tuple[list[Piece], dict[str, Array]]:
+        """For a checkpoint: the unfinished snapshots, and this rank's shares of the finished ones."""
+        return list(self._pending.values()), {f"snapshots/{name}": values for name, values in self.kept.items()}
 
-    def restore(self, arrays: Mapping[str, Array]) -> None:
-        for kind, held in self._held().items():
-            held.update({key.partition("/")[2]: values for key, values in arrays.items() if key.startswith(f"{kind}/")})
+    def reopen(self, step: int) -> None:
+        """Collective. Makes room for the snapshots that were unfinished at a step, so that `state` can be filled."""
+        taken = [entry for at, entries in self._due.items() if at <= step for entry in entries]
+        unfinished = {entry[:2] for entry in taken} - {entry[:2] for entry in taken if entry[3]}
+        self._solver.prepare_snapshots()
+        for name, index in sorted(unfinished):
+            box, values = self._solver.snapshot(name, self._stride)
+            self._pending[f"{name}{index}"] = _piece(f"{name}{index}", box, 0 * values)
 
-    def _held(self) -> dict[str, dict[str, Array]]:
-        return {"pending": self._pending, "snapshots": self.kept}
+
+def _piece(key: str, box: Box, values: Array) -> Piece:
+    return Piece(f"pending/{key}", tuple(part.start for part in box), values)

@@ -8,41 +8,108 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from wavecore.driver import identity
+from numpy.typing import ArrayLike, DTypeLike
+
+from wavecore.driver.identity import Identity, Predecessors, shot_identity
 from wavecore.driver.monitor import reporting
-from wavecore.driver.planning import Setup, prepare
+from wavecore.driver.options import Options
+from wavecore.driver.plan import Plan
+from wavecore.driver.planning import Job, Setup, describe
 from wavecore.driver.run import Run, build_solver
 from wavecore.io import results
 from wavecore.media.medium import Medium
+from wavecore.methods.base import Method
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
+from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot
-from wavecore.support import atomic, checks
+from wavecore.problem.outputs import Checkpoint, Snapshots
+from wavecore.support import atomic, checks, records
 from wavecore.support.errors import InputError
-from wavecore.support.types import PathLike
+from wavecore.support.types import Communicator, PathLike, Progress
 
 
+@checks.suggesting
 def survey(
     model: Medium,
     shots: Iterable[Shot],
     duration: float,
     output: PathLike,
     *,
-    comm: Any = None,
+    comm: Communicator | None = None,
     ranks_per_shot: int = 1,
     workers: int | None = None,
-    progress: Any = None,
-    **options: Any,
+    progress: bool | Progress | None = None,
+    method: Method | None = None,
+    boundaries: Boundaries | None = None,
+    record: str | Iterable[str] | None = None,
+    dt: float | None = None,
+    sample_interval: float | None = None,
+    dtype: DTypeLike | None = None,
+    correct_dispersion: bool | None = None,
+    snapshots: Snapshots | ArrayLike | None = None,
+    initial: None = None,
+    checkpoint: None = None,
+    plan: Plan | None = None,
 ) -> list[Path]:
-    """Runs each shot that the folder `output` lacks, saves it there as it ends, and returns all the shots' files.
+    """Runs each shot that a folder lacks, and saves it there as it ends.
 
-    Shots go to groups of `ranks_per_shot` ranks of `comm` as they fall free, or without MPI to
-    `workers` threads: by default as many as the cores and the memory allow. `progress` counts shots.
-    The other options are those of `simulate`, apart from `initial` and `checkpoint`.
+    Args:
+        model: a `Model`, `LayeredModel`, `RadialModel` or `BlockModel`.
+        shots: a list of `Shot`s, such as `fixed_spread` and `moving_spread` make.
+        duration: of each shot's traces, in seconds.
+        output: the folder. A rerun does only the missing shots, on the plan of those that are there.
+        comm: an mpi4py communicator. Shots go to groups of its ranks as those fall free.
+        ranks_per_shot: the size of those groups.
+        workers: without MPI, the shots run at once; by default as many as the cores and the memory allow.
+        progress: True or False for the bar, or a function of (shots done, shots in all).
+        method: `FD`, `Spline`, `DFDM`, `Curvilinear` or `SEM`; by default the first that supports the model.
+        boundaries: a `Boundaries`; by default every face absorbs.
+        record: names among p, ux, uy, uz, vx, vy, vz; by default p in a fluid and the velocities in a solid.
+        dt: the time step in seconds; by default just under the stable limit.
+        sample_interval: of the traces, in seconds; by default the time step.
+        dtype: "float32", the default, or "float64".
+        correct_dispersion: whether the time stepping's error is removed from the traces; it is by default.
+        snapshots: an interval in seconds, a list of times, or `Snapshots`.
+        initial: must be None, for every shot starts from rest.
+        checkpoint: must be None, for the folder itself is what a rerun goes on from.
+        plan: what `plan` returned. The run takes its grid, step, stencils, absorbing layers and options, whatever the
+            model's values and the sources. Options given here replace the plan's, but `method`, `boundaries` and
+            `dt` must stay.
+
+    Returns:
+        The result file of each shot, in order; `load` reads them.
+
+    Raises:
+        InputError: before any shot runs, for a bad shot or a folder that holds shots of another problem.
+        InstabilityError: if a field grows without bound.
+
+    Example:
+        >>> shots = wc.fixed_spread(source, wc.line((100, 20), (500, 20), 3), receivers)
+        >>> [path.name for path in wc.survey(model, shots, 0.4, "shots")]
+        ['shot_00000.h5', 'shot_00001.h5', 'shot_00002.h5']
     """
-    case = options.pop("_case", None)
+    options = Options.among(locals())
+    return run_survey(
+        model, shots, duration, output, options, checkpoint, comm, ranks_per_shot, workers, progress, plan
+    )
+
+
+def run_survey(
+    model: Medium,
+    shots: Iterable[Shot],
+    duration: float,
+    output: PathLike,
+    options: Options,
+    checkpoint: Checkpoint | None,
+    comm: Communicator | None,
+    ranks_per_shot: int = 1,
+    workers: int | None = None,
+    progress: bool | Progress | None = None,
+    plan: Plan | None = None,
+    case: str | None = None,
+) -> list[Path]:
     world = Team(comm)
     with world.together():
         listed = [
@@ -52,18 +119,22 @@ def survey(
             raise InputError("the survey has no shots")
         if world.size % checks.whole(ranks_per_shot, "ranks_per_shot"):
             raise InputError(f"{world.size} ranks do not make whole groups of ranks_per_shot={ranks_per_shot}")
-        if unfit := [name for name in ("initial", "checkpoint") if options.pop(name, None) is not None]:
+        if plan is not None:
+            options = options.under(checks.instance(plan, "plan", Plan, "what wc.plan returns")._options)
+        if unfit := [
+            name for name, value in (("initial", options.initial), ("checkpoint", checkpoint)) if value is not None
+        ]:
             raise InputError(
                 f"a survey takes no {unfit[0]}: every shot starts from rest, and a rerun does the missing ones"
             )
-        if getattr(options.get("snapshots"), "path", None):
+        if getattr(options.snapshots, "path", None):
             raise InputError("a survey's snapshots go into each shot's file; leave out their path")
         folder = checks.file_path(output, "output")
-    setup = prepare(world, model, lambda: listed, duration, ranks=ranks_per_shot, streamed=True, **options)
-    setup.clear_for_running(world)
-    queue = _Queue(setup, folder, world)
+    job = describe(world, model, lambda: listed, duration, options, plan=plan, ranks=ranks_per_shot, streamed=True)
+    queue = _Queue(job, folder, world)
+    setup = queue.setup
     try:
-        with world.together(), reporting(progress, world.leads, "shots") as report:
+        with world.together(), reporting(progress, world.is_root, "shots") as report:
             if world.comm:
                 group = Team(world.comm.Split(world.rank // ranks_per_shot), world.threads)
                 _work(setup, queue, group, case, lambda: report(*queue.count()))
@@ -71,7 +142,7 @@ def survey(
                 _work_in_threads(setup, queue, world.threads, workers, case, lambda: report(*queue.count()))
             report(*queue.count())
     finally:
-        if world.leads:
+        if world.is_root:
             shutil.rmtree(queue.claims, ignore_errors=True)
     return queue.paths
 
@@ -79,27 +150,29 @@ def survey(
 class _Queue:
     """Hands out the missing shots. A claim is a folder, so no rank has to stand by as a dispatcher."""
 
-    def __init__(self, setup: Setup, folder: Path, world: Team) -> None:
-        shared = identity.setup_identity(setup, world)
-        self.identities = [identity.shot_identity(shared, shot) for shot in setup.problem.shots]
-        self.paths = [folder / f"shot_{index:05d}.h5" for index in range(len(self.identities))]
-        self.claims = folder / world.broadcast(f".claims-{uuid.uuid4().hex}")
-        missing = []
+    def __init__(self, job: Job, folder: Path, world: Team) -> None:
+        self._shots = job.problem.shots
+        self.paths = [folder / f"shot_{index:05d}.h5" for index in range(len(self._shots))]
         with world.together():
-            if world.leads:
+            done = [index for index, path in enumerate(self.paths) if world.is_root and path.exists()]
+            first = results.read_identity(self.paths[done[0]]) if done else None
+        first = world.broadcast(first)
+        earlier = Predecessors(job, world, first, first.get("plan") if first else None)
+        self.setup = earlier.setup
+        self._shared = earlier.identity | {"plan": records.to_json(self.setup.plan._frozen)}
+        self.setup.clear_for_running(world)
+        self.claims = folder / world.broadcast(f".claims-{uuid.uuid4().hex}")
+        with world.together():
+            for index in done:
+                path, own = self.paths[index], shot_identity(self._shots[index])
+                earlier.check(str(path), results.read_identity(path), own, "move it, or choose another folder")
+            if world.is_root:
                 with atomic.reported(folder):
-                    folder.mkdir(parents=True, exist_ok=True)
-                    missing = [index for index in range(len(self.paths)) if not self._is_done(index)]
-                    self.claims.mkdir()
-        self._missing = world.broadcast(missing)
+                    self.claims.mkdir(parents=True)
+        self._missing = world.broadcast(sorted(set(range(len(self.paths))) - set(done)))
 
-    def _is_done(self, index: int) -> bool:
-        path = self.paths[index]
-        if path.exists() and (changed := identity.differences(results.read_identity(path), self.identities[index])):
-            raise InputError(
-                f"{path} is of another problem (it differs in: {changed}); move it, or choose another folder"
-            )
-        return path.exists()
+    def identity(self, index: int) -> Identity:
+        return self._shared | shot_identity(self._shots[index])
 
     def claimed(self) -> Iterator[int]:
         for index in self._missing:
@@ -126,7 +199,7 @@ def _work(
     queue: _Queue,
     team: Team,
     case: str | None,
-    after_shot: Callable[[], Any],
+    after_shot: Callable[[], object],
     check: Callable[[], None] = lambda: None,
 ) -> None:
     """One group's or thread's shots, all on one solver."""
@@ -134,16 +207,23 @@ def _work(
     try:
         while True:
             with team.together():
-                index = next(claims, None) if team.leads else None
+                index = next(claims, None) if team.is_root else None
             if (index := team.broadcast(index)) is None:
                 return
             started = time.perf_counter()
             solver = solver or build_solver(setup, team)
             path = queue.paths[index]
-            run = Run(setup, solver, setup.problem.shots[index], team, path if setup.problem.snapshots else None, None)
-            recording = run.complete(lambda done, total: check(), started, case=case, _identity=queue.identities[index])
+            run = Run(
+                setup,
+                solver,
+                setup.problem.shots[index],
+                team,
+                path if setup.problem.snapshots else None,
+                queue.identity(index),
+            )
+            recording = run.complete(lambda done, total: check(), started, case)
             with team.together():
-                if team.leads and not setup.problem.snapshots:
+                if team.is_root and not setup.problem.snapshots:
                     results.write(path, recording)
                 after_shot()
     except BaseException:
@@ -152,7 +232,7 @@ def _work(
 
 
 def _work_in_threads(
-    setup: Setup, queue: _Queue, threads: int, workers: int | None, case: str | None, after_shot: Callable[[], Any]
+    setup: Setup, queue: _Queue, threads: int, workers: int | None, case: str | None, after_shot: Callable[[], object]
 ) -> None:
     done, total = queue.count()
     if workers is None:

@@ -3,9 +3,9 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.io import text
 from wavecore.io.geography import project
@@ -49,17 +49,29 @@ def _events(path: Path, encoding: str | None) -> list[dict[str, float]]:
 def read_cmtsolution(
     path: PathLike,
     *,
-    origin: Any = None,
+    origin: ArrayLike | None = None,
     wavelet: TimeFunction | None = None,
     model: Medium | None = None,
     encoding: str | None = None,
 ) -> list[MomentTensor]:
-    """One source for each event, in newton metres with x north, y east and z down.
+    """Sources from a CMTSOLUTION file.
 
     Args:
-        origin: the (latitude, longitude) that becomes x = y = 0. Places in metres need none.
+        path: the file.
+        origin: the (latitude, longitude) in degrees that becomes x = y = 0, with x north and y east.
+            Places in metres need none.
         wavelet: replaces the moment steps that the half durations and time shifts give.
         model: gives the ground that depth is measured from; by default that is z = 0.
+        encoding: of the text, where it cannot be told.
+
+    Returns:
+        A `MomentTensor` for each event, in newton metres with x north, y east and z down.
+
+    Raises:
+        InputError: if a line is missing, degrees come without an origin, or a half duration is zero.
+
+    Example:
+        >>> sources = wc.read_cmtsolution("CMTSOLUTION", origin=(46.2, -122.2))  # doctest: +SKIP
     """
     file = checks.file_path(path, "path")
     events = _events(file, encoding)

@@ -1,9 +1,9 @@
 """From degrees to metres."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -22,7 +22,7 @@ def _earth_centred(latitude: Array, longitude: Array) -> Array:
     )
 
 
-def project(latitude: Array, longitude: Array, origin: Any, path: Path) -> Array:
+def project(latitude: Array, longitude: Array, origin: ArrayLike | None, path: Path) -> Array:
     """Metres north and east on the plane that touches the Earth at `origin`, a latitude and a longitude."""
     if origin is None:
         raise InputError(

@@ -3,9 +3,9 @@
 import dataclasses
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.io import segy, text
 from wavecore.io import units as si
@@ -28,7 +28,9 @@ _COLUMNS = ("x", "y", *NORTH, *EAST, *LATITUDE, *LONGITUDE, *HEIGHT, *_DEPTH, *_
 _TIME, _AMPLITUDE = ("time", "t", "seconds"), ("amplitude", "amp", "value", "wavelet", "signal")
 
 
-def horizontal_columns(table: text.TextTable, origin: Any, units: str | None) -> tuple[Array, list[int]] | None:
+def horizontal_columns(
+    table: text.TextTable, origin: ArrayLike | None, units: str | None
+) -> tuple[Array, list[int]] | None:
     """The positions that a header names, as x north and y east where it names directions, and their columns."""
     for names in ((LATITUDE, LONGITUDE), (NORTH, EAST), (("x",), ("y",)), (("x",),)):
         columns = [index for aliases in names if (index := table.find(*aliases)) is not None]
@@ -56,14 +58,14 @@ def _names(table: text.TextTable, station: int | None, network: int | None) -> l
     return names
 
 
-def _buried(horizontal: Array, heights: Any, burial: Any, model: Medium | None) -> Array:
+def _buried(horizontal: Array, heights: Array | float, burial: Array | float, model: Medium | None) -> Array:
     """Below the model's ground if it has one, and else below the stated heights."""
-    if model is not None and model._elevation and model.ndim == horizontal.shape[1] + 1:
+    if model is not None and model.elevation and model.ndim == horizontal.shape[1] + 1:
         return model.below_ground(horizontal[:, 0] if model.ndim == 2 else horizontal, burial)
     return np.c_[horizontal, np.broadcast_to(burial - heights, len(horizontal)) + 0.0]
 
 
-def _from_header(table: text.TextTable, origin: Any, units: str | None, model: Medium | None) -> Receivers:
+def _from_header(table: text.TextTable, origin: ArrayLike | None, units: str | None, model: Medium | None) -> Receivers:
     depth, height, burial = (table.find(*names) for names in (_DEPTH, HEIGHT, _BURIAL))
     found = horizontal_columns(table, origin, units)
     if found is None or (depth, height, burial) == (None, None, None):
@@ -88,7 +90,12 @@ def _from_header(table: text.TextTable, origin: Any, units: str | None, model: M
 
 
 def _from_stations(
-    table: text.TextTable, origin: Any, units: str | None, ndim: int | None, top: float, model: Medium | None
+    table: text.TextTable,
+    origin: ArrayLike | None,
+    units: str | None,
+    ndim: int | None,
+    top: float,
+    model: Medium | None,
 ) -> Receivers:
     if table.width != 6:
         raise InputError(
@@ -105,14 +112,14 @@ def _from_stations(
     if ndim is None and not in_degrees:
         raise InputError(f"{table.path} is in metres; give ndim=2 for x and height, or ndim=3 for northing and easting")
     horizontal = project(first, second, origin, table.path) if in_degrees else np.c_[first, second]
-    return Receivers(_buried(horizontal, heights if model is None else -model._lower[-1], burial, model), names)
+    return Receivers(_buried(horizontal, heights if model is None else -model.lower[-1], burial, model), names)
 
 
 def read_receivers(
     path: PathLike,
     *,
     format: str | None = None,
-    origin: Any = None,
+    origin: ArrayLike | None = None,
     length_units: str | None = None,
     model: Medium | None = None,
     ndim: int | None = None,
@@ -120,12 +127,29 @@ def read_receivers(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Receivers:
-    """Receivers from a "table" such as CSV, a SPECFEM "stations" file, or the headers of a "segy" file.
+    """Receivers from a file.
 
     Args:
-        origin: the (latitude, longitude) that degrees are projected about, as x north and y east.
+        path: the file.
+        format: "table" such as CSV, SPECFEM's "stations", or the headers of "segy"; by default the name tells.
+        origin: the (latitude, longitude) in degrees that becomes x = y = 0, with x north and y east.
+        length_units: of the coordinates, such as "km"; else the header's, or metres.
         model: gives `ndim`, and the ground that burial is measured from.
-        top: the height of z = 0 in a SPECFEM2D file, whose z is up.
+        ndim: 2 or 3, where the file does not tell.
+        top: the height in metres of z = 0 in a SPECFEM2D file, whose z is up.
+        encoding: of the text, where it cannot be told.
+        decimal: "." or ",", where the numbers are ambiguous.
+
+    Returns:
+        `Receivers` in metres, with their names if the file has any.
+
+    Raises:
+        InputError: if the columns cannot be told, or a cell is no number; it names the line.
+
+    Example:
+        >>> _ = Path("stations.csv").write_text("name,x,z\\nA1,300,0\\nA2,350,0")
+        >>> wc.read_receivers("stations.csv").names
+        ('A1', 'A2')
     """
     file = checks.file_path(path, "path")
     ndim = model.ndim if model is not None and ndim is None else ndim
@@ -156,7 +180,7 @@ def read_receivers(
     return Receivers(positions, _names(table, 0 if named else None, None))
 
 
-def _segy_positions(path: Path, ndim: int | None, origin: Any, units: str | None) -> tuple[Array, Array]:
+def _segy_positions(path: Path, ndim: int | None, origin: ArrayLike | None, units: str | None) -> tuple[Array, Array]:
     """Each trace's source and receiver."""
     with segy.open_segy(path) as file:
         factor = si.factor(units or ("ft" if file.bin[3255] == 2 else "m"), "length", "length_units")
@@ -181,8 +205,28 @@ def _segy_positions(path: Path, ndim: int | None, origin: Any, units: str | None
     return np.c_[sources[:, kept], source_depth - source_height], np.c_[receivers[:, kept], 0.0 - receiver_height]
 
 
-def read_shots(path: PathLike, source: Source, *, origin: Any = None, length_units: str | None = None) -> list[Shot]:
-    """A shot for each source position in a SEG-Y file's headers, in file order, with a copy of `source` there."""
+def read_shots(
+    path: PathLike, source: Source, *, origin: ArrayLike | None = None, length_units: str | None = None
+) -> list[Shot]:
+    """A survey's geometry from the trace headers of a SEG-Y file.
+
+    Args:
+        path: the file.
+        source: is copied to each source position; it also tells 2D from 3D.
+        origin: the (latitude, longitude) in degrees that becomes x = y = 0, with x north and y east.
+        length_units: of the coordinates, such as "ft"; else the header's.
+
+    Returns:
+        A `Shot` for each source position, in the order of the file.
+
+    Raises:
+        InputError: if the file is no SEG-Y, or holds no coordinates.
+
+    Example:
+        >>> result.save("gather.sgy")
+        >>> len(wc.read_shots("gather.sgy", source))
+        1
+    """
     checks.instance(source, "source", Source, "PressureSource(position, wavelet)")
     sources, receivers = _segy_positions(checks.file_path(path, "path"), len(source.position), origin, length_units)
     _, first, shot = np.unique(sources, axis=0, return_index=True, return_inverse=True)
@@ -195,8 +239,24 @@ def read_shots(path: PathLike, source: Source, *, origin: Any = None, length_uni
 def read_wavelet(
     path: PathLike, dt: float | None = None, *, encoding: str | None = None, decimal: str | None = None
 ) -> Wavelet:
-    """From columns of time and amplitude, or of amplitude alone at `dt` seconds. A negative first time becomes
-    t = 0.
+    """A time function from columns of time and amplitude, or of amplitude alone.
+
+    Args:
+        path: the text file. A negative first time becomes t = 0.
+        dt: the interval in seconds, for a file without times.
+        encoding: of the text, where it cannot be told.
+        decimal: "." or ",", where the numbers are ambiguous.
+
+    Returns:
+        A `Wavelet`.
+
+    Raises:
+        InputError: if the times are uneven, or differ from `dt`.
+
+    Example:
+        >>> np.savetxt("wavelet.txt", np.hanning(51))
+        >>> wc.read_wavelet("wavelet.txt", dt=0.002)
+        Wavelet(51 samples, dt=0.002)
     """
     file = checks.file_path(path, "path")
     table = text.read_table(file, _TIME + _AMPLITUDE, encoding=encoding, decimal=decimal)

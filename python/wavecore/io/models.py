@@ -1,40 +1,46 @@
 """Models from files."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.io import units as si
 from wavecore.io.grids import read_grid
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.terrain import read_elevation
 from wavecore.media.model import Model
+from wavecore.media.properties import SCALARS
 from wavecore.media.volume import as_data
 from wavecore.support import checks
 from wavecore.support.errors import InputError
+from wavecore.support.types import FieldLike, PathLike, VolumeLike
 
-_KINDS = {"vp": "speed", "vs": "speed", "rho": "density"}
+T = TypeVar("T")
+# A file's name, or the arguments of the function that reads it.
+FileLike = PathLike | Mapping[str, object]
 
 
-def open_grid(value: Any, shape: Any, name: str, units: str | None = None) -> Any:
+def open_grid(value: T, shape: Sequence[int] | None, name: str, units: str | None = None) -> T | StoredGrid:
     """A file name, or the arguments of `read_grid`, as a grid; anything else as it is."""
-    if isinstance(value, str | os.PathLike):
-        value = {"path": value}
-    if not isinstance(value, Mapping):
+    if not isinstance(value, str | os.PathLike | Mapping):
         return value
-    return checks.call(read_grid, {"shape": shape, "units": units, "_hint": name, **value}, "a file's table")
+    given = value if isinstance(value, Mapping) else {"path": value}
+    return checks.call(read_grid, {"shape": shape, "units": units, "_hint": name, **given}, "a file's table")
 
 
-def open_elevation(value: Any) -> Any:
+def open_elevation(value: object) -> FieldLike | None:
     """A file name, or the arguments of `read_elevation`, as ground; an array's file is read as it is."""
     if isinstance(value, str | os.PathLike):
-        return as_data(value, "elevation") if os.fspath(value).lower().endswith(".npy") else read_elevation(value)
-    return checks.call(read_elevation, value, "the elevation's table") if isinstance(value, Mapping) else value
+        value = as_data(value, "elevation") if os.fspath(value).lower().endswith(".npy") else read_elevation(value)
+    elif isinstance(value, Mapping):
+        value = checks.call(read_elevation, value, "the elevation's table")
+    return cast(FieldLike | None, value)
 
 
-def from_headers(name: str, given: Any, grids: Mapping[str, Any]) -> Any:
+def from_headers(name: str, given: ArrayLike | None, grids: Mapping[str, object]) -> ArrayLike | None:
     """The spacing or origin that is given, or else the one that the files agree on."""
     found = {
         key: getattr(grid, name) for key, grid in grids.items() if isinstance(grid, StoredGrid) and getattr(grid, name)
@@ -50,30 +56,49 @@ def from_headers(name: str, given: Any, grids: Mapping[str, Any]) -> Any:
 
 
 def read_model(
-    vp: Any,
-    vs: Any = None,
-    rho: Any = None,
+    vp: VolumeLike | FileLike,
+    vs: VolumeLike | FileLike | None = None,
+    rho: VolumeLike | FileLike | None = None,
     *,
-    spacing: Any = None,
-    origin: Any = None,
-    shape: Any = None,
-    elevation: Any = None,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    elevation: FieldLike | FileLike | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Model:
-    """A `Model` whose properties may be file names, or dictionaries of arguments for `read_grid`.
+    """A gridded model from files. Binary ones are read a slab at a time, as they are needed.
 
-    `units` names the units of any of vp, vs and rho. `spacing` and `origin`, in metres, override the headers.
-    `elevation` may be a file name too, or the arguments of `read_elevation`.
+    Args:
+        vp: a file's name, a dictionary of the arguments of `read_grid`, or anything that `Model` takes.
+        vs: likewise; without it the model is acoustic.
+        rho: likewise; 1000 kg/m3 unless given.
+        spacing: between nodes, in metres; it overrides the headers.
+        origin: the position of the first node, in metres; it overrides the headers.
+        shape: (nx, nz) or (nx, ny, nz), for files that do not state it.
+        elevation: a file's name, a dictionary of the arguments of `read_elevation`, or anything that `Model` takes.
+        units: those of any property by its name, such as {"vp": "km/s"}; else the file's own, or SI.
+
+    Returns:
+        A `Model` in SI units.
+
+    Raises:
+        InputError: if a file cannot be read as stated, or the files disagree on their grid.
+
+    Example:
+        >>> np.full((80, 50), 2.5, "<f4").tofile("vp.f32")
+        >>> model = wc.read_model("vp.f32", shape=(80, 50), spacing=10, units={"vp": "km/s"})
     """
     units = checks.instance({} if units is None else units, "units", Mapping, '{"vp": "km/s"}')  # type: ignore[type-abstract]
-    checks.known_keys(units, _KINDS, "units")
-    grids = {}
-    for name, value in (("vp", vp), ("vs", vs), ("rho", rho)):
+    checks.known_keys(units, SCALARS, "units")
+    grids: dict[str, Any] = {}
+    for name, value in {"vp": vp, "vs": vs, "rho": rho}.items():
         grid = open_grid(value, shape, name, units.get(name))
-        if grid is not value:
-            si.factor(grid._units, _KINDS[name], f"the units of {name}")
+        if isinstance(grid, StoredGrid) and grid is not value:
+            si.factor(grid._units, SCALARS[name].dimension, f"the units of {name}")
         elif name in units and value is not None:
-            grid = checks.real_array(value, name) * si.factor(units[name], _KINDS[name], f"the units of {name}")
+            grid = checks.real_array(value, name) * si.factor(
+                units[name], SCALARS[name].dimension, f"the units of {name}"
+            )
         grids[name] = grid
     spacing, origin = from_headers("spacing", spacing, grids), from_headers("origin", origin, grids)
     if spacing is None:

@@ -2,23 +2,22 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.io import text
 from wavecore.media.layered import LayeredModel
+from wavecore.media.properties import SCALARS
 from wavecore.media.radial import RadialModel
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import PathLike
+from wavecore.support.types import FieldLike, PathLike
 
 _COLUMNS = {
     "top": (("top", "depth", "z", "ztop", "topdepth"), "length"),
     "thickness": (("thickness", "thick", "h", "dz"), "length"),
-    "vp": (("vp", "alpha", "velocity"), "speed"),
-    "vs": (("vs", "beta"), "speed"),
-    "rho": (("rho", "density"), "density"),
+    **{name: ((name, *row.aliases), row.dimension) for name, row in SCALARS.items()},
 }
 _NAMES = [name for names, _ in _COLUMNS.values() for name in names]
 
@@ -27,17 +26,37 @@ def read_layers(
     path: PathLike,
     *,
     size: Sequence[float],
-    spacing: Any = None,
-    origin: Any = 0,
-    elevation: Any = None,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike = 0,
+    elevation: FieldLike | None = None,
     columns: Sequence[str] | None = None,
     units: Mapping[str, str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> LayeredModel:
-    """A `LayeredModel` from a row for each layer: its top or its thickness, vp, and perhaps vs and rho.
+    """Flat layers from a table with a row for each: its top or its thickness, vp, and perhaps vs and rho.
 
-    A header names the columns, with any units in brackets; `columns` and `units` stand in for it.
+    Args:
+        path: the text file. A header names its columns, with any units in brackets.
+        size: the extent of the model in metres, (x, z) or (x, y, z).
+        spacing: of the grid methods' grid, in metres; else they size it from the wavelet.
+        origin: the model's corner with the least coordinates, in metres.
+        elevation: the height of a free ground in metres, as for `LayeredModel`.
+        columns: their names, in place of a header.
+        units: those of any column by its name, such as {"vp": "km/s"}.
+        encoding: of the text, where it cannot be told.
+        decimal: "." or ",", where the numbers are ambiguous.
+
+    Returns:
+        A `LayeredModel` in SI units.
+
+    Raises:
+        InputError: if the columns cannot be told, or a cell is no number; it names the line.
+
+    Example:
+        >>> _ = Path("layers.csv").write_text("top,vp (km/s)\\n0,1.5\\n300,2.5")
+        >>> wc.read_layers("layers.csv", size=(1000, 800))
+        LayeredModel(2 layers, size=(1000, 800))
     """
     file = checks.file_path(path, "path")
     table = text.read_table(file, _NAMES, least=2, encoding=encoding, decimal=decimal)
@@ -63,9 +82,7 @@ def read_layers(
         )
     interfaces = values["top"][1:] if "top" in values else first + np.cumsum(values["thickness"])[:-1]
     return LayeredModel(
-        values["vp"],
-        values.get("vs"),
-        values.get("rho"),
+        **{name: values[name] for name in SCALARS if name in values},
         interfaces=interfaces.tolist(),
         size=size,
         spacing=spacing,
@@ -75,7 +92,24 @@ def read_layers(
 
 
 def read_radial(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> RadialModel:
-    """A `RadialModel` from a .tvel or .nd file: depth in km, vp and vs in km/s, and density in g/cm3."""
+    """A 1D Earth from a .tvel or .nd file.
+
+    Args:
+        path: the file, with columns of depth in km, vp and vs in km/s, and density in g/cm3.
+        encoding: of the text, where it cannot be told.
+        decimal: "." or ",", where the numbers are ambiguous.
+
+    Returns:
+        A `RadialModel` in SI units.
+
+    Raises:
+        InputError: if a row is short, or the depths decrease.
+
+    Example:
+        >>> _ = Path("moon.nd").write_text("0 7.5 4.3 3.3\\n1737 7.9 4.5 3.4")
+        >>> wc.read_radial("moon.nd").radius
+        1737000.0
+    """
     file = checks.file_path(path, "path")
     table = text.read_table(file, least=4, encoding=encoding, decimal=decimal)
     # A line of words names the discontinuity below it.

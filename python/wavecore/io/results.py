@@ -6,9 +6,10 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore.media.volume import release_pages
 from wavecore.problem.outputs import UNITS
@@ -17,23 +18,26 @@ from wavecore.support import atomic, hdf5
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
+if TYPE_CHECKING:
+    from h5py import Dataset, File
+
 _FORMAT = ("result", 1)
 _MAP_ABOVE = 1 << 26
 _OPTIONAL = {
-    "background": ("_background", "m/s"),
+    "background": ("background", "m/s"),
     "ground_points": ("ground_points", "m"),
     "peak_ground_velocity": ("peak_ground_velocity", "m/s"),
 }
 
 
-def merge_into(target: Any, place: tuple[Any, ...], values: Array) -> None:
+def merge_into(target: "Array | Dataset", place: tuple[int | slice, ...], values: Array) -> None:
     """Writes a rank's piece of a snapshot; NaN marks the points that are not that rank's."""
     if values.size:
         foreign = np.isnan(values)
         target[place] = np.where(foreign, target[place], values) if foreign.any() else values.astype(target.dtype)
 
 
-def _create_snapshots(file: Any, name: str, shape: Sequence[int], dtype: Any) -> Any:
+def _create_snapshots(file: "File", name: str, shape: Sequence[int], dtype: DTypeLike) -> "Dataset":
     import h5py
 
     # Laid out at once and in one piece: later writes touch no metadata, and the data can be mapped.
@@ -46,8 +50,8 @@ def _create_snapshots(file: Any, name: str, shape: Sequence[int], dtype: Any) ->
     return dataset
 
 
-def _write_all_but_snapshots(file: Any, recording: Recording) -> None:
-    def put(name: str, values: Any, units: str) -> None:
+def _write_all_but_snapshots(file: "File", recording: Recording) -> None:
+    def put(name: str, values: Array, units: str) -> None:
         file.create_dataset(name, data=values).attrs["units"] = units
 
     for name in set(file) - {"snapshots"}:
@@ -56,7 +60,7 @@ def _write_all_but_snapshots(file: Any, recording: Recording) -> None:
         wavecore_version=recording.version,
         axes="xz" if recording.receivers.shape[1] == 2 else "xyz",
         stats=json.dumps(dict(recording.stats)),
-        identity=json.dumps(recording._identity),
+        identity=json.dumps(recording.identity),
         snapshot_origin=recording.snapshot_origin,
         snapshot_spacing=recording.snapshot_spacing,
     )
@@ -70,8 +74,8 @@ def _write_all_but_snapshots(file: Any, recording: Recording) -> None:
     for name, (attribute, units) in _OPTIONAL.items():
         if (values := getattr(recording, attribute)) is not None:
             put(name, values, units)
-    if recording._warp:
-        file["snapshot_warp/columns"], file["snapshot_warp/levels"] = recording._warp
+    if recording.snapshot_warp:
+        file["snapshot_warp/columns"], file["snapshot_warp/levels"] = recording.snapshot_warp
     if recording.receiver_names is not None:
         file["receiver_names"] = np.array([name.encode() for name in recording.receiver_names], dtype=bytes)
     if recording.case is not None:
@@ -88,8 +92,8 @@ def write(path: Path, recording: Recording) -> None:
         _write_all_but_snapshots(file, recording)
 
 
-def _snapshots(path: Path, file: Any, map_above: int) -> dict[str, Array]:
-    def open_one(dataset: Any) -> Array:
+def _snapshots(path: Path, file: "File", map_above: int) -> dict[str, Array]:
+    def open_one(dataset: "Dataset") -> Array:
         offset = dataset.id.get_offset()
         if dataset.nbytes <= map_above or offset is None:
             return dataset[...]
@@ -124,8 +128,8 @@ def read(path: Path) -> Recording:
             snapshot_spacing=tuple(file.attrs["snapshot_spacing"].tolist()),
             case=file["case"][()].decode() if "case" in file else None,
             version=file.attrs["wavecore_version"],
-            _warp=(warp["columns"][...], warp["levels"][...]) if (warp := file.get("snapshot_warp")) else None,
-            _identity=json.loads(file.attrs["identity"]),
+            snapshot_warp=(warp["columns"][...], warp["levels"][...]) if (warp := file.get("snapshot_warp")) else None,
+            identity=json.loads(file.attrs["identity"]),
             **{attribute: file[name][...] for name, (attribute, _) in _OPTIONAL.items() if name in file},
         )
 
@@ -133,15 +137,15 @@ def read(path: Path) -> Recording:
 class SnapshotFile:
     """A result file in the making. It has the suffix .partial until the run has ended."""
 
-    def __init__(self, path: Path, fields: Sequence[str], shape: tuple[int, ...], dtype: Any) -> None:
+    def __init__(self, path: Path, fields: Sequence[str], shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self._path, self._fields, self._shape, self._dtype = path, fields, shape, np.dtype(dtype)
         self._partial = path.with_name(f"{path.name}.partial")
         self._open = ExitStack()
 
-    def belongs_to(self, identity: dict[str, str]) -> bool:
+    def belongs_to(self, *identities: dict[str, str]) -> bool:
         """Whether an unfinished file of this very run is there to go on with."""
         try:
-            return read_identity(self._partial) == identity
+            return read_identity(self._partial) in identities
         except InputError:
             return False
 
@@ -156,7 +160,7 @@ class SnapshotFile:
                 _create_snapshots(self._file, name, self._shape, self._dtype)
         self.flush()
 
-    def write(self, name: str, place: tuple[Any, ...], values: Array) -> None:
+    def write(self, name: str, place: tuple[int | slice, ...], values: Array) -> None:
         with atomic.reported(self._path):
             merge_into(self._file["snapshots"][name], place, values)
             self._sink.check()

@@ -1,7 +1,7 @@
 """Opens SEG-Y files of either byte order, and applies their headers' scalars."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from wavecore.io import limits
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
+if TYPE_CHECKING:
+    from segyio import SegyFile
+
 _SAMPLE_FORMATS = {1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16}
 
 
-def open_segy(path: Path) -> Any:
+def open_segy(path: Path) -> "SegyFile":
     import segyio
 
     if limits.file_size(path) < 3600 + 240:
@@ -30,7 +33,7 @@ def open_segy(path: Path) -> Any:
         raise InputError(f"cannot read {path} as SEG-Y; it may be cut short: {error}") from None
 
 
-def scaled(file: Any, byte: int, scalar_byte: int) -> Array:
+def scaled(file: "SegyFile", byte: int, scalar_byte: int) -> Array:
     """A negative scalar divides, a positive one multiplies, and zero stands for one."""
     values, scalar = (file.attributes(place)[:].astype(np.float64) for place in (byte, scalar_byte))
     return values * np.maximum(scalar, 1) / np.maximum(-scalar, 1)

@@ -2,9 +2,10 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.io import geometry, limits, text
 from wavecore.io import units as si
@@ -96,7 +97,12 @@ def _geotiff(path: Path) -> _Raster:
 
 
 def _xyz(
-    path: Path, origin: Any, units: str | None, length_units: str | None, encoding: str | None, decimal: str | None
+    path: Path,
+    origin: ArrayLike | None,
+    units: str | None,
+    length_units: str | None,
+    encoding: str | None,
+    decimal: str | None,
 ) -> Array:
     known = ("x", "y", *_HEIGHTS, *geometry.NORTH, *geometry.EAST, *geometry.LATITUDE, *geometry.LONGITUDE)
     table = text.read_table(path, known, least=2, encoding=encoding, decimal=decimal)
@@ -123,7 +129,7 @@ def read_elevation(
     path: PathLike,
     *,
     format: str | None = None,
-    origin: Any = None,
+    origin: ArrayLike | None = None,
     units: str | None = None,
     length_units: str | None = None,
     swap_xy: bool = False,
@@ -132,14 +138,30 @@ def read_elevation(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Elevation:
-    """An `Elevation` from an "xyz" table, an "esri" ASCII grid or a "geotiff".
-
-    Maps come out with x north and y east; a table's own x and y are kept. `swap_xy` exchanges the two.
+    """Ground heights from a file. Maps come out with x north and y east; a table's own x and y are kept.
 
     Args:
-        origin: the (latitude, longitude) that degrees are projected about.
-        units: of the heights; `length_units` are those of the coordinates.
-        spacing: of the grid that scattered points are interpolated to.
+        path: the file.
+        format: an "xyz" table, an "esri" ASCII grid or a "geotiff"; by default the suffix tells.
+        origin: the (latitude, longitude) in degrees that becomes x = y = 0, with x north and y east.
+        units: of the heights, such as "ft"; else metres.
+        length_units: of the coordinates; else the file's own, or metres.
+        swap_xy: exchanges the two horizontal axes.
+        spacing: in metres, of the grid that scattered points are interpolated to.
+        smoothing: the standard deviation in metres of a Gaussian filter.
+        encoding: of the text, where it cannot be told.
+        decimal: "." or ",", where the numbers are ambiguous.
+
+    Returns:
+        An `Elevation` in metres.
+
+    Raises:
+        InputError: if the points span no ground, or degrees come without an origin.
+
+    Example:
+        >>> np.savetxt("ground.xyz", [(x, y, x / 10) for x in (0, 50, 100) for y in (0, 50)])
+        >>> wc.read_elevation("ground.xyz").heights.shape
+        (3, 2)
     """
     file = checks.file_path(path, "path")
     format = checks.choice(format or _SUFFIXES.get(file.suffix.lower(), "xyz"), "format", ("xyz", "esri", "geotiff"))

@@ -1,7 +1,6 @@
 """Units that files are written in, as factors to SI."""
 
 import re
-from typing import Any
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -27,18 +26,18 @@ _SPELLINGS = (
 )
 
 
-def _plain(units: Any) -> str:
+def _plain(units: object) -> str:
     text = str(units).lower()
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return text
 
 
-def kind_of(units: Any) -> str | None:
+def kind_of(units: object) -> str | None:
     return next((kind for kind, known in FACTORS.items() if _plain(units) in known), None)
 
 
-def factor(units: Any, kind: str | None, name: str) -> float:
+def factor(units: object, kind: str | None, name: str) -> float:
     """1 for no units. With no `kind`, units of any kind will do."""
     if units is None:
         return 1.0

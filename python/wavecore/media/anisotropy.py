@@ -1,9 +1,9 @@
 """Stiffness in the x-z plane, as 3 x 3 Voigt matrices in the order xx, zz, xz."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -13,19 +13,47 @@ VOIGT = np.array([[0, 2], [2, 1]])
 _IN_PLANE, _OUT_OF_PLANE = [0, 2, 4], [3, 5]
 
 
-def _matrix(c11: Any, c13: Any, c33: Any, c55: Any) -> Array:
+def _matrix(c11: ArrayLike, c13: ArrayLike, c33: ArrayLike, c55: ArrayLike) -> Array:
     entries = np.broadcast_arrays(c11, c13, 0.0, c13, c33, 0.0, 0.0, 0.0, c55)
     return np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
 
 
-def isotropic(vp: Array, vs: Array, rho: Array) -> Array:
-    return _matrix(rho * vp**2, rho * (vp**2 - 2 * vs**2), rho * vp**2, rho * vs**2)
+def isotropic(vp: Array, vs: Array, rho: Array, ndim: int = 2) -> Array:
+    """3 x 3 in 2D, and in 3D 6 x 6 in the order xx, yy, zz, yz, xz, xy."""
+    if ndim == 2:
+        return _matrix(rho * vp**2, rho * (vp**2 - 2 * vs**2), rho * vp**2, rho * vs**2)
+    normal = np.repeat([1.0, 0.0], 3)
+    lam, mu = rho * (vp**2 - 2 * vs**2), rho * vs**2
+    return np.multiply.outer(lam, np.outer(normal, normal)) + np.multiply.outer(mu, np.diag(1 + normal))
 
 
-def thomsen(vp: Any, vs: Any, rho: Any, epsilon: Any = 0.0, delta: Any = 0.0, tilt: Any = 0.0) -> Array:
-    """The stiffness, in Pa, of a transversely isotropic solid, as (..., 3, 3) in the order xx, zz, xz.
+def thomsen(
+    vp: ArrayLike,
+    vs: ArrayLike,
+    rho: ArrayLike,
+    epsilon: ArrayLike = 0.0,
+    delta: ArrayLike = 0.0,
+    tilt: ArrayLike = 0.0,
+) -> Array:
+    """The stiffness of a transversely isotropic solid in the x-z plane, from the parameters of Thomsen (1986).
 
-    `vp` and `vs` are along the symmetry axis, which `tilt`, in degrees, turns from +z towards +x.
+    Args:
+        vp: the P speed along the symmetry axis, in m/s. Each argument is a number or an array; they broadcast.
+        vs: the S speed along that axis, in m/s.
+        rho: the density in kg/m3.
+        epsilon: how much stiffer the solid is across the axis than along it; no unit.
+        delta: how the P speed changes near the axis; no unit.
+        tilt: the angle in degrees that turns the axis from +z towards +x.
+
+    Returns:
+        Voigt matrices in Pa, of shape (..., 3, 3) in the order xx, zz, xz.
+
+    Raises:
+        InputError: if the shapes do not broadcast, or delta is too negative for any solid.
+
+    Example:
+        >>> wc.thomsen(3000, 1700, 2200, epsilon=0.2, delta=0.1, tilt=30).shape
+        (3, 3)
     """
     given = {"vp": vp, "vs": vs, "rho": rho, "epsilon": epsilon, "delta": delta, "tilt": tilt}
     arrays = [checks.finite_array(value, name) for name, value in given.items()]
@@ -48,7 +76,7 @@ def thomsen(vp: Any, vs: Any, rho: Any, epsilon: Any = 0.0, delta: Any = 0.0, ti
     return bond @ _matrix(c33 * (1 + 2 * epsilon), np.sqrt(squared) - c55, c33, c55) @ np.swapaxes(bond, -1, -2)
 
 
-def checked_stiffness(value: Any, place: Callable[[tuple[int, ...]], str]) -> Array:
+def checked_stiffness(value: object, place: Callable[[tuple[int, ...]], str]) -> Array:
     """From 3 x 3 or 6 x 6 Voigt matrices on the last two axes. `place` words an index of the others."""
     stiffness = checks.real_array(value, "stiffness").astype(np.float64)
     if stiffness.shape[-2:] not in ((3, 3), (6, 6)):

@@ -5,33 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wavecore.media.medium import Material, Shift
+from wavecore.media.medium import Shift
 from wavecore.numerics.grid import Box, Grid, along, box_shape
 from wavecore.support.types import Array
-
-# Stands for a fluid's infinite shear compliance, in 1 / Pa.
-_FLUID = 1e30
-
-
-def density(material: Material) -> Array:
-    return material.rho
-
-
-def buoyancy(material: Material) -> Array:
-    return 1 / material.rho
-
-
-def compliance(material: Material) -> Array:
-    return 1 / (material.rho * material.vp**2)
-
-
-def shear_compliance(material: Material) -> Array:
-    return 1 / np.maximum(material.rho * material.vs**2, 1 / _FLUID)
-
-
-def modulus(mean_compliance: Array) -> Array:
-    """Zero in any cell that holds some fluid."""
-    return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
 
 
 def cell_means(
@@ -88,9 +64,11 @@ def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box,
     values = read(tuple(range(nodes.min(), nodes.max() + 1) for nodes, _ in taps))
     for axis, (nodes, weights) in enumerate(taps):
         if values.shape[axis] > 1:
+            # As changes from the tap of most weight, so that a uniform stretch keeps every bit.
+            base = values.take(nodes[np.arange(len(nodes)), weights.argmax(axis=1)] - nodes.min(), axis)
             terms = (
-                along(weight.astype(values.dtype), axis, values.ndim) * values.take(index, axis)
+                along(weight.astype(values.dtype), axis, values.ndim) * (values.take(index, axis) - base)
                 for index, weight in zip((nodes - nodes.min()).T, weights.T, strict=True)
             )
-            values = sum(terms, np.zeros((), values.dtype))
+            values = base + sum(terms)
     return values

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.media import anisotropy
-from wavecore.media.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Summary, check_material
+from wavecore.media.features import Feature
+from wavecore.media.medium import Medium
+from wavecore.media.properties import PROPERTIES, Material, check_material, with_defaults
+from wavecore.media.summary import Extremes, Summary
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, FieldLike
 
 
 def unit_square(count: int) -> Array:
@@ -27,39 +30,39 @@ class Patch:
         material: Callable[[Array], Material],
         spans: tuple[int, ...] | None = None,
     ) -> None:
-        self._map, self._material, self._spans = mapping, material, spans
+        self.map, self.material, self.spans = mapping, material, spans
 
     @cached_property
-    def _samples(self) -> Array:
-        return self._map(unit_square(17))
+    def samples(self) -> Array:
+        return self.map(unit_square(17))
 
     @cached_property
     def _size(self) -> float:
-        return float(np.ptp(self._samples, axis=(0, 1)).max())
+        return float(np.ptp(self.samples, axis=(0, 1)).max())
 
-    def _jacobian(self, reference: Array) -> Array:
+    def jacobian(self, reference: Array) -> Array:
         """[..., coordinate, reference axis]"""
         step = 1e-5
         centre = np.clip(reference, step, 1 - step)
-        moved = self._map(np.stack([centre + step * np.array(way) for way in ((1, 0), (-1, 0), (0, 1), (0, -1))]))
+        moved = self.map(np.stack([centre + step * np.array(way) for way in ((1, 0), (-1, 0), (0, 1), (0, -1))]))
         return np.stack([moved[0] - moved[1], moved[2] - moved[3]], axis=-1) / (2 * step)
 
     def _invert(self, points: Array) -> tuple[Array, Array]:
         """The nearest reference points that Newton's method finds, and their distances from `points`."""
         from scipy.spatial import KDTree
 
-        reference = unit_square(17).reshape(-1, 2)[KDTree(self._samples.reshape(-1, 2)).query(points)[1]]
+        reference = unit_square(17).reshape(-1, 2)[KDTree(self.samples.reshape(-1, 2)).query(points)[1]]
         active = np.arange(len(points))
         for _ in range(20):
             start = reference[active]
-            (a, b), (c, d) = np.moveaxis(self._jacobian(start), 0, -1)
-            x, z = (points[active] - self._map(start)).T
+            (a, b), (c, d) = np.moveaxis(self.jacobian(start), 0, -1)
+            x, z = (points[active] - self.map(start)).T
             reference[active] = np.clip(
                 start + np.stack([d * x - b * z, a * z - c * x], axis=-1) / (a * d - b * c)[:, None], 0, 1
             )
             if not len(active := active[np.abs(reference[active] - start).max(axis=1) > 1e-8]):
                 break
-        return reference, np.linalg.norm(points - self._map(reference), axis=1)
+        return reference, np.linalg.norm(points - self.map(reference), axis=1)
 
 
 def locate(patches: Sequence[Patch], points: Array) -> tuple[Array, Array, Array]:
@@ -74,7 +77,7 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Array, Array, Array
     order = np.argsort(points[:, 0])
     ordered = points[order]
     for index, patch in enumerate(patches):
-        low, high = patch._samples.min(axis=(0, 1)), patch._samples.max(axis=(0, 1))
+        low, high = patch.samples.min(axis=(0, 1)), patch.samples.max(axis=(0, 1))
         low, high = low - 0.1 * (high - low), high + 0.1 * (high - low)
         first, last = np.searchsorted(ordered[:, 0], (low[0], high[0]))
         near = order[first:last][(ordered[first:last, 1] >= low[1]) & (ordered[first:last, 1] <= high[1])]
@@ -101,23 +104,34 @@ def bilinear(corners: Array) -> Callable[[Array], Array]:
     return mapping
 
 
-class Block(Patch):
-    """One element of a `BlockModel`, with its own material.
+class Block:
+    """One element of a `BlockModel`, with its own material. Each property is a number or a function of (x, z).
 
-    `geometry` is four (x, z) corners in order round the edge, or a function that takes (s, t) in
-    the unit square to (x, z). Each property is a number or a function of (x, z); `stiffness`, a
-    Voigt matrix, replaces the speeds. `spans` fixes the number of spline spans along s and t.
+    Args:
+        geometry: four (x, z) corners in metres, in order round the edge; or a function that takes (s, t) in the
+            unit square to (x, z).
+        vp: the P speed in m/s.
+        vs: the S speed in m/s; without it the block is fluid.
+        rho: the density in kg/m3; 1000 unless given.
+        stiffness: a 3 x 3 or 6 x 6 Voigt matrix in Pa, in place of the speeds.
+        spans: the number of spline spans along s and t, in place of a count that suits the wavelet.
+
+    Raises:
+        InputError: if the block folds, or has a value that no medium has.
+
+    Example:
+        >>> block = wc.Block([(0, 0), (400, 0), (400, 300), (0, 250)], vp=3000, vs=1700, rho=2200)
     """
 
     def __init__(
         self,
-        geometry: Any,
-        vp: Any = None,
-        vs: Any = None,
-        rho: Any = None,
+        geometry: ArrayLike | Callable[[Array, Array], Sequence[ArrayLike]],
+        vp: FieldLike | None = None,
+        vs: FieldLike | None = None,
+        rho: FieldLike | None = None,
         *,
-        stiffness: Any = None,
-        spans: Any = None,
+        stiffness: FieldLike | None = None,
+        spans: ArrayLike | None = None,
     ) -> None:
         if (vp is None) == (stiffness is None) or (vs is not None and stiffness is not None):
             raise InputError("a block needs either vp (and vs) or a stiffness")
@@ -139,44 +153,38 @@ class Block(Patch):
             raise InputError(
                 f"a block's geometry must be four (x, z) corners or a function, not an array of shape {corners.shape}"
             )
-        if spans is not None:
-            spans = checks.counts(spans, "spans", 2, 4000)
-        self._given = {
-            "vp": vp,
-            "vs": 0.0 if vs is None else vs,
-            "rho": DEFAULT_DENSITY if rho is None else rho,
-            "stiffness": stiffness,
-        }
-        self._density_given, self._is_anisotropic = rho is not None, stiffness is not None
-        super().__init__(mapping, self._evaluate, spans)
-        turning = np.linalg.det(self._jacobian(unit_square(17)))
+        scalars, self._defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
+        self._is_anisotropic = stiffness is not None
+        self._given = {"rho": scalars["rho"], "stiffness": stiffness} if self._is_anisotropic else scalars
+        counts = None if spans is None else checks.counts(spans, "spans", 2, 4000)
+        self._patch = Patch(mapping, self._evaluate, counts)
+        turning = np.linalg.det(self._patch.jacobian(unit_square(17)))
         if turning.min() * turning.max() <= 0:
             raise InputError(
-                f"the block around {format_point(self._samples[8, 8])} folds or has no area; "
+                f"the block around {format_point(self._patch.samples[8, 8])} folds or has no area; "
                 "give its corners in order round the edge"
             )
-        self._evaluate(self._samples)
+        self._evaluate(self._patch.samples)
 
     def _evaluate(self, points: Array) -> Material:
         def place(index: tuple[int, ...]) -> str:
             return f"at {format_point(points[index] if index else points.reshape(-1, 2)[0])} m in a block"
 
-        def value(name: str) -> Any:
+        def value(name: str) -> object:
             given = self._given[name]
             return given(points[..., 0], points[..., 1]) if callable(given) else given
 
         shape = points.shape[:-1]
         values = {
             name: checks.real_array(value(name), name).astype(np.float64)
-            for name in (("rho",) if self._is_anisotropic else ("vp", "vs", "rho"))
+            for name in self._given
+            if not PROPERTIES[name].shape
         }
         if self._is_anisotropic:
             values["stiffness"] = anisotropy.checked_stiffness(value("stiffness"), place)
             values["vp"], values["vs"] = anisotropy.speed_range(values["stiffness"], values["rho"])
         try:
-            values = {
-                name: np.broadcast_to(array, shape + (3, 3) * (name == "stiffness")) for name, array in values.items()
-            }
+            values = {name: np.broadcast_to(array, shape + PROPERTIES[name].shape) for name, array in values.items()}
         except ValueError:
             raise InputError(
                 "each property of a block must be one value, or a function that returns one for each point"
@@ -187,52 +195,70 @@ class Block(Patch):
 
 
 class BlockModel(Medium):
-    """A 2D medium of `Block`s that meet along whole edges, in any orientation and at any resolution.
+    """A 2D medium of blocks that meet along whole edges, in any orientation and at any resolution.
 
     Straight outer edges on the sides of the bounding box take their `Boundaries`; all others are free.
+
+    Args:
+        blocks: a list of `Block`s.
+
+    Raises:
+        InputError: if there are none.
+
+    Example:
+        >>> water = wc.Block([(0, 0), (400, 0), (400, 120), (0, 90)], 1500)
+        >>> rock = wc.Block([(0, 90), (400, 120), (400, 300), (0, 300)], 3000, 1700, 2200)
+        >>> wc.BlockModel([water, rock])
+        BlockModel(2 blocks)
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        self._blocks = [
+        listed = [
             checks.instance(block, "each block", Block, "Block(corners, vp)")
             for block in checks.items(blocks, "blocks")
         ]
-        if not self._blocks:
+        if not listed:
             raise InputError("the model has no blocks")
-        samples = np.concatenate([block._map(unit_square(65)).reshape(-1, 2) for block in self._blocks])
-        self._lower, self._upper = samples.min(axis=0), samples.max(axis=0)
-        self._density_given = all(block._density_given for block in self._blocks)
-        self._features = frozenset({"blocks", *["anisotropy"] * any(block._is_anisotropic for block in self._blocks)})
+        self.patches = [block._patch for block in listed]
+        samples = np.concatenate([block.map(unit_square(65)).reshape(-1, 2) for block in self.patches])
+        self.lower, self.upper = samples.min(axis=0), samples.max(axis=0)
+        self.defaulted = frozenset(name for block in listed for name in block._defaulted)
+        self.features = frozenset({Feature.BLOCKS})
+        if any(block._is_anisotropic for block in listed):
+            self.features |= {Feature.ANISOTROPY}
 
     def __repr__(self) -> str:
-        return f"BlockModel({len(self._blocks)} blocks)"
+        return f"BlockModel({len(self.patches)} blocks)"
 
-    def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
+    def interface_shapes(self) -> list[Array]:
+        return [patch.samples for patch in self.patches]
+
+    def summarise(self, part: int = 0, parts: int = 1) -> Summary:
         extremes = Extremes()
-        for block in self._blocks:
-            extremes |= Extremes.of(block._material(block._samples))
+        for block in self.patches:
+            extremes |= Extremes.of(block.material(block.samples))
         return Summary.everywhere(extremes, 2)
 
-    def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
-        for index, block in list(enumerate(self._blocks))[part::parts]:
-            material = block._material(points := block._map(unit_square(65)))
-            yield index, points, block._spans, material.rho, material.stiffness
+    def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
+        for index, block in list(enumerate(self.patches))[part::parts]:
+            material = block.material(points := block.map(unit_square(65)))
+            yield index, points, block.spans, material.rho, material.stiffness
 
-    def _contains(self, points: Array) -> Array:
-        return locate(self._blocks, points.reshape(-1, 2))[2].reshape(points.shape[:-1]) <= self._tolerance.max()
+    def contains(self, points: Array) -> Array:
+        return locate(self.patches, points.reshape(-1, 2))[2].reshape(points.shape[:-1]) <= self.tolerance.max()
 
     def _valid_range(self, point: Array) -> str:
         return f"no block; its blocks lie within {super()._valid_range(point)}"
 
-    def _at(self, points: Array) -> Material:
-        owner, reference, _ = locate(self._blocks, points.reshape(-1, 2))
+    def sample(self, points: Array) -> Material:
+        owner, reference, _ = locate(self.patches, points.reshape(-1, 2))
 
         def fetch(name: str) -> Array:
-            extra = (3, 3) * (name == "stiffness")
+            extra = PROPERTIES[name].shape
             values = np.empty((len(owner), *extra))
             for index in np.unique(owner):
-                block = self._blocks[index]
-                values[owner == index] = getattr(block._material(block._map(reference[owner == index])), name)
+                block = self.patches[index]
+                values[owner == index] = getattr(block.material(block.map(reference[owner == index])), name)
             return values.reshape(points.shape[:-1] + extra)
 
-        return Material(fetch, "anisotropy" in self._features)
+        return Material(fetch, Feature.ANISOTROPY in self.features)

@@ -1,8 +1,7 @@
 """Ground heights on a grid of their own."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.media.surface import Surface
 from wavecore.support import checks
@@ -14,13 +13,26 @@ _MOST_POINTS = 10**8
 
 
 class Elevation:
-    """Heights above z = 0, indexed [x] or [x, y], for the `elevation` of a model on any grid within them.
+    """Ground heights on a grid of their own, for the `elevation` of a model on any grid within them.
 
-    `smoothing` is the standard deviation, in metres, of a Gaussian filter; `largest_change` is the
-    most that it moved the ground.
+    Args:
+        heights: above z = 0 in metres, indexed [x] or [x, y].
+        spacing: between samples, in metres; one number or one an axis.
+        origin: the position of the first sample, in metres.
+        smoothing: the standard deviation in metres of a Gaussian filter. `largest_change` is then the most that it
+            moved the ground.
+
+    Raises:
+        InputError: if a height is not finite, or an axis has fewer than two.
+
+    Example:
+        >>> ground = wc.Elevation([0, 12, 30, 22, 5], spacing=250)
+        >>> model = wc.Model(3000, 1700, 2200, shape=(101, 51), spacing=10, elevation=ground)
     """
 
-    def __init__(self, heights: Any, *, spacing: Any, origin: Any = 0, smoothing: float = 0.0) -> None:
+    def __init__(
+        self, heights: ArrayLike, *, spacing: ArrayLike, origin: ArrayLike = 0, smoothing: float = 0.0
+    ) -> None:
         given = checks.finite_array(heights, "heights")
         if given.ndim not in (1, 2) or min(given.shape) < 2:
             raise InputError(
@@ -44,8 +56,23 @@ class Elevation:
         self._surface = Surface(self.heights, np.array(self.origin), self._upper, "elevation")
 
     @classmethod
-    def from_points(cls, points: Any, *, spacing: float | None = None, smoothing: float = 0.0) -> "Elevation":
-        """From scattered rows of (x, height) or (x, y, height), gridded at `spacing` or at half their mean distance."""
+    def from_points(cls, points: ArrayLike, *, spacing: float | None = None, smoothing: float = 0.0) -> "Elevation":
+        """Ground through scattered points.
+
+        Args:
+            points: rows of (x, height) or (x, y, height), in metres.
+            spacing: of the grid that they are interpolated to, in metres; by default half their mean distance.
+            smoothing: the standard deviation in metres of a Gaussian filter.
+
+        Returns:
+            The ground.
+
+        Raises:
+            InputError: if the points span no ground.
+
+        Example:
+            >>> ground = wc.Elevation.from_points([(0, 0), (300, 25), (450, 40), (1000, 10)])
+        """
         from scipy.interpolate import griddata
         from scipy.spatial import QhullError
 
@@ -91,7 +118,7 @@ class Elevation:
         heights = f"{self.heights.min():.5g} to {self.heights.max():.5g} m high"
         return f"Elevation(from {format_point(self.origin)} to {format_point(self._upper)}, {heights})"
 
-    def __call__(self, *horizontal: Any) -> Array:
+    def __call__(self, *horizontal: ArrayLike) -> Array:
         if len(horizontal) != len(self.origin):
             raise InputError(f"{self} is for a {len(self.origin) + 1}D model, not a {len(horizontal) + 1}D one")
         points = np.stack(np.broadcast_arrays(*horizontal), axis=-1).astype(np.float64)

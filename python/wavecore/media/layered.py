@@ -1,106 +1,164 @@
 """Uniform layers between sharp interfaces."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media import anisotropy
-from wavecore.media.medium import DEFAULT_DENSITY, Extremes, Material, Medium, Quantity, Shift, Summary, check_material
+from wavecore.media.features import Feature
+from wavecore.media.medium import Medium, Shift
+from wavecore.media.properties import Material, Quantity, check_material, with_defaults
+from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
 from wavecore.numerics.grid import Box, Grid, box_shape
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, FieldLike
 
 
 class LayeredModel(Medium):
-    """Uniform layers, listed from the top, in a box of `size` metres from `origin`.
+    """Uniform layers, listed from the top, between sharp interfaces.
 
-    `interfaces` holds one depth fewer than there are layers. Each is a number, a function of x (and
-    y), or an array of depths spread evenly from side to side; so is `elevation`, the
-    height of a free ground above z = 0. Grid methods use `spacing` if given,
-    and else size their grid from the wavelet.
+    Args:
+        vp: the P speed in m/s; one number, or one a layer.
+        vs: the S speed in m/s, where 0 is fluid. Without it the model is acoustic.
+        rho: the density in kg/m3; 1000 unless given.
+        interfaces: the depths in metres between the layers, from the top down. Each is a number, a function of x (and
+            y), or an array of depths spread evenly from side to side.
+        size: the extent of the box in metres, (x, z) or (x, y, z).
+        spacing: of the grid methods' grid, in metres. Without it they size their grid from the wavelet.
+        origin: the box's corner with the least coordinates, in metres.
+        elevation: the height in metres of a free ground above z = 0, in the forms of an interface or as an
+            `Elevation`.
+
+    Raises:
+        InputError: if interfaces cross, the counts do not fit, or a layer has a value that no medium has.
+
+    Example:
+        >>> wc.LayeredModel([1500, 2500], [0, 1200], [1000, 2100], interfaces=[205], size=(700, 400))
+        LayeredModel(2 layers, size=(700, 400))
     """
 
+    @checks.suggesting
     def __init__(
         self,
-        vp: Any,
-        vs: Any = None,
-        rho: Any = None,
+        vp: ArrayLike,
+        vs: ArrayLike | None = None,
+        rho: ArrayLike | None = None,
         *,
-        interfaces: Sequence[Any] = (),
+        interfaces: Sequence[FieldLike] = (),
         size: Sequence[float],
-        spacing: Any = None,
-        origin: Any = 0,
-        elevation: Any = None,
+        spacing: ArrayLike | None = None,
+        origin: ArrayLike = 0,
+        elevation: FieldLike | None = None,
     ) -> None:
         extent = np.array([checks.positive(length, "size") for length in checks.point(size, "size")])
-        self._lower = np.array(checks.per_axis(origin, "origin", len(extent)))
-        self._upper = self._lower + extent
+        self.lower = np.array(checks.per_axis(origin, "origin", len(extent)))
+        self.upper = self.lower + extent
         if spacing is not None:
             steps = [checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", self.ndim)]
-            self._grid = Grid.spanning(self._lower, self._upper, np.array(steps))
-        self._interfaces = [
-            Surface(depth, self._lower[:-1], self._upper[:-1], f"interfaces[{index}]")
+            self.grid = Grid.spanning(self.lower, self.upper, np.array(steps))
+        self.interfaces = [
+            Surface(depth, self.lower[:-1], self.upper[:-1], f"interfaces[{index}]")
             for index, depth in enumerate(checks.items(interfaces, "interfaces"))
         ]
-        count = len(self._interfaces) + 1
-        given = {"vp": vp, "vs": 0.0 if vs is None else vs, "rho": DEFAULT_DENSITY if rho is None else rho}
+        count = len(self.interfaces) + 1
+        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
         self._values = {}
         for name, value in given.items():
             values = checks.real_array(value, name).astype(np.float64)
             if values.shape not in ((), (count,)):
                 raise InputError(f"{count - 1} interfaces make {count} layers, but {name} has shape {values.shape}")
             self._values[name] = np.broadcast_to(values, count)
-        self._density_given = rho is not None
         check_material(self._layers(slice(None)), lambda index: f"in layer {index[0]}")
         self._set_elevation(elevation)
-        self._summarise()
+        self.summarise()
 
     @classmethod
-    def anisotropic(cls, stiffness: Any, rho: Any, **geometry: Any) -> "LayeredModel":
-        """A 2D model from a Voigt matrix for each layer, as in `Model.anisotropic`."""
+    def anisotropic(
+        cls,
+        stiffness: ArrayLike,
+        rho: ArrayLike,
+        *,
+        interfaces: Sequence[FieldLike] = (),
+        size: Sequence[float],
+        spacing: ArrayLike | None = None,
+        origin: ArrayLike = 0,
+        elevation: FieldLike | None = None,
+    ) -> "LayeredModel":
+        """A 2D layered model from each layer's stiffness.
+
+        Args:
+            stiffness: a Voigt matrix in Pa for each layer: 3 x 3 in the order xx, zz, xz, or 6 x 6.
+            rho: the density in kg/m3; one number, or one a layer.
+            interfaces: the depths in metres between the layers, as for `LayeredModel`.
+            size: the extent of the box in metres, (x, z).
+            spacing: of the snapshots' grid, in metres.
+            origin: the box's corner with the least coordinates, in metres.
+            elevation: the height of a free ground in metres, as for `LayeredModel`.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: if a matrix is not symmetric and positive definite, or the model is not 2D.
+
+        Example:
+            >>> shale, rock = wc.thomsen(3000, 1500, 2300, 0.2, 0.1), wc.thomsen(4000, 2300, 2600)
+            >>> model = wc.LayeredModel.anisotropic([shale, rock], [2300, 2600], interfaces=[200], size=(900, 500))
+        """
         matrices = anisotropy.checked_stiffness(
             stiffness, lambda index: f"in layer {index[0] if index else 0}"
         ).reshape(-1, 3, 3)
         density = checks.finite_array(rho, "rho")
         if density.shape not in ((), (len(matrices),)):
             raise InputError(f"there are {len(matrices)} stiffness matrices, but rho has shape {density.shape}")
-        model = cls(*anisotropy.speed_range(matrices, np.where(density > 0, density, 1)), density, **geometry)
+        model = cls(
+            *anisotropy.speed_range(matrices, np.where(density > 0, density, 1)),
+            density,
+            interfaces=interfaces,
+            size=size,
+            spacing=spacing,
+            origin=origin,
+            elevation=elevation,
+        )
         if model.ndim != 2:
             raise InputError("an anisotropic model must be 2D")
-        model._values["stiffness"], model._features = matrices, model._features | {"anisotropy"}
+        model._values["stiffness"], model.features = matrices, model.features | {Feature.ANISOTROPY}
         return model
 
     def __repr__(self) -> str:
-        return f"LayeredModel({len(self._interfaces) + 1} layers, size={format_point(self._upper - self._lower)})"
+        return f"LayeredModel({len(self.interfaces) + 1} layers, size={format_point(self.upper - self.lower)})"
 
     @property
-    def _is_flat(self) -> bool:
-        return all(interface.is_flat for interface in self._interfaces)
+    def is_flat(self) -> bool:
+        return all(interface.is_flat for interface in self.interfaces)
 
-    def _layers(self, which: Any) -> Material:
-        return Material(lambda name: self._values[name][which], "stiffness" in self._values)
+    def _layers(self, which: slice | Array) -> Material:
+        return Material(lambda name: self._values[name][which], "stiffness" in self._values, self.ndim)
 
-    def _in_layer(self, layer: int, points: Array) -> Material:
+    def in_layer(self, layer: int, points: Array) -> Material:
         return self._layers(np.full(points.shape[:-1], layer))
 
     def _depths(self, horizontal: Array) -> Array:
         """The layers' limits along a first axis, from minus to plus infinity."""
         far = np.full(horizontal.shape[:-1], np.inf)
-        return np.stack([-far, *(interface(horizontal) for interface in self._interfaces), far])
+        return np.stack([-far, *(interface(horizontal) for interface in self.interfaces), far])
 
-    def _contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
+    def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
-            horizontal = Surface.survey_points(self._lower[:-1], self._upper[:-1])
-            yield self._lower, self._upper, self._grid, self._values, self._depths(horizontal), self._ground(horizontal)
+            horizontal = Surface.survey_points(self.lower[:-1], self.upper[:-1])
+            yield self.lower, self.upper, self.grid, self._values, self._depths(horizontal), self.ground(horizontal)
 
-    def _summarise(self, part: int = 0, parts: int = 1) -> Summary:
-        horizontal = Surface.survey_points(self._lower[:-1], self._upper[:-1])
+    def interface_shapes(self) -> list[Array]:
+        return list(self._depths(Surface.survey_points(self.lower[:-1], self.upper[:-1]))[1:-1])
+
+    def summarise(self, part: int = 0, parts: int = 1) -> Summary:
+        horizontal = Surface.survey_points(self.lower[:-1], self.upper[:-1])
         depths = self._depths(horizontal)
-        if (crossed := np.diff(depths, axis=0) < -self._tolerance[-1]).any():
+        if (crossed := np.diff(depths, axis=0) < -self.tolerance[-1]).any():
             layer, *where = np.argwhere(crossed)[0]
             raise InputError(
                 f"interfaces[{layer}] lies above interfaces[{layer - 1}] at {format_point(horizontal[tuple(where)])}; "
@@ -108,9 +166,9 @@ class LayeredModel(Medium):
             )
 
         def extremes(present: Array) -> Extremes:
-            return Extremes.of(self._layers(present.reshape(len(present), -1).any(axis=1)))
+            return Extremes.of(self._layers(np.flatnonzero(present.reshape(len(present), -1).any(axis=1))))
 
-        top, bottom = self._ground(horizontal), self._upper[-1]
+        top, bottom = self.ground(horizontal), self.upper[-1]
         present = (depths[1:] > top) & (depths[:-1] <= bottom)
         faces = [
             (extremes(present.take(0, 1 + axis)), extremes(present.take(-1, 1 + axis))) for axis in range(self.ndim - 1)
@@ -119,28 +177,30 @@ class LayeredModel(Medium):
         return Summary(extremes(present), tuple(faces))
 
     def _layer_index(self, points: Array) -> Array:
-        return (self._depths(points[..., :-1])[1:] <= np.clip(points[..., -1], self._lower[-1], self._upper[-1])).sum(
+        return (self._depths(points[..., :-1])[1:] <= np.clip(points[..., -1], self.lower[-1], self.upper[-1])).sum(
             axis=0
         )
 
-    def _at(self, points: Array) -> Material:
+    def sample(self, points: Array) -> Material:
         return self._layers(self._layer_index(points))
 
-    def _cell_means(self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: Any) -> list[Array]:
+    def cell_means(
+        self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: DTypeLike
+    ) -> list[Array]:
         values = quantity(self._layers(slice(None)))
-        columns = (range(1),) * (self.ndim - 1) if self._is_flat else box[:-1]
+        columns = (range(1),) * (self.ndim - 1) if self.is_flat else box[:-1]
         step = grid.spacing[-1]
         means = []
         for shift in shifts:
             axes = [grid.coordinates(axis, part, shift[axis]) for axis, part in enumerate(columns)]
             depths = self._depths(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))[..., None]
-            depths = np.where(depths <= self._lower[-1], -np.inf, np.where(depths > self._upper[-1], np.inf, depths))
+            depths = np.where(depths <= self.lower[-1], -np.inf, np.where(depths > self.upper[-1], np.inf, depths))
             above = np.clip((depths - grid.coordinates(-1, box[-1], shift[-1])) / step + 0.5, 0, 1).round(6)
-            mean = np.tensordot(values, np.maximum(np.diff(above, axis=0), 0), axes=1)
-            means.append(np.broadcast_to(mean.astype(dtype), box_shape(box)))
+            mean = np.tensordot(np.maximum(np.diff(above, axis=0), 0), values, axes=(0, 0))
+            means.append(np.broadcast_to(mean.astype(dtype), box_shape(box) + values.shape[1:]))
         return means
 
-    def _phase_span(self, points: Array, reach: float) -> tuple[Array, Array]:
+    def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:
         fluid = self._values["vs"] == 0
         contacts = self._depths(points[:, :-1])[np.r_[True, fluid[1:] != fluid[:-1], True]]
         above = contacts <= points[:, -1]

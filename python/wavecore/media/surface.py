@@ -1,13 +1,13 @@
 """A height or depth that depends on the horizontal position."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, FieldLike
 
 
 class Surface:
@@ -16,11 +16,11 @@ class Surface:
     Beyond the sides it keeps the value that it has there.
     """
 
-    def __init__(self, value: Any, lower: Array, upper: Array, name: str) -> None:
+    def __init__(self, value: FieldLike, lower: Array, upper: Array, name: str) -> None:
         self._lower, self._upper, self._name = lower, upper, name
         self.samples = None if callable(value) else checks.finite_array(value, name)
         self.is_flat = self.samples is not None and self.samples.size > 0 and bool(np.ptp(self.samples) == 0)
-        self.function: Callable[..., Any] = value if self.samples is None else self._through(self.samples)
+        self.function = value if callable(value) else self._through(np.asarray(self.samples))
 
     @staticmethod
     def survey_points(lower: Array, upper: Array) -> Array:
@@ -35,7 +35,7 @@ class Surface:
             raise InputError(f"{self._name} got coordinates of shape {inside.shape[:-1]} and returned {values.shape}")
         return np.broadcast_to(values, inside.shape[:-1])
 
-    def _through(self, samples: Array) -> Callable[..., Any]:
+    def _through(self, samples: Array) -> Callable[..., ArrayLike]:
         if samples.ndim and (samples.ndim != len(self._lower) or min(samples.shape) < 2):
             raise InputError(
                 f"{self._name} has shape {samples.shape}; it needs two samples or more along each of "

@@ -3,18 +3,21 @@
 import math
 import mmap
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.numerics.grid import Box, Grid, along, as_slices, box_shape, slabs
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Sliceable
+
+Data = Array | Sliceable | Callable[..., ArrayLike]
 
 
-def as_data(value: Any, name: str) -> Any:
+def as_data(value: object, name: str) -> Data:
     """An array, a function of the coordinates, or something that is sliced like an array. Never a copy."""
     if isinstance(value, str | os.PathLike):
         if not os.fspath(value).lower().endswith(".npy"):
@@ -25,18 +28,18 @@ def as_data(value: Any, name: str) -> Any:
             raise InputError(f"{name}: cannot read {os.fspath(value)}: {error}") from None
     if callable(value):
         return value
-    sliceable = hasattr(value, "shape") and isinstance(getattr(value, "dtype", None), np.dtype)
-    if isinstance(value, np.memmap) or (sliceable and not isinstance(value, np.ndarray) and value.shape):
-        checks.real_array(np.empty(0, value.dtype), name)
-        return value
+    shape, dtype = getattr(value, "shape", None), getattr(value, "dtype", None)
+    if isinstance(dtype, np.dtype) and (isinstance(value, np.memmap) or (shape and not isinstance(value, np.ndarray))):
+        checks.real_array(np.empty(0, dtype), name)
+        return cast(Sliceable, value)
     return checks.real_array(value, name)
 
 
-def data_shape(data: Any) -> tuple[int, ...]:
+def data_shape(data: Data) -> tuple[int, ...]:
     return () if callable(data) else tuple(data.shape)
 
 
-def release_pages(array: Any) -> None:
+def release_pages(array: object) -> None:
     """Gives back what has been read of a read-only memory map, which would else count as ours."""
     if isinstance(array, np.memmap) and array.mode == "r" and (mapping := getattr(array, "_mmap", None)):
         mapping.madvise(mmap.MADV_DONTNEED)
@@ -45,7 +48,7 @@ def release_pages(array: Any) -> None:
 class _Window:
     """A box of something that is sliced like an array."""
 
-    def __init__(self, data: Any, box: Box) -> None:
+    def __init__(self, data: Sliceable, box: Box) -> None:
         self._data, self._box = data, box
         self.shape, self.dtype, self.strides = box_shape(box), data.dtype, getattr(data, "strides", None)
 
@@ -53,11 +56,30 @@ class _Window:
         return self._data[as_slices(tuple(part[piece] for part, piece in zip(self._box, key, strict=True)))]
 
 
+def _multilinear(values: Array, index: Array) -> Array:
+    """As a + t (b - a) along each axis, so that a uniform stretch keeps every bit."""
+    flat, first, varying = values.ravel(), np.zeros(index.shape[1], np.int64), []
+    for axis, size in enumerate(values.shape):
+        if size > 1:
+            below, stride = np.minimum(index[axis].astype(np.int64), size - 2), math.prod(values.shape[axis + 1 :])
+            first += below * stride
+            varying.append((stride, index[axis] - below))
+
+    def blend(offset: int, axes: list[tuple[int, Array]]) -> Array:
+        if not axes:
+            return flat[offset:].take(first).astype(np.float64)
+        (stride, share), *rest = axes
+        near = blend(offset, rest)
+        return near + share * (blend(offset + stride, rest) - near)
+
+    return blend(0, varying)
+
+
 class Volume:
-    def __init__(self, data: Any, grid: Grid, name: str) -> None:
+    def __init__(self, data: Data, grid: Grid, name: str) -> None:
         if data_shape(data) not in ((), grid.shape):
             raise InputError(f"{name} has shape {data_shape(data)}, but the model's is {grid.shape}")
-        self.data = data
+        self.data: Any = data
         self.grid = grid
         self.name = name
 
@@ -75,7 +97,7 @@ class Volume:
         strides = getattr(self.data, "strides", None)
         return int(np.argmax(np.abs(strides))) if strides else 0
 
-    def read(self, box: Box, dtype: Any = np.float64) -> Array:
+    def read(self, box: Box, dtype: DTypeLike | None = np.float64) -> Array:
         """The values in a box, with length 1 along any axis that is known not to vary. Do not write to them.
 
         With no `dtype` they come in the narrowest float type that loses nothing.
@@ -95,12 +117,12 @@ class Volume:
         release_pages(self.data)
         return values
 
-    def cropped(self, box: Box) -> Any:
+    def cropped(self, box: Box) -> Data:
         if not data_shape(self.data):
             return self.data
         return self.data[as_slices(box)] if isinstance(self.data, np.ndarray) else _Window(self.data, box)
 
-    def contents(self, part: int = 0, parts: int = 1) -> Iterator[Any]:
+    def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         """Each plane of this part of the volume, with a label."""
         axis = self.slowest_axis
         if part == 0:
@@ -117,16 +139,12 @@ class Volume:
         """Multilinear, and constant along the normal outside the grid."""
         if self.is_constant:
             return self.at_nodes(np.zeros(points.shape, dtype=np.int64))
-        from scipy.ndimage import map_coordinates
-
         index = np.clip(self.grid.index(points), 0, np.subtract(self.grid.shape, 1)).reshape(-1, self.grid.ndim).T
         if not index.size:
             return np.empty(points.shape[:-1])
         low = index.min(axis=1).astype(np.int64)
         values = self.read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), None)
-        return map_coordinates(values, index - low[:, None], np.float64, order=1, mode="nearest").reshape(
-            points.shape[:-1]
-        )
+        return _multilinear(values, index - low[:, None]).reshape(points.shape[:-1])
 
     def at_nodes(self, index: Array) -> Array:
         if self.in_memory:
@@ -149,3 +167,19 @@ class Volume:
                 f"the function {self.name} got coordinates of shape {box_shape(box)} and returned {values.shape}"
             )
         return values.reshape(values.shape or (1,) * len(box))
+
+
+class TensorVolume:
+    """A matrix at each node, or one for all."""
+
+    def __init__(self, data: Array, grid: Grid, name: str) -> None:
+        self.data = data
+        self._entries = [Volume(data[..., i, j], grid, name) for i, j in np.ndindex(data.shape[-2:])]
+
+    def map(self, read: Callable[[Volume], Array]) -> Array:
+        """Reads each entry as a volume of its own."""
+        entries = [read(volume) for volume in self._entries]
+        return np.stack(entries, axis=-1).reshape(*entries[0].shape, *self.data.shape[-2:])
+
+    def cropped(self, box: Box) -> Array:
+        return self.data if self.data.ndim == 2 else self.data[as_slices(box)]

@@ -1,8 +1,6 @@
 """The registry of methods, cheapest first."""
 
-from typing import Any
-
-from wavecore.methods.base import Method
+from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
@@ -15,8 +13,8 @@ from wavecore.support.errors import InputError
 METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline, DFDM, Curvilinear, SEM)}
 
 
-def choose(method: Any, problem: Problem) -> Method:
-    """The method asked for if it honours the problem; with none asked for, the first that does."""
+def choose(method: Method | None, problem: Problem) -> Method:
+    """The method asked for if it supports the problem; with none asked for, the first that does."""
     if method is not None:
         checks.instance(method, "method", Method, "FD(order=8)")  # type: ignore[type-abstract]
         if not (refusal := method._refusal(problem)):
@@ -29,8 +27,16 @@ def choose(method: Any, problem: Problem) -> Method:
             if able
             else "no other method takes this problem either"
         )
-        raise InputError(f"{type(method).__name__} cannot honour {refusal}; {cure}")
+        raise InputError(f"{type(method).__name__} does not support {refusal}; {cure}")
     if not able:
-        reasons = "; ".join(f"{kind.__name__} cannot honour {reason}" for kind, reason in refusals.items())
+        reasons = "; ".join(f"{kind.__name__} does not support {reason}" for kind, reason in refusals.items())
         raise InputError(f"no method takes this problem: {reasons}")
     return able[0]()
+
+
+def uses_model_grid(method: object) -> bool:
+    return method is None or (isinstance(method, Method) and method._uses_model_grid)
+
+
+def discretise(method: Method, problem: Problem, request: Request) -> Discretisation:
+    return method._discretise(problem, request)

@@ -1,98 +1,44 @@
-"""The contract between a method and the driver: method -> discretisation -> solver."""
+"""The contract between a method and the driver.
+
+    Method  --discretise-->  Discretisation  --load-->  DiscreteProblem  --build-->  Solver
+
+A discretisation holds every choice and no material, so it can be stored and loaded with another medium.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
 from wavecore import _core
+from wavecore.media.features import Feature
+from wavecore.media.summary import Extremes
+from wavecore.methods.absorbing.layers import Layers
+from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing, displacement_timing
 from wavecore.numerics.grid import Box, Grid
+from wavecore.parallel.decomposition import Decomposition
+from wavecore.parallel.partition import Partition
 from wavecore.parallel.team import Team
+from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
-from wavecore.problem.sources import Source
 from wavecore.support import checks
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Piece
 
-# What is done to a series of steps: nothing, or the leapfrog's own integral or derivative.
-Operation = Literal["value", "integral", "double integral", "derivative"]
-
-
-@dataclass(frozen=True)
-class Stamps:
-    """Products of 1D weights on one field, one for each of `rows`. Indices are the stepper's: [x, y, z]."""
-
-    field: int
-    rows: Array
-    corners: Array
-    weights: tuple[Array, Array, Array]
-
-    @classmethod
-    def of(cls, field: int, rows: Array, axes: Sequence[tuple[Array, Array]], scale: Any = 1.0) -> "Stamps":
-        """From each axis's first indices and weights. In 2D there is no y."""
-        starts, weights = [axis[0] for axis in axes], [axis[1] for axis in axes]
-        if len(axes) == 2:
-            starts.insert(1, np.zeros(len(rows), dtype=np.int64))
-            weights.insert(1, np.ones((len(rows), 1)))
-        return cls(
-            field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2])
-        )
-
-    def total(self, shape: Sequence[int]) -> tuple[Array, Array]:
-        """The points that the stamps touch in a field of this shape, and their summed weights: sampling, transposed."""
-        first = self.corners.min(axis=0)
-        widths = [weights.shape[1] for weights in self.weights]
-        summed = np.zeros(self.corners.max(axis=0) - first + widths)
-        for corner, *weights in zip(self.corners - first, *self.weights, strict=True):
-            summed[tuple(slice(n, n + width) for n, width in zip(corner, widths, strict=True))] += np.einsum(
-                "i,j,k->ijk", *weights
-            )
-        points = np.argwhere(summed) + first
-        inside = ((points >= 0) & (points < shape)).all(axis=1)
-        return points[inside], summed[summed != 0][inside]
-
-
-@dataclass(frozen=True)
-class SourceTerm:
-    """Step n adds `weights` times the wavelet to `points` of a field.
-
-    The wavelet and its double integral are taken at step n; its integral or derivative half a step later.
-    """
-
-    field: int
-    points: Array
-    weights: Array
-    operation: Operation = "value"
-
-
-@dataclass(frozen=True)
-class Timing:
-    """How a named field follows from what the stepper holds at step n, which is for time n - lag."""
-
-    lag: float = 0.0
-    operation: Operation = "value"
-
-
-@dataclass(frozen=True)
-class Probe:
-    """The stamps for a field at receivers, and the factors that bring their sums to SI units."""
-
-    stamps: list[Stamps]
-    scale: Any = 1.0
-    timing: Timing = Timing()
+Stepper = _core.Stepper32 | _core.Stepper64
 
 
 class Solver(ABC):
-    """This rank's stepper with its coefficients in place. It serves any number of shots."""
+    """This rank's stepper with a medium in its coefficients. It serves any number of shots."""
 
-    stepper: _core.Stepper32 | _core.Stepper64
-
-    @abstractmethod
-    def source_terms(self, source: Source) -> Iterable[SourceTerm]: ...
+    stepper: Stepper
 
     @abstractmethod
-    def probe(self, name: str, points: Array) -> Probe: ...
+    def source_operator(self, batch: SourceBatch) -> Iterable[SourceTerm]: ...
+
+    @abstractmethod
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator: ...
 
     @abstractmethod
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
@@ -102,16 +48,26 @@ class Solver(ABC):
     def locate(self, field: int, point: Sequence[int]) -> Array:
         """Where a point of one of the stepper's fields lies."""
 
+    @abstractmethod
+    def global_place(self, name: str) -> tuple[str, Sequence[int]]:
+        """For one of the stepper's named arrays: its name on all ranks, and the global index of its (0, 0, 0)."""
+
+    def state(self) -> Iterator[Piece]:
+        """Views of all that changes with time, in names and indices that depend on no padding or rank count."""
+        for name, origin, values in self.stepper.named_state():
+            shared, start = (name, (0, 0, 0)) if origin is None else self.global_place(name)
+            yield Piece(shared, tuple(np.add(start, origin or 0).tolist()), values)
+
     def prepare_snapshots(self) -> None:
         """Collective; comes before the snapshots of a step."""
         self.stepper.refresh_halos()
 
     def peak_ground_velocity(self) -> Array:
-        """At the discretisation's ground points; zero at those of other ranks."""
+        """At the ground points; zero at those of other ranks."""
         raise NotImplementedError("a method that has ground points overrides this")
 
     def snapshot_timing(self, name: str) -> Timing:
-        return Timing()
+        return displacement_timing(name)
 
     def initial_peak(self) -> float:
         """Checks this rank's part of the initial fields, and gives their size in the stepper's units."""
@@ -123,9 +79,10 @@ class Solver(ABC):
 
 
 @dataclass(kw_only=True)
-class Discretisation(ABC):
-    """All that a plan reports. It holds nothing as large as the wavefield."""
+class DiscreteProblem(ABC):
+    """A problem on a discretisation, split over ranks: all that a plan reports, and nothing as large as a field."""
 
+    problem: Problem
     scheme: str
     shape: tuple[int, ...]  # absorbing layers included
     spacing: tuple[float, ...]
@@ -133,7 +90,7 @@ class Discretisation(ABC):
     points_per_wavelength: float
     unknowns: int
     memory: int  # bytes on the fullest rank
-    decomposition: Any
+    decomposition: Decomposition | Partition | str
     snapshot_grid: Grid
     warnings: list[str] = field(default_factory=list)
 
@@ -152,23 +109,58 @@ class Discretisation(ABC):
     def ground_points(self) -> Array | None:
         return None
 
-    def prepare(self, team: Team) -> None:
-        """Collective; comes before `build`."""
+    def limit_at(self, max_speed: float) -> float:
+        """The stable step if rock that fast may come to lie anywhere, even in the smallest cell."""
+        return self.dt_limit * min(self.problem.summary.inside.vp_min / max_speed, 1)
 
-    def accept_step(self, dt: float) -> None:
-        """Adapts to the step that the user asks for, or refuses one that is stable but of no use."""
+    def check_step(self, dt: float) -> None:  # noqa: B027
+        """Refuses a step that is stable but of no use."""
+
+    def prepare(self, team: Team) -> None:  # noqa: B027
+        """Collective; comes before `build`."""
 
     @abstractmethod
     def build(self, dt: float, team: Team) -> Solver:
         """Not collective: `team.transport` is ready."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Discretisation(ABC):
+    """A grid or mesh, with its stencils and absorbing layers. Each kind is a record, which checkpoints hold."""
+
+    layers: Layers
+    ranges: Extremes  # of the medium that it was made for; they set the stepper's units
+
+    @abstractmethod
+    def refusal(self, problem: Problem) -> str | None:
+        """Why it cannot take a problem that its method supports, if it cannot."""
+
+    @abstractmethod
+    def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
+        """Collective. `ranks` may differ from the team's size when only a plan is wanted."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What bears on a discretisation besides the problem."""
+
+    ranks: int = 1  # that will share the memory
+    dt: float | None = None
+    max_speed: float = 0.0  # of rock that later models may hold
+
+
 @dataclass(frozen=True)
 class Method(ABC):
+    """The base of `FD`, `Spline`, `DFDM`, `Curvilinear` and `SEM`.
+
+    Args:
+        points_per_wavelength: sizes the grid from the slowest wave at the wavelets' highest frequency.
+    """
+
     points_per_wavelength: float | None = field(default=None, kw_only=True)
 
     _name: ClassVar[str]
-    _honours: ClassVar[frozenset[str]]  # among Problem.demands
+    _supports: ClassVar[frozenset[Feature]]
 
     def __post_init__(self) -> None:
         if self.points_per_wavelength is not None:
@@ -181,9 +173,8 @@ class Method(ABC):
         return self.points_per_wavelength is None
 
     def _refusal(self, problem: Problem) -> str | None:
-        """What in the problem this method cannot honour, if anything."""
-        return next((demand for demand in problem.demands if demand not in self._honours), None)
+        """What in the problem this method does not support, if anything."""
+        return next((feature.value for feature in problem.features if feature not in self._supports), None)
 
     @abstractmethod
-    def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
-        """Collective. `ranks` may differ from the team's size when only a plan is wanted."""
+    def _discretise(self, problem: Problem, request: Request) -> Discretisation: ...

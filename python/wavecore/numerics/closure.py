@@ -15,7 +15,9 @@ from scipy import linalg
 from wavecore.numerics.stencils import staggered_taps
 from wavecore.support.types import Array
 
-_FITTED_BAND = 1.2  # wavenumber times spacing
+_FITTED_BAND = 1.2  # wavenumber times spacing, which is five points a wavelength
+# Our choice of weight. With it the weights stay above 0.3 and the stable step is that of the interior at every
+# order, as the tests check.
 _PULL_TO_INTERIOR = 0.1
 
 
@@ -63,14 +65,16 @@ def one_sided(order: int) -> Closure:
         q[:size, :size][free] += change[2 * size :]
         return q, 1 + change[:size], 1 + change[size : 2 * size]
 
-    def errors(change: Array, on_nodes: Array, on_halves: Array, slope_nodes: Array, slope_halves: Array) -> Array:
+    def errors(
+        change: Array, on_nodes: Array, on_halves: Array, derivative_nodes: Array, derivative_halves: Array
+    ) -> Array:
         q, node_weights, half_weights = unpack(change)
-        back = -q.T[:size] @ on_halves - node_weights[:, None] * slope_nodes[:size]
+        back = -q.T[:size] @ on_halves - node_weights[:, None] * derivative_nodes[:size]
         back[0] -= on_nodes[0]
-        return np.concatenate([q[:size] @ on_nodes - half_weights[:, None] * slope_halves[:size], back]).ravel()
+        return np.concatenate([q[:size] @ on_nodes - half_weights[:, None] * derivative_halves[:size], back]).ravel()
 
-    def system(values: Callable[[Array], Array], slopes: Callable[[Array], Array]) -> tuple[Array, Array]:
-        samples = [f(x[:, None]) for f in (values, slopes) for x in (nodes, nodes + 0.5)]
+    def system(values: Callable[[Array], Array], derivatives: Callable[[Array], Array]) -> tuple[Array, Array]:
+        samples = [f(x[:, None]) for f in (values, derivatives) for x in (nodes, nodes + 0.5)]
         unknowns = 2 * size + int(free.sum())
         offset = errors(np.zeros(unknowns), *samples)
         return np.array([errors(unit, *samples) - offset for unit in np.eye(unknowns)]).T, -offset

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
+from wavecore.support.records import record
 from wavecore.support.types import Array
 
 Box = tuple[range, ...]
@@ -49,6 +50,7 @@ def along(values: Array, axis: int, ndim: int) -> Array:
     return values.reshape([-1 if other == axis else 1 for other in range(ndim)])
 
 
+@record("grid")
 @dataclass(frozen=True)
 class Grid:
     """Node `i` of an axis is at `origin + i * spacing`."""
@@ -58,7 +60,7 @@ class Grid:
     origin: tuple[float, ...]
 
     @classmethod
-    def checked(cls, shape: Any, spacing: Any, origin: Any) -> "Grid":
+    def checked(cls, shape: object, spacing: object, origin: object) -> "Grid":
         counts = checks.items(shape, "shape")
         if len(counts) not in (2, 3):
             raise InputError(f"a model is indexed [x, z] or [x, y, z], but this one has shape {counts}")
@@ -85,7 +87,7 @@ class Grid:
     def upper(self) -> Array:
         return self.position(np.subtract(self.shape, 1))
 
-    def position(self, index: Any) -> Array:
+    def position(self, index: ArrayLike) -> Array:
         return np.asarray(self.origin) + np.asarray(index) * self.spacing
 
     def index(self, points: Array) -> Array:

@@ -1,7 +1,6 @@
 """Weights that read a field between its nodes, and so also spread a source over them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,9 +33,9 @@ class Line:
         return self.size - self.half
 
     def weights(
-        self, index: Array, span: tuple[Array, Array] | None = None, slope: bool = False
+        self, index: Array, span: tuple[Array, Array] | None = None, derivative: bool = False
     ) -> tuple[Array, Array]:
-        """The first point and the weights, of the value or the slope, for each fractional node index.
+        """The first point and the weights, of the value or the derivative, for each fractional node index.
 
         Only points within `span` are used.
         """
@@ -45,7 +44,7 @@ class Line:
         below = np.floor(position)
         lowest = np.full(len(index), 0 if self.ends[0] == NOTHING else -np.inf)
         highest = np.full(len(index), self.count - 1 if self.ends[1] == NOTHING else np.inf)
-        least: Any = self.one_sided
+        least: int | Array = self.one_sided
         if span is not None:
             top, bottom = (
                 np.ceil(span[0] - self.half / 2 + self.clearance),
@@ -59,11 +58,11 @@ class Line:
         used = np.minimum(np.clip(2 * room, least, self.width), highest - lowest + 1).astype(np.int64)
         start = np.clip(below - (used - 1) // 2, lowest, highest - used + 1).astype(np.int64)
         weights = lagrange(position - start, self.width, 0, used - 1)
-        if slope:
+        if derivative:
             weights = lagrange(position - start + 1e-20j, self.width, 0, used - 1).imag * 1e20
         return self._fold(*self._smooth(start, weights))
 
-    def matrix(self, index: Array) -> Any:
+    def matrix(self, index: Array) -> sparse.csr_array:
         """The same weights as a sparse matrix with a column for each node."""
         start, weights = self.weights(index)
         columns = start[:, None] + np.arange(weights.shape[1])
@@ -108,15 +107,15 @@ def _continued(weights: Array, beyond: Array) -> Array:
     return weights
 
 
-def mirrored_line(size: int, half: bool, ends: tuple[int, int], width: int, **options: Any) -> Line:
+def mirrored_line(size: int, half: bool, ends: tuple[int, int], width: int) -> Line:
     """A line whose end nodes, where they are walls, own half a cell."""
     quadrature = np.ones(size)
     if not half:
         quadrature[[0, -1]] = [1.0 if end == ZEROS else 0.5 for end in ends]
-    return Line(size, half, ends, width, quadrature, **options)
+    return Line(size, half, ends, width, quadrature)
 
 
-def apply_along(matrix: Any, values: Array, axis: int) -> Array:
+def apply_along(matrix: sparse.csr_array, values: Array, axis: int) -> Array:
     moved = np.moveaxis(values, axis, 0)
     product = matrix.astype(values.dtype) @ moved.reshape(len(moved), -1)
     return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)

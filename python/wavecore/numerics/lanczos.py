@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from wavecore.parallel.team import Team
 from wavecore.support.types import Array
 
 _MOST_ITERATIONS = 150
-# The estimate rises towards the truth, so the limit is set a little lower.
+# The estimate rises towards the truth and stops once eight iterations gain under 3e-4, so the step is set ten
+# times that much lower.
 _MARGIN = 0.997
 
 
-def stable_step(apply: Callable[[Array], Array], weigh: Callable[[Array], Array], start: Array, team: Team) -> float:
+def stable_step(
+    apply: Callable[[Array], Array],
+    weigh: Callable[[Array], Array],
+    start: Array,
+    allgather: Callable[[float], list[float]],
+) -> float:
     """Collective. `apply` is mass^-1 stiffness on this rank's unknowns, and is symmetric under x . weigh(y)."""
 
     def product(a: Array, b: Array) -> float:
-        return math.fsum(team.gather(float(np.einsum("i,i->", a, b))))
+        return math.fsum(allgather(float(np.einsum("i,i->", a, b))))
 
     weighed = weigh(start)
     size = math.sqrt(product(start, weighed))
@@ -39,11 +43,3 @@ def stable_step(apply: Callable[[Array], Array], weigh: Callable[[Array], Array]
         beside.append(size)
         previous, vector, weighed = vector, image / size, weighed / size
     return _MARGIN * 2 / math.sqrt(estimates[-1])
-
-
-def apply_operator(stepper: Any, values: Array) -> Array:
-    """dt^2 mass^-1 stiffness, on the whole state of a two-level stepper. Collective."""
-    now, before = stepper.state()[:2]
-    now[:], before[:] = values, 2 * values
-    stepper.advance(np.zeros((1, 0)))
-    return -stepper.state()[0]

@@ -6,20 +6,25 @@ are warped one way before the run, and traces back after it (Koene et al. 2018).
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import fft, sparse, special
 
 from wavecore.support.types import Array
 
+# By Kaiser's (1974) formulas, a window of this radius and shape has ripples of 5e-7 up to 0.65 of Nyquist.
 SINC_RADIUS = 12
+_SINC_SHAPE = 13
+# The steps over which sources and traces fade out: our choice, which the tests of time dispersion hold to account.
 SOURCE_MARGIN = 200
 _TAPER = 24
+# A Kaiser-Bessel kernel of this width gives eleven digits; its shape is that of Beatty, Nishimura and Pauly (2005)
+# for twofold oversampling.
 _GRIDDING_WIDTH = 12
+_GRIDDING_SHAPE = 2.34 * _GRIDDING_WIDTH
 
 
-def lagrange(position: Array, width: int, first: Any = 0, last: Any = None) -> Array:
+def lagrange(position: Array, width: int, first: int | Array = 0, last: int | Array | None = None) -> Array:
     """Weights on the nodes 0 to width - 1, of which only `first` to `last` are used.
 
     Centred, this is a sinc under a binomial window: band-limited, and exact for long waves.
@@ -42,22 +47,22 @@ def sinc_weights(positions: Array, stretch: float = 1.0) -> tuple[Array, Array]:
     radius = math.ceil(SINC_RADIUS * stretch)
     nodes = np.floor(positions).astype(np.int64)[:, None] + np.arange(1 - radius, radius + 1)
     distance = (nodes - positions[:, None]) / stretch
-    window = special.i0(13 * np.sqrt(np.maximum(1 - (distance / SINC_RADIUS) ** 2, 0)))
+    window = special.i0(_SINC_SHAPE * np.sqrt(np.maximum(1 - (distance / SINC_RADIUS) ** 2, 0)))
     weights = np.sinc(distance) * window
     return nodes, weights / weights.sum(axis=1, keepdims=True)
 
 
-def _rows_of(nodes: Array, weights: Array, columns: int) -> Any:
+def rows_of(nodes: Array, weights: Array, columns: int) -> sparse.csr_array:
     starts = np.arange(len(nodes) + 1) * nodes.shape[1]
     return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(len(nodes), columns))
 
 
-def resampler(positions: Array, count: int, parity: int, offset: float, stretch: float = 1.0) -> Any:
+def resampler(positions: Array, count: int, parity: int, offset: float, stretch: float = 1.0) -> sparse.csr_array:
     """The sparse matrix from samples at k + offset to `positions`. Before t = 0 they mirror with `parity`."""
     nodes, weights = sinc_weights(positions - offset, min(stretch, count))
     before = nodes < 0
     mirrored = np.where(before, -nodes - round(2 * offset), nodes)
-    return _rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)
+    return rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)
 
 
 def warp_margin(steps: int) -> int:
@@ -75,14 +80,16 @@ class _Spectrum:
     def __init__(self, count: int, angles: Array, factors: Array) -> None:
         self._size = fft.next_fast_len(max(2 * count, 4 * _GRIDDING_WIDTH), real=True)
         self._centre = count // 2
-        beta = 2.34 * _GRIDDING_WIDTH
+        beta = _GRIDDING_SHAPE
         root = np.sqrt(beta**2 - (np.pi * _GRIDDING_WIDTH * (np.arange(count) - self._centre) / self._size) ** 2)
         self._window = root / (_GRIDDING_WIDTH * np.sinh(root))
         bins = angles[:, None] * self._size / (2 * np.pi)
         nodes = np.floor(bins).astype(np.int64) + np.arange(1 - _GRIDDING_WIDTH // 2, _GRIDDING_WIDTH // 2 + 1)
         kernel = special.i0(beta * np.sqrt(np.maximum(1 - (2 * (bins - nodes) / _GRIDDING_WIDTH) ** 2, 0)))
         self._below = _GRIDDING_WIDTH // 2
-        self._gridding = _rows_of(nodes + self._below, kernel, self._size // 2 + 1 + self._below)
+        # Near Nyquist the kernel reaches the negative frequencies too.
+        self._bins = np.arange(-self._below, max(nodes.max(), self._size // 2) + 1) % self._size
+        self._gridding = rows_of(nodes + self._below, kernel, len(self._bins))
         self._factors = (factors * np.exp(-1j * angles * self._centre))[:, None]
 
     def __call__(self, samples: Array) -> Array:
@@ -91,7 +98,9 @@ class _Spectrum:
         padded[: len(samples) - self._centre] = weighted[self._centre :]
         padded[self._size - self._centre :] = weighted[: self._centre]
         spectrum = fft.rfft(padded, axis=0)
-        extended = np.concatenate([spectrum[self._below : 0 : -1].conj(), spectrum])
+        negative = self._bins > self._size // 2
+        extended = spectrum[np.where(negative, self._size - self._bins, self._bins)]
+        extended[negative] = extended[negative].conj()
         return (self._gridding @ extended.view(np.float64)).view(np.complex128) * self._factors
 
 

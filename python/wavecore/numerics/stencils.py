@@ -1,13 +1,15 @@
 """Finite-difference taps, and what follows from their symbols."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from math import comb, factorial
-from typing import Any
 
 import numpy as np
 
 from wavecore.support.types import Array
+
+Series = Sequence[Fraction | float] | Array
 
 
 def second_series(radius: int) -> list[Fraction]:
@@ -15,14 +17,14 @@ def second_series(radius: int) -> list[Fraction]:
     return [Fraction(2 * factorial(j) ** 2, factorial(2 * j + 2)) for j in range(radius)]
 
 
-def square_root(series: Any) -> list[Any]:
+def square_root(series: Series) -> list[Fraction | float]:
     root = [series[0]]
     for j in range(1, len(series)):
         root.append((series[j] - sum(root[i] * root[j - i] for i in range(1, j))) / 2)
     return root
 
 
-def pairs(series: Any) -> Array:
+def pairs(series: Series) -> Array:
     """The tap pairs of delta times a series in -delta^2."""
     taps = [
         sum(term * (-1) ** k * comb(2 * j + 1, j - k) for j, term in enumerate(series) if j >= k)
@@ -31,7 +33,7 @@ def pairs(series: Any) -> Array:
     return np.array(taps, dtype=np.float64)
 
 
-def centred(series: Any) -> Array:
+def centred(series: Series) -> Array:
     """The taps of delta^2 times a series in -delta^2, from the centre outwards."""
     taps = [
         sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m)

@@ -11,7 +11,8 @@ from wavecore.numerics.grid import Box
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
-# What a point of a cut costs, in points updated. Cuts across z break up rows, and so cost more.
+# Our estimate of what a point of a cut costs, in points updated. A cut across z breaks up rows, and costs a cache
+# line of float32. They rank process grids, and change no result.
 _CUT_COST, _ROW_CUT_COST = 3.0, 16.0
 
 
@@ -20,7 +21,7 @@ class Decomposition:
     """A process grid. Block `n` of an axis runs from `cuts[axis][n]` to `cuts[axis][n + 1]`."""
 
     cuts: tuple[tuple[int, ...], ...]
-    imbalance: float = 1.0  # the dearest block's cost over the mean
+    imbalance: float = 1.0  # the most expensive block's cost over the mean
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,7 +49,7 @@ class Decomposition:
         if self.ranks == 1:
             return "1 rank"
         grid, block = (" x ".join(map(str, sizes)) for sizes in (self.shape, self.largest_block))
-        return f"{self.ranks} ranks as {grid}, blocks up to {block}, dearest {self.imbalance - 1:.0%} above the mean"
+        return f"{self.ranks} ranks as {grid}, blocks up to {block}, load imbalance {self.imbalance - 1:.0%}"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class AxisLoad:
         return 1 if spare < 0 else 2 + spare // self.inner
 
     def cut(self, parts: int) -> tuple[tuple[int, ...], float]:
-        """The most even cuts, and the dearest part's share of the cost."""
+        """The most even cuts, and the most expensive part's share of the cost."""
         size = len(self.costs)
         total = np.concatenate([[0], np.cumsum(self.costs)])
         cuts = [0]
@@ -88,7 +89,7 @@ def _process_grids(ranks: int, limits: Sequence[int]) -> Iterator[tuple[int, ...
 
 
 def decompose(loads: Sequence[AxisLoad], ranks: int) -> Decomposition:
-    """The process grid whose dearest block, cuts included, costs least."""
+    """The process grid whose most expensive block, cuts included, costs least."""
     shape = [len(load.costs) for load in loads]
     if ranks == 1:
         return Decomposition(tuple((0, size) for size in shape))

@@ -12,13 +12,13 @@ from wavecore.support.types import Array
 class Partition:
     owners: Array  # each element's rank
     ranks: int
-    imbalance: float  # the dearest rank's cost over the mean
+    imbalance: float  # the most expensive rank's cost over the mean
 
     def __str__(self) -> str:
         if self.ranks == 1:
             return "1 rank"
         most = np.bincount(self.owners).max()
-        return f"{self.ranks} ranks with up to {most} elements, dearest {self.imbalance - 1:.0%} above the mean"
+        return f"{self.ranks} ranks with up to {most} elements, load imbalance {self.imbalance - 1:.0%}"
 
 
 def partition(centres: Array, costs: Array, ranks: int) -> Partition:

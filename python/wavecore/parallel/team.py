@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from wavecore import _core
 from wavecore.parallel import machine
 from wavecore.support.errors import InputError, WavecoreError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Communicator
 
 T = TypeVar("T")
 
@@ -28,7 +29,7 @@ def built_for() -> str | None:
     return marker.read_text() if marker.exists() else None
 
 
-def _mpi() -> Any:
+def _mpi() -> ModuleType:
     try:
         return importlib.import_module("mpi4py.MPI")
     except (ImportError, RuntimeError) as error:
@@ -41,7 +42,7 @@ def launched_rank() -> int:
     return next((int(rank) for rank in ranks if rank.isdigit()), 0)
 
 
-def launched_world() -> Any:
+def launched_world() -> Communicator | None:
     """MPI's world if a launcher started several copies of this process, and else None."""
     sizes = [int(os.environ[name]) for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()]
     if not sizes or sizes[0] < 2:
@@ -67,24 +68,24 @@ def launched_world() -> Any:
 class Team:
     """Every method here is collective, unless it says otherwise."""
 
-    def __init__(self, comm: Any = None, threads: int | None = None) -> None:
+    def __init__(self, comm: Communicator | None = None, threads: int | None = None) -> None:
         if comm is not None and not (hasattr(comm, "py2f") and comm):
             raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}")
         self.comm: Any = comm if comm is not None and comm.size > 1 else None
         self.rank: int = self.comm.rank if self.comm else 0
         self.size: int = self.comm.size if self.comm else 1
-        places = self.gather(machine.place())
+        places = self.allgather(machine.place())
         here = places[self.rank]
         self.ranks_on_node = sum(place.host == here.host for place in places)
         sharing = sum(place.host == here.host and bool(place.cores & here.cores) for place in places)
         self.threads = threads or machine.default_threads(sharing)
 
     @property
-    def leads(self) -> bool:
+    def is_root(self) -> bool:
         return self.rank == 0
 
     @cached_property
-    def transport(self) -> Any:
+    def transport(self) -> object:
         """What the C++ steppers exchange halos through."""
         if not self.comm:
             return None
@@ -102,36 +103,36 @@ class Team:
                 raise WavecoreError(f"wavecore and mpi4py have loaded two different copies of {vendor}; {_REBUILD}")
         return extension.transport(self.comm.py2f())
 
-    def gather(self, value: T) -> list[T]:
+    def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
 
     def broadcast(self, value: T) -> T:
         return self.comm.bcast(value) if self.comm else value
 
-    def largest(self, *values: float) -> list[float]:
+    def allreduce_max(self, *values: float) -> list[float]:
         result = np.array(values, dtype=np.float64)
         if self.comm:
             self.comm.Allreduce(_mpi().IN_PLACE, result, op=_mpi().MAX)
         return result.tolist()
 
-    def add_up(self, values: Array) -> None:
+    def allreduce_sum(self, values: Array) -> None:
         """Sums a contiguous array over the ranks, in place."""
         flat = values.reshape(-1)
         for start in range(0, len(flat) if self.comm else 0, 1 << 22):
             self.comm.Allreduce(_mpi().IN_PLACE, flat[start : start + (1 << 22)])
 
-    def funnel(self, value: T, consume: Callable[[T], None]) -> None:
-        """The leader consumes each rank's value in turn, and holds one at a time."""
+    def gather_in_turn(self, value: T, consume: Callable[[T], None]) -> None:
+        """The root consumes each rank's value in turn, and holds one at a time."""
         with self.together():
-            if not self.leads:
-                self.comm.recv(source=0, tag=_FUNNEL_TAG)
-                self.comm.send(value, dest=0, tag=_FUNNEL_TAG)
+            if not self.is_root:
+                self.comm.recv(source=0, tag=_GATHER_TAG)
+                self.comm.send(value, dest=0, tag=_GATHER_TAG)
                 return
             failure = None
             for rank in range(self.size):
                 if rank:
-                    self.comm.send(None, dest=rank, tag=_FUNNEL_TAG)
-                    value = self.comm.recv(source=rank, tag=_FUNNEL_TAG)
+                    self.comm.send(None, dest=rank, tag=_GATHER_TAG)
+                    value = self.comm.recv(source=rank, tag=_GATHER_TAG)
                 try:
                     consume(value)
                 except Exception as error:
@@ -150,8 +151,8 @@ class Team:
         self.agree(failure)
 
     def agree(self, failure: BaseException | None) -> None:
-        if self.comm and self.largest(failure is not None)[0]:
-            reports = self.gather(None if failure is None else _portable(failure))
+        if self.comm and self.allreduce_max(failure is not None)[0]:
+            reports = self.allgather(None if failure is None else _portable(failure))
             rank, first = next((rank, report) for rank, report in enumerate(reports) if report is not None)
             if failure is None:
                 first.add_note(f"(raised on rank {rank})")
@@ -160,7 +161,7 @@ class Team:
             raise failure
 
 
-_FUNNEL_TAG = 30_571
+_GATHER_TAG = 30_571
 
 
 def _portable(error: BaseException) -> BaseException:

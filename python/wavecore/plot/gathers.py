@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from wavecore import canvas
 from wavecore.problem.outputs import UNITS
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, sample_interval_of
 from wavecore.support import checks
 from wavecore.support.types import Array
 
@@ -58,7 +58,7 @@ def _image(axes: Axes, result: Recording, traces: Array, label: str) -> None:
     limit, across, down = (
         canvas.colour_limit(shown, 98),
         (places[1] - places[0]) / 2 if len(places) > 1 else 0.5,
-        result._interval / 2,
+        sample_interval_of(result) / 2,
     )
     extent = (places[0] - across, places[-1] + across, result.times[-1] + down, -down)
     axes.set(ylabel="time (s)")

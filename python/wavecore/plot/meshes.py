@@ -1,31 +1,13 @@
-"""Models and meshes."""
+"""Meshes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from wavecore import canvas
-from wavecore.numerics.grid import Grid
 from wavecore.support.types import Array, PathLike
-
-
-def plot_model(grid: Grid, properties: Mapping[str, Array], path: PathLike | None) -> Figure:
-    shown = {
-        name: values for name, values in properties.items() if name == "vp" or np.nanmax(values) > np.nanmin(values)
-    }
-    tall = canvas.tallness(grid)
-    rows, columns = (len(shown), 1) if tall < 0.7 else (1, len(shown))
-    width = 8 if columns == 1 else 5.5
-    figure = canvas.new_figure(path, width * columns, rows * (0.8 + (width - 2) * tall))
-    for axes, (name, values) in zip(figure.subplots(rows, columns, squeeze=False).flat, shown.items(), strict=True):
-        canvas.colour_bar(
-            axes,
-            canvas.draw_section(axes, grid, values, cmap="viridis"),
-            f"{name} ({'kg/m³' if name == 'rho' else 'm/s'})",
-        )
-    return canvas.finish(figure, path)
 
 
 def plot_mesh(lines: Iterable[tuple[Array, bool]], title: str, path: PathLike | None) -> Figure:

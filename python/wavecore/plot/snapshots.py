@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, colors
@@ -14,7 +13,7 @@ from PIL import Image
 from wavecore import canvas
 from wavecore.numerics.grid import Grid
 from wavecore.problem.outputs import UNITS
-from wavecore.results.recording import Recording, section_row, warped
+from wavecore.results.recording import Recording, section_row, snapshot_grid_of, warped
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
@@ -27,11 +26,11 @@ _LIGHTEST = 0.17
 
 def section(result: Recording, field: str, index: int) -> tuple[Grid, Array, Array | None]:
     """One snapshot, in 3D on the x-z section through the first source; and its points if they are curved."""
-    grid = result._snapshot_grid
+    grid = snapshot_grid_of(result)
     row = section_row(grid, result.sources)
     frame = result.snapshots[field][index] if row is None else result.snapshots[field][index, :, row]
     flat = Grid(frame.shape, (grid.spacing[0], grid.spacing[-1]), (grid.origin[0], grid.origin[-1]))
-    return flat, np.asarray(frame), warped(grid, result._warp, row) if result._warp else None
+    return flat, np.asarray(frame), warped(grid, result.snapshot_warp, row) if result.snapshot_warp else None
 
 
 def _mark(axes: Axes, result: Recording, down: int) -> None:
@@ -61,11 +60,11 @@ def draw_snapshot(axes: Axes, result: Recording, field: str, index: int, limit: 
     grid, frame, points = section(result, field, index)
     limit = limit or canvas.colour_limit(frame, 99.7)
     scale = ScalarMappable(colors.Normalize(-limit, limit), _WAVES)
-    greys = _greys(result._background)
+    greys = _greys(result.background)
     if points is None:
         if greys is not None:
             canvas.draw_section(axes, grid, greys, cmap="Greys", vmin=0, vmax=1)
-        canvas.draw_section(axes, grid, frame, cmap=_WAVES, norm=scale.norm)
+        canvas.draw_section(axes, grid, frame, cmap=_WAVES, vmin=-limit, vmax=limit)
     else:
         # Translucent triangles would show their seams, so the two layers are blended here.
         waves = scale.to_rgba(frame)
@@ -96,7 +95,7 @@ def draw_ground(axes: Axes, result: Recording) -> None:
     _mark(axes, result, 1)
 
 
-def movie_frames(result: Recording, field: str) -> Iterator[Any]:
+def movie_frames(result: Recording, field: str) -> Iterator[Image.Image]:
     """All on one colour scale."""
     order = np.argsort(result.snapshot_times, kind="stable")
     limit = float(

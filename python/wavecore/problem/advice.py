@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavecore.media.medium import DEFAULT_DENSITY, Extremes
+from wavecore.media.properties import PROPERTIES
+from wavecore.media.summary import Extremes
 from wavecore.problem.boundaries import face_names
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import PressureSource
@@ -22,8 +23,8 @@ def unit_advice(inside: Extremes) -> Iterator[str]:
 
 def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
     yield from unit_advice(problem.summary.inside)
-    if problem.elastic and not problem.model._density_given:
-        yield f"the model has vs but no rho, so amplitudes are those for {DEFAULT_DENSITY:g} kg/m3; give rho"
+    if problem.elastic and "rho" in problem.model.defaulted:
+        yield f"the model has vs but no rho, so amplitudes are those for {PROPERTIES['rho'].default:g} kg/m3; give rho"
     if 2 * problem.max_frequency * sample_interval > 1 + 1e-9:
         yield (
             f"the output aliases: the sources reach {problem.max_frequency:.4g} Hz, which needs a sample_interval of "
@@ -42,12 +43,9 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
 
 
 def _onsets(problem: Problem) -> Iterator[str]:
-    for wavelet in {source.wavelet for source in problem.sources}:
-        start = abs(float(wavelet(0.0)))
-        span = min(problem.duration, 50 / (wavelet.max_frequency or 1))
-        if start and start > 0.01 * (
-            peak := np.abs(wavelet(np.linspace(0, max(span, 8 / (wavelet.max_frequency or 1)), 512))).max()
-        ):
+    for wavelet in problem.wavelets:
+        start, peak = wavelet._ends
+        if start > 0.01 * peak:
             yield f"{wavelet} starts with a jump to {start / peak:.0%} of its peak, which no grid resolves; delay it"
             return
 
@@ -55,11 +53,11 @@ def _onsets(problem: Problem) -> Iterator[str]:
 def _silent(problem: Problem, points: Array, what: str) -> Iterator[str]:
     if not len(points):
         return
-    limits = problem.model._limits(points)
+    limits = problem.model.limits(points)
     for axis, kinds in enumerate(problem.faces):
         for side in (side for side in (0, 1) if kinds[side] == "free"):
-            touching = points[np.abs(points - limits[side])[:, axis] <= 1e-3 * problem.model._tolerance[axis]]
-            if count := int((problem.model._at(touching).vs == 0).sum()):
+            touching = points[np.abs(points - limits[side])[:, axis] <= 1e-3 * problem.model.tolerance[axis]]
+            if count := int((problem.model.sample(touching).vs == 0).sum()):
                 yield (
                     f"{count} {what}{'s lie' if count > 1 else ' lies'} on the free "
                     f"{face_names(problem.ndim)[axis][side]} "

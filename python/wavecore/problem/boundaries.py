@@ -6,19 +6,33 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 
 KINDS = ("absorbing", "free", "rigid")
+# Something for each face, as [axis][side], the low side first.
+Faces = tuple[tuple[str, str], ...]
 
 
-def face_names(ndim: int) -> tuple[tuple[str, str], ...]:
-    """As [axis][side], the low side first."""
+def face_names(ndim: int) -> Faces:
     names = (("left", "right"), ("front", "back"), ("top", "bottom"))
     return names if ndim == 3 else names[::2]
 
 
 @dataclass(frozen=True)
 class Boundaries:
-    """Each face is "absorbing", "free" or "rigid". Left and right end x, front and back end y.
+    """What happens at each face of the model: "absorbing", "free" or "rigid".
 
-    Absorbing layers lie outside the model and are `width` cells thick; None leaves that to the method.
+    Args:
+        top: the face at the least z. The ground of a model with `elevation` is always free.
+        bottom: the face at the greatest z.
+        left: the face at the least x.
+        right: the face at the greatest x.
+        front: the face at the least y, in 3D.
+        back: the face at the greatest y, in 3D.
+        width: of the absorbing layers, in cells. They lie outside the model. None leaves it to the method.
+
+    Raises:
+        InputError: for another kind of face, or a width that is no positive whole number.
+
+    Example:
+        >>> boundaries = wc.Boundaries(top="free", width=12)
     """
 
     top: str = "absorbing"
@@ -36,12 +50,14 @@ class Boundaries:
         if self.width is not None:
             checks.store(self, width=checks.whole(self.width, "width (in cells)", 1, 10_000))
 
-    def _kinds(self, ndim: int) -> tuple[tuple[str, str], ...]:
-        return tuple((getattr(self, low), getattr(self, high)) for low, high in face_names(ndim))
 
-    def _check(self, ndim: int) -> None:
-        sides = {self.left, self.right}
-        if ndim == 2 and (unused := {self.front, self.back} - {"absorbing"} - sides):
-            raise InputError(
-                f"front and back end the y axis, so a 2D model has none to make {unused.pop()}; use left and right"
-            )
+def face_kinds(boundaries: Boundaries, ndim: int) -> Faces:
+    return tuple((getattr(boundaries, low), getattr(boundaries, high)) for low, high in face_names(ndim))
+
+
+def check_faces(boundaries: Boundaries, ndim: int) -> None:
+    others = {"absorbing", boundaries.left, boundaries.right}
+    if ndim == 2 and (unused := {boundaries.front, boundaries.back} - others):
+        raise InputError(
+            f"front and back end the y axis, so a 2D model has none to make {unused.pop()}; use left and right"
+        )

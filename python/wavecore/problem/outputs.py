@@ -1,26 +1,29 @@
 """What is kept of a run besides its traces."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
 from wavecore.numerics.grid import axis_names
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, PathLike
 
 UNITS = {"p": "Pa", "ux": "m", "uy": "m", "uz": "m", "vx": "m/s", "vy": "m/s", "vz": "m/s"}
 UNITS |= {"ur": "m", "ut": "m", "vr": "m/s", "vt": "m/s"}
 MAX_SAMPLES = 10**8
 
 
-def field_names(value: Any, name: str, model: Medium) -> tuple[str, ...]:
+def field_names(value: object, name: str, model: Medium) -> tuple[str, ...]:
     names = (value,) if isinstance(value, str) else checks.items(value, name)
     ndim = model.ndim
-    known = [field for field in UNITS if field[-1] in "p" + axis_names(ndim) + "rt" * ("a disc" in model._features)]
+    known = [field for field in UNITS if field[-1] in "p" + axis_names(ndim) + "rt" * (Feature.DISC in model.features)]
     if not names:
         raise InputError(f"{name} names no field. Known: {', '.join(known)}")
     return tuple(dict.fromkeys(checks.choice(field, f"{name} in {ndim}D", known) for field in names))
@@ -35,59 +38,89 @@ def sample_count(duration: float, interval: float, name: str) -> int:
     return math.floor(duration / interval * (1 + 1e-7)) + 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Snapshots:
-    """The wavefield at `times`, or every `interval` seconds from t = 0, at every `stride`-th node.
+    """Which pictures of the whole wavefield a run takes.
 
-    `fields` are those recorded unless named. With a `path`, snapshots go to that result file as they
-    are made and take no memory.
+    Args:
+        times: a list of them, in seconds.
+        interval: in place of `times`, one every so many seconds from t = 0.
+        fields: their names; by default those that are recorded.
+        stride: keeps one node in so many along each axis.
+        path: a result file (.h5) that they go to as they are made, so that they take no memory.
+
+    Raises:
+        InputError: unless exactly one of `times` and `interval` is given.
+
+    Example:
+        >>> snapshots = wc.Snapshots(interval=0.05, fields="vz", stride=2)
     """
 
-    times: Any = None
+    times: tuple[float, ...] | None = None
     interval: float | None = None
-    fields: Any = None
+    fields: str | Iterable[str] | None = None
     stride: int = 1
-    path: Any = None
+    path: Path | None = None
 
-    def __post_init__(self) -> None:
-        if (self.times is None) == (self.interval is None):
+    def __init__(
+        self,
+        times: ArrayLike | None = None,
+        interval: float | None = None,
+        fields: str | Iterable[str] | None = None,
+        stride: int = 1,
+        path: PathLike | None = None,
+    ) -> None:
+        if (times is None) == (interval is None):
             raise InputError("snapshots need either times or an interval")
-        if self.times is None:
-            checks.store(self, interval=checks.positive(self.interval, "the snapshot interval"))
+        if times is None:
+            interval = checks.positive(interval, "the snapshot interval")
         else:
-            times = np.atleast_1d(checks.finite_array(self.times, "the snapshot times"))
-            if times.ndim != 1 or not len(times):
-                raise InputError(f"the snapshot times must be a list of seconds, not of shape {times.shape}")
-            checks.store(self, times=tuple(times.tolist()))
-        checks.store(self, stride=checks.whole(self.stride, "stride"))
-        if self.path is not None:
-            checks.store(self, path=checks.file_path(self.path, "the snapshots' path"))
-            checks.choice(self.path.suffix.lower(), "the suffix of the snapshots' path", (".h5", ".hdf5"))
-
-    def _times(self, duration: float) -> Array:
-        if self.interval is not None:
-            return np.arange(sample_count(duration, self.interval, "snapshot interval")) * self.interval
-        times = np.array(self.times)
-        if (outside := (times < 0) | (times > duration * (1 + 1e-7))).any():
-            raise InputError(f"the snapshot time {times[outside][0]:g} s is outside the run, from 0 to {duration:g} s")
-        return times
+            listed = np.atleast_1d(checks.finite_array(times, "the snapshot times"))
+            if listed.ndim != 1 or not len(listed):
+                raise InputError(f"the snapshot times must be a list of seconds, not of shape {listed.shape}")
+            times = tuple(listed.tolist())
+        if path is not None:
+            path = checks.file_path(path, "the snapshots' path")
+            checks.choice(path.suffix.lower(), "the suffix of the snapshots' path", (".h5", ".hdf5"))
+        stride = checks.whole(stride, "stride")
+        checks.store(self, times=times, interval=interval, fields=fields, stride=stride, path=path)
 
 
-@dataclass(frozen=True)
+def snapshot_times(snapshots: Snapshots | None, duration: float) -> Array:
+    if snapshots is None:
+        return np.empty(0)
+    if snapshots.interval is not None:
+        return np.arange(sample_count(duration, snapshots.interval, "snapshot interval")) * snapshots.interval
+    times = np.array(snapshots.times)
+    if (outside := (times < 0) | (times > duration * (1 + 1e-7))).any():
+        raise InputError(f"the snapshot time {times[outside][0]:g} s is outside the run, from 0 to {duration:g} s")
+    return times
+
+
+@dataclass(frozen=True, init=False)
 class Checkpoint:
-    """Saves the run to `path` every `every` seconds on the clock, and when it is told to stop.
+    """Where a run saves its state, now and then and when it is told to stop. A run that finds the file resumes.
 
-    A run that finds the file resumes from it. The file is removed at the end, unless `keep` is set.
+    Args:
+        path: the file. Other ranks, and the checkpoint before the last, have files beside it.
+        every: the seconds on the clock between two saves.
+        keep: whether the files stay when the run has ended.
+
+    Raises:
+        InputError: if `path` is no file name, or `every` is negative.
+
+    Example:
+        >>> checkpoint = wc.Checkpoint("run.checkpoint", every=1800)
     """
 
-    path: Any
+    path: Path
     every: float = 600.0
     keep: bool = False
 
-    def __post_init__(self) -> None:
+    def __init__(self, path: PathLike, every: float = 600.0, keep: bool = False) -> None:
         checks.store(
             self,
-            path=checks.file_path(self.path, "checkpoint"),
-            every=checks.non_negative(self.every, "every"),
-            keep=checks.flag(self.keep, "keep"),
+            path=checks.file_path(path, "checkpoint"),
+            every=checks.non_negative(every, "every"),
+            keep=checks.flag(keep, "keep"),
         )

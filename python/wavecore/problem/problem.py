@@ -1,23 +1,26 @@
 """One checked description of a run, as the methods receive it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from wavecore.media.medium import Medium, Summary
-from wavecore.media.volume import as_data
+from wavecore.media.features import Feature
+from wavecore.media.medium import Medium
+from wavecore.media.summary import Summary
+from wavecore.media.volume import Data, as_data
 from wavecore.numerics.grid import axis_names
-from wavecore.problem.boundaries import Boundaries
+from wavecore.problem.boundaries import Boundaries, Faces, check_faces, face_kinds
 from wavecore.problem.geometry import Receivers, Shot
-from wavecore.problem.outputs import Snapshots, field_names
+from wavecore.problem.outputs import Snapshots, field_names, snapshot_times
 from wavecore.problem.sources import MomentTensor, PressureSource, Source
+from wavecore.problem.wavelets import Band, TimeFunction
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Precision, VolumeLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,47 +31,45 @@ class Problem:
     duration: float
     boundaries: Boundaries
     record: tuple[str, ...]
-    dtype: np.dtype[Any]
+    dtype: Precision
     snapshots: Snapshots | None
-    initial: Mapping[str, Any]
+    initial: Mapping[str, Data]
+    elastic: bool  # under a plan that was made for solids, even where the model has none
 
     @property
     def ndim(self) -> int:
         return self.model.ndim
 
     @property
-    def elastic(self) -> bool:
-        return self.summary.inside.elastic
-
-    @property
-    def faces(self) -> tuple[tuple[str, str], ...]:
-        return self.boundaries._kinds(self.ndim)
+    def faces(self) -> Faces:
+        return face_kinds(self.boundaries, self.ndim)
 
     @cached_property
     def sources(self) -> list[Source]:
         return [source for shot in self.shots for source in shot.sources]
 
     @cached_property
+    def wavelets(self) -> list[TimeFunction]:
+        """Each distinct one."""
+        return list(dict.fromkeys(source.wavelet for source in self.sources))
+
+    @cached_property
+    def band(self) -> Band:
+        return Band(self.wavelets)
+
+    @property
     def max_frequency(self) -> float:
         """Zero where no source tells."""
-        return max((source.wavelet.max_frequency for source in self.sources), default=0.0)
+        return self.band.max_frequency
 
     @property
     def band_limit(self) -> float:
         """Where a Ricker's spectrum has fallen to 2e-4 of its peak, at 3.5 times its peak frequency."""
         return 1.4 * self.max_frequency
 
-    def spectrum(self, frequencies: Array) -> Array:
-        """The envelope of the wavelets' amplitude spectra, each scaled to a peak of 1."""
-        return np.max([np.interp(frequencies, *known, right=0) for known in self._spectra] or [0 * frequencies], axis=0)
-
-    @cached_property
-    def _spectra(self) -> list[tuple[Array, Array]]:
-        return [wavelet._spectrum() for wavelet in {source.wavelet for source in self.sources} if wavelet.max_frequency]
-
     @property
     def snapshot_fields(self) -> tuple[str, ...]:
-        return self.snapshots.fields if self.snapshots else ()
+        return tuple(self.snapshots.fields or ()) if self.snapshots else ()
 
     @property
     def fields(self) -> set[str]:
@@ -81,16 +82,17 @@ class Problem:
         return not self.elastic and self.fields == {"p"} and all(isinstance(s, PressureSource) for s in self.sources)
 
     @property
-    def demands(self) -> list[str]:
-        """What only some methods honour."""
+    def features(self) -> list[Feature]:
+        """What a method must support to take this problem."""
         present = {
-            "a 3D model": self.ndim == 3,
-            "elastic waves": self.elastic,
-            "fluid and solid in one model": self.elastic and self.summary.inside.has_fluid,
-            "vector fields": not self.pressure_only,
-            "initial fields": bool(self.initial),
+            **dict.fromkeys(self.model.features, True),
+            Feature.THREE_DIMENSIONS: self.ndim == 3,
+            Feature.ELASTIC: self.elastic,
+            Feature.FLUID_AND_SOLID: self.elastic and self.summary.inside.has_fluid,
+            Feature.VECTOR_FIELDS: not self.pressure_only,
+            Feature.INITIAL_FIELDS: bool(self.initial),
         }
-        return [*sorted(self.model._features), *(name for name, needed in present.items() if needed)]
+        return [feature for feature in Feature if present.get(feature)]
 
     def spacing_for(self, points_per_wavelength: float, speed: float | None = None) -> float:
         if not self.max_frequency:
@@ -105,46 +107,57 @@ def make_problem(
     model: Medium,
     summary: Summary,
     shots: Sequence[Shot],
-    duration: Any,
-    boundaries: Any,
-    record: Any,
-    dtype: Any,
-    snapshots: Any,
-    initial: Any,
+    duration: float,
+    boundaries: Boundaries | None,
+    record: str | Iterable[str] | None,
+    dtype: DTypeLike | None,
+    snapshots: Snapshots | ArrayLike | None,
+    initial: Mapping[str, VolumeLike] | None,
 ) -> Problem:
     duration = checks.positive(duration, "duration")
     boundaries = Boundaries() if boundaries is None else boundaries
-    checks.instance(boundaries, "boundaries", Boundaries, 'Boundaries(top="free")')._check(model.ndim)
-    if model._elevation:
+    check_faces(checks.instance(boundaries, "boundaries", Boundaries, 'Boundaries(top="free")'), model.ndim)
+    if model.elevation:
         if boundaries.top == "rigid":
             raise InputError('the ground of a model with elevation is free; leave out top="rigid"')
         boundaries = replace(boundaries, top="free")
     if record is None:
         record = (
-            [f"v{axis}" for axis in ("tr" if "a disc" in model._features else axis_names(model.ndim))]
+            [f"v{axis}" for axis in ("tr" if Feature.DISC in model.features else axis_names(model.ndim))]
             if summary.inside.elastic
             else "p"
         )
     record = field_names(record, "record", model)
-    initial = _initial_fields(initial, model.ndim)
-    snapshots = _snapshots(snapshots, record, duration, model)
+    start = _initial_fields(initial, model.ndim)
+    frames = _snapshots(snapshots, record, duration, model)
     checked = []
     for index, shot in enumerate(shots):
-        if not shot.sources and not initial:
+        if not shot.sources and not start:
             raise InputError("nothing would move: give a source or initial fields")
         checked.append(_checked_shot(shot, model, f" of shot {index}" if len(shots) > 1 else ""))
-    return Problem(model, summary, tuple(checked), duration, boundaries, record, _precision(dtype), snapshots, initial)
+    return Problem(
+        model,
+        summary,
+        tuple(checked),
+        duration,
+        boundaries,
+        record,
+        _precision(dtype),
+        frames,
+        start,
+        summary.inside.elastic,
+    )
 
 
-def _precision(dtype: Any) -> np.dtype[Any]:
+def _precision(dtype: DTypeLike | None) -> Precision:
     try:
-        name = np.dtype(dtype).name if dtype is not None else None
+        name: object = np.dtype(dtype).name if dtype is not None else "float32"
     except (TypeError, ValueError):
         name = dtype
     return np.dtype(checks.choice(name, "dtype", ("float32", "float64")))
 
 
-def _initial_fields(initial: Any, ndim: int) -> dict[str, Any]:
+def _initial_fields(initial: Mapping[str, VolumeLike] | None, ndim: int) -> dict[str, Data]:
     if initial is None:
         return {}
     checks.instance(initial, "initial", Mapping, '{"p": array}')  # type: ignore[type-abstract]
@@ -155,13 +168,15 @@ def _initial_fields(initial: Any, ndim: int) -> dict[str, Any]:
     }
 
 
-def _snapshots(value: Any, record: tuple[str, ...], duration: float, model: Medium) -> Snapshots | None:
+def _snapshots(
+    value: Snapshots | ArrayLike | None, record: tuple[str, ...], duration: float, model: Medium
+) -> Snapshots | None:
     if value is None:
         return None
     if not isinstance(value, Snapshots):
-        listed = checks.real_array(value, "snapshots (an interval, a list of times or Snapshots)").ndim > 0
-        value = Snapshots(times=value) if listed else Snapshots(interval=value)
-    value._times(duration)
+        given = checks.real_array(value, "snapshots (an interval, a list of times or Snapshots)")
+        value = Snapshots(times=given) if given.ndim else Snapshots(interval=given.item())
+    snapshot_times(value, duration)
     return replace(
         value, fields=record if value.fields is None else field_names(value.fields, "a snapshot's field", model)
     )
@@ -175,21 +190,26 @@ def _checked_shot(shot: Shot, model: Medium, label: str) -> Shot:
     elif positions.shape[1] != model.ndim:
         raise InputError(f"the receivers{label} have {positions.shape[1]} coordinates, but the model is {model.ndim}D")
     else:
-        model._check_inside(positions, lambda i: f"receiver {i}{f' ({names[i]})' if names else ''}{label}")
+        model.check_inside(positions, lambda i: f"receiver {i}{f' ({names[i]})' if names else ''}{label}")
     for index, source in enumerate(shot.sources):
         if len(source.position) != model.ndim:
             raise InputError(
                 f"source {index}{label} is at {format_point(source.position)}, but the model is {model.ndim}D"
             )
     places = np.array([source.position for source in shot.sources]).reshape(-1, model.ndim)
-    model._check_inside(places, lambda i: f"source {i}{label}")
-    for index, (source, vs) in enumerate(zip(shot.sources, model._at(places).vs, strict=True)):
-        name = f"source {index}{label} at {format_point(source.position)}"
+    model.check_inside(places, lambda i: f"source {i}{label}")
+
+    def name(index: int) -> str:
+        return f"source {index}{label} at {format_point(places[index])}"
+
+    for index, (source, vs) in enumerate(zip(shot.sources, model.sample(places).vs.tolist(), strict=True)):
         if isinstance(source, PressureSource) and vs > 0:
             raise InputError(
-                f"{name} is a PressureSource in a solid (vs = {vs:g}); an explosion there is "
+                f"{name(index)} is a PressureSource in a solid (vs = {vs:g}); an explosion there is "
                 f"MomentTensor(position, wavelet, numpy.eye({model.ndim}))"
             )
         if isinstance(source, MomentTensor) and vs == 0 and not source._is_isotropic:
-            raise InputError(f"{name} has shear moment, but lies in a fluid; move it into a solid or make it isotropic")
+            raise InputError(
+                f"{name(index)} has shear moment, but lies in a fluid; move it into a solid or make it isotropic"
+            )
     return shot

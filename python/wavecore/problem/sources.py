@@ -2,96 +2,114 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wavecore.media.medium import Medium
 from wavecore.problem.wavelets import TimeFunction
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Source:
-    """`spread`, in metres, is the standard deviation of a Gaussian of unit integral that replaces the point."""
+    """The base of `PressureSource`, `Force` and `MomentTensor`.
 
-    position: Any
+    Args:
+        position: (x, z) or (x, y, z) in metres, anywhere in the model.
+        wavelet: the time function.
+        spread: the standard deviation in metres of a Gaussian of unit integral that replaces the point.
+    """
+
+    position: tuple[float, ...]
     wavelet: TimeFunction
     spread: float = field(default=0.0, kw_only=True)
 
-    def __post_init__(self) -> None:
-        checks.instance(self.wavelet, "wavelet", TimeFunction, "Ricker(10.0) or Wavelet(samples, dt)")  # type: ignore[type-abstract]
-        position = checks.point(self.position, "a source's position")
-        checks.store(self, position=position, spread=checks.non_negative(self.spread, "spread"))
-
-    def _quadrature(self, axis: int, low: float, high: float, resolution: float) -> tuple[Array, Array]:
-        """Coordinates and weights that stand for the source along one axis, kept between two limits."""
-        centre = self.position[axis]
-        if not self.spread:
-            return np.array([centre]), np.ones(1)
-        start, stop = max(low, centre - 6 * self.spread), min(high, centre + 6 * self.spread)
-        count = max(1, math.ceil((stop - start) / min(self.spread / 1.2, resolution)))
-        nodes = start + (np.arange(count) + 0.5) * (stop - start) / count
-        squared = ((nodes - centre) / self.spread) ** 2
-        weights = np.exp(-0.5 * (squared - squared.min()))
-        return nodes, weights / weights.sum()
-
-    def _cloud(self, model: Medium, resolution: float) -> tuple[Array, Array]:
-        """Points inside the model, and their shares, that stand for the source."""
-        axes = [self._quadrature(axis, -math.inf, math.inf, resolution) for axis in range(model.ndim)]
-        points, shares = (
-            np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, model.ndim)
-            for parts in zip(*axes, strict=True)
-        )
-        shares = shares.prod(axis=1)
-        if not self.spread or not (kept := model._contains(points) & (shares > 1e-8 * shares.max())).any():
-            return np.array([self.position]), np.ones(1)
-        return points[kept], shares[kept] / shares[kept].sum()
+    def __init__(self, position: ArrayLike, wavelet: TimeFunction, *, spread: float = 0.0) -> None:
+        checks.instance(wavelet, "wavelet", TimeFunction, "Ricker(10.0) or Wavelet(samples, dt)")  # type: ignore[type-abstract]
+        place = checks.point(position, "a source's position")
+        checks.store(self, position=place, wavelet=wavelet, spread=checks.non_negative(spread, "spread"))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class PressureSource(Source):
-    """A monopole in a fluid. In a uniform 3D medium it gives p = wavelet(t - r / c) / (4 pi r)."""
+    """A monopole in a fluid. In a uniform 3D medium it gives p = wavelet(t - r / c) / (4 pi r).
+
+    Args:
+        position: (x, z) or (x, y, z) in metres.
+        wavelet: the time function, in Pa m; in 2D, in Pa.
+        spread: the standard deviation in metres of a Gaussian of unit integral that replaces the point.
+
+    Raises:
+        InputError: if the position is no point, or the wavelet no time function.
+
+    Example:
+        >>> source = wc.PressureSource((500, 20), wc.Ricker(15.0))
+    """
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Force(Source):
-    """A force of `vector` newtons times the wavelet; newtons per metre in 2D."""
+    """A force of `vector` times the wavelet.
 
-    vector: Any
+    Args:
+        position: (x, z) or (x, y, z) in metres.
+        wavelet: the time function.
+        vector: a component for each axis, in newtons; in 2D, in newtons per metre. z is down.
+        spread: the standard deviation in metres of a Gaussian of unit integral that replaces the point.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vector = checks.finite_array(self.vector, "vector")
-        if vector.shape != (len(self.position),):
+    Raises:
+        InputError: if the vector and the position differ in length.
+
+    Example:
+        >>> hammer = wc.Force((50, 0), wc.Ricker(30.0), (0, 1e3))
+    """
+
+    vector: Array
+
+    def __init__(self, position: ArrayLike, wavelet: TimeFunction, vector: ArrayLike, *, spread: float = 0.0) -> None:
+        super().__init__(position, wavelet, spread=spread)
+        force = checks.finite_array(vector, "vector")
+        if force.shape != (len(self.position),):
             raise InputError(
-                f"vector must have {len(self.position)} components like the position, not shape {vector.shape}"
+                f"vector must have {len(self.position)} components like the position, not shape {force.shape}"
             )
-        checks.store(self, vector=vector)
+        checks.store(self, vector=force)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class MomentTensor(Source):
-    """A moment of `tensor` newton metres times the wavelet; per metre in 2D. The identity is an explosion."""
+    """A moment of `tensor` times the wavelet. The identity is an explosion.
 
-    tensor: Any
+    Args:
+        position: (x, z) or (x, y, z) in metres.
+        wavelet: the time function of the moment, not of its rate.
+        tensor: symmetric, 2 x 2 or 3 x 3, in newton metres; in 2D, per metre.
+        spread: the standard deviation in metres of a Gaussian of unit integral that replaces the point.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        tensor = checks.finite_array(self.tensor, "tensor")
-        size = len(self.position)
-        if tensor.shape != (size, size):
-            raise InputError(f"tensor must be {size} x {size} for a position in {size}D, not of shape {tensor.shape}")
-        if np.abs(tensor - tensor.T).max() > 1e-6 * np.abs(tensor).max():
-            raise InputError(f"tensor must be symmetric, but is {tensor.tolist()}")
-        checks.store(self, tensor=(tensor + tensor.T) / 2)
+    Raises:
+        InputError: if the tensor is not symmetric, or does not fit the position.
+
+    Example:
+        >>> explosion = wc.MomentTensor((500, 300), wc.MomentStep(0.02), 1e9 * np.eye(2))
+    """
+
+    tensor: Array
+
+    def __init__(self, position: ArrayLike, wavelet: TimeFunction, tensor: ArrayLike, *, spread: float = 0.0) -> None:
+        super().__init__(position, wavelet, spread=spread)
+        moment, size = checks.finite_array(tensor, "tensor"), len(self.position)
+        if moment.shape != (size, size):
+            raise InputError(f"tensor must be {size} x {size} for a position in {size}D, not of shape {moment.shape}")
+        if np.abs(moment - moment.T).max() > 1e-6 * np.abs(moment).max():
+            raise InputError(f"tensor must be symmetric, but is {moment.tolist()}")
+        checks.store(self, tensor=(moment + moment.T) / 2)
 
     @classmethod
     def from_fault(
         cls,
-        position: Any,
+        position: ArrayLike,
         wavelet: TimeFunction,
         strike: float,
         dip: float,
@@ -100,7 +118,26 @@ class MomentTensor(Source):
         *,
         spread: float = 0.0,
     ) -> "MomentTensor":
-        """A double couple from angles in degrees, with x north, y east and z down. In 2D, its x-z part."""
+        """A double couple, with x north, y east and z down; in 2D, its x-z part.
+
+        Args:
+            position: (x, z) or (x, y, z) in metres.
+            wavelet: the time function of the moment.
+            strike: in degrees, clockwise from north.
+            dip: in degrees, down from the horizontal.
+            rake: in degrees, in the fault's plane from the strike.
+            moment: the scalar moment in newton metres; in 2D, per metre.
+            spread: the standard deviation in metres of a Gaussian of unit integral that replaces the point.
+
+        Returns:
+            The source.
+
+        Raises:
+            InputError: if an angle is not finite, or the moment not positive.
+
+        Example:
+            >>> thrust = wc.MomentTensor.from_fault((0, 0, 5e3), wc.MomentStep(0.2), 70, 40, 90, 1e15)
+        """
         angles = {"strike": strike, "dip": dip, "rake": rake}
         phi, delta, lam = (math.radians(checks.finite(value, name)) for name, value in angles.items())
         along_strike = np.array([math.cos(phi), math.sin(phi), 0.0])

@@ -2,25 +2,32 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
 from scipy.special import ndtr
 
-from wavecore.numerics.signals import SINC_RADIUS, sinc_weights
-from wavecore.support import checks
+from wavecore.numerics.signals import SINC_RADIUS, rows_of, sinc_weights
+from wavecore.support import checks, digests
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 # A Ricker's spectrum has fallen to this share of its peak at 2.5 times the peak frequency.
 _BAND_EDGE = 0.0328
+_SPECTRUM_PADDING = 8
+_SPECTRUM_BLOCK = 1 << 18  # values transformed at once, so that they stay in the cache
 
 
 class TimeFunction(ABC):
+    """The base of `Ricker`, `Gaussian`, `MomentStep` and `Wavelet`. Call one with times in seconds for its values."""
+
     @abstractmethod
-    def __call__(self, times: Any) -> Array:
+    def __call__(self, times: ArrayLike) -> Array:
         """The values at `times`, in seconds."""
 
     @property
@@ -32,13 +39,28 @@ class TimeFunction(ABC):
     def _spectrum(self) -> tuple[Array, Array]:
         """Frequencies, and the amplitudes there with a peak of 1; for a step, those of its rate."""
 
-    def _sample(self, dt: float, count: int) -> Array:
-        return self(np.arange(count) * dt)
+    @property
+    @abstractmethod
+    def _ends(self) -> tuple[float, float]:
+        """The sizes of its value at t = 0 and of its peak."""
 
 
 @dataclass(frozen=True, init=False)
 class Ricker(TimeFunction):
-    """amplitude (1 - 2a) exp(-a), with a = (pi frequency (t - delay))^2. The delay is 1.5 / frequency by default."""
+    """amplitude (1 - 2a) exp(-a), with a = (pi frequency (t - delay))^2.
+
+    Args:
+        frequency: at the peak of its spectrum, in Hz.
+        delay: the time of its peak in seconds; 1.5 / frequency by default.
+        amplitude: its peak value, in the unit of the source's strength.
+
+    Raises:
+        InputError: if the frequency is not positive.
+
+    Example:
+        >>> wc.Ricker(10.0).max_frequency
+        25.0
+    """
 
     frequency: float
     delay: float
@@ -49,7 +71,7 @@ class Ricker(TimeFunction):
         delay = 1.5 / frequency if delay is None else checks.finite(delay, "delay")
         checks.store(self, frequency=frequency, delay=delay, amplitude=checks.finite(amplitude, "amplitude"))
 
-    def __call__(self, times: Any) -> Array:
+    def __call__(self, times: ArrayLike) -> Array:
         a = (np.pi * self.frequency * (np.asarray(times, dtype=np.float64) - self.delay)) ** 2
         return self.amplitude * (1 - 2 * a) * np.exp(-a)
 
@@ -60,6 +82,10 @@ class Ricker(TimeFunction):
     def _spectrum(self) -> tuple[Array, Array]:
         ratio = np.linspace(0, 6, 601)
         return ratio * self.frequency, ratio**2 * np.exp(1 - ratio**2)
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return abs(float(self(0.0))), abs(self.amplitude)
 
 
 @dataclass(frozen=True, init=False)
@@ -73,7 +99,7 @@ class _Bell(TimeFunction):
         delay = 6 * sigma if delay is None else checks.finite(delay, "delay")
         checks.store(self, sigma=sigma, delay=delay, amplitude=checks.finite(amplitude, "amplitude"))
 
-    def _reduced(self, times: Any) -> Array:
+    def _reduced(self, times: ArrayLike) -> Array:
         return (np.asarray(times, dtype=np.float64) - self.delay) / self.sigma
 
     @property
@@ -84,25 +110,67 @@ class _Bell(TimeFunction):
         reduced = np.linspace(0, 8, 601)
         return reduced / (2 * math.pi * self.sigma), np.exp(-(reduced**2) / 2)
 
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return abs(float(self(0.0))), abs(self.amplitude)
+
 
 class Gaussian(_Bell):
-    """amplitude exp(-(t - delay)^2 / (2 sigma^2)). The delay is 6 sigma by default."""
+    """amplitude exp(-(t - delay)^2 / (2 sigma^2)).
 
-    def __call__(self, times: Any) -> Array:
+    Args:
+        sigma: its standard deviation, in seconds.
+        delay: the time of its peak in seconds; 6 sigma by default.
+        amplitude: its peak value, in the unit of the source's strength.
+
+    Raises:
+        InputError: if sigma is not positive.
+
+    Example:
+        >>> wc.Gaussian(0.02).delay
+        0.12
+    """
+
+    def __call__(self, times: ArrayLike) -> Array:
         return self.amplitude * np.exp(-0.5 * self._reduced(times) ** 2)
 
 
 class MomentStep(_Bell):
-    """Rises from 0 to `amplitude` at a Gaussian rate of width `sigma`, centred on `delay` (6 sigma by default)."""
+    """A smooth step, whose rate is a Gaussian.
 
-    def __call__(self, times: Any) -> Array:
+    Args:
+        sigma: the standard deviation of its rate, in seconds.
+        delay: the time at which it is half done, in seconds; 6 sigma by default.
+        amplitude: its final value, in the unit of the source's strength.
+
+    Raises:
+        InputError: if sigma is not positive.
+
+    Example:
+        >>> float(wc.MomentStep(0.1, amplitude=3)(10.0))
+        3.0
+    """
+
+    def __call__(self, times: ArrayLike) -> Array:
         return self.amplitude * ndtr(self._reduced(times))
 
 
 class Wavelet(TimeFunction):
-    """Samples `dt` seconds apart from t = 0, resampled band-limited. After the last one it keeps that value."""
+    """A sampled time function, resampled band-limited. After the last sample it keeps that value.
 
-    def __init__(self, samples: Any, dt: float) -> None:
+    Args:
+        samples: a 1D array of two values or more, the first at t = 0.
+        dt: the interval between them, in seconds.
+
+    Raises:
+        InputError: if a sample is not finite, or dt not positive.
+
+    Example:
+        >>> wc.Wavelet(np.hanning(51), 0.002)
+        Wavelet(51 samples, dt=0.002)
+    """
+
+    def __init__(self, samples: ArrayLike, dt: float) -> None:
         self.samples = checks.finite_array(samples, "samples")
         self.dt = checks.positive(dt, "dt")
         if self.samples.ndim != 1 or len(self.samples) < 2:
@@ -111,30 +179,88 @@ class Wavelet(TimeFunction):
     def __repr__(self) -> str:
         return f"Wavelet({len(self.samples)} samples, dt={self.dt:g})"
 
-    def __call__(self, times: Any) -> Array:
-        return self._filtered(np.asarray(times, dtype=np.float64), 1.0)
-
-    def _sample(self, dt: float, count: int) -> Array:
-        return self._filtered(np.arange(count) * dt, max(1.0, dt / self.dt))
-
-    def _filtered(self, times: Array, stretch: float) -> Array:
-        last = len(self.samples) - 1
-        stretch = min(stretch, last)
-        positions = times.ravel() / self.dt
-        values = np.where(positions < 0, self.samples[0], self.samples[-1])
-        active = np.flatnonzero(np.abs(positions - last / 2) < last / 2 + SINC_RADIUS * stretch)
-        for chosen in np.array_split(active, 1 + int(len(active) * stretch) // 50_000):
-            nodes, weights = sinc_weights(positions[chosen], stretch)
-            values[chosen] = (weights * self.samples[np.clip(nodes, 0, last)]).sum(axis=1)
-        return values.reshape(times.shape)
+    def __call__(self, times: ArrayLike) -> Array:
+        seconds = np.asarray(times, dtype=np.float64)
+        return _resampled(self.samples[:, None], seconds.ravel() / self.dt, 1.0).reshape(seconds.shape)
 
     def _spectrum(self) -> tuple[Array, Array]:
-        is_step = abs(self.samples[-1]) > 0.1 * np.abs(self.samples).max()
-        pulse = np.diff(self.samples, prepend=0.0) if is_step else self.samples
-        spectrum = np.abs(np.fft.rfft(pulse, 8 * len(pulse)))
-        return np.fft.rfftfreq(8 * len(pulse), self.dt), spectrum / (spectrum.max() or 1)
+        return _envelope([self])
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return abs(float(self.samples[0])), float(np.abs(self.samples).max())
 
     @cached_property
     def max_frequency(self) -> float:
-        frequencies, amplitudes = self._spectrum()
-        return float(frequencies[max(1, np.flatnonzero(amplitudes >= _BAND_EDGE)[-1])]) if amplitudes.any() else 0.0
+        return _band_edge(*self._spectrum())
+
+
+@digests.plain.register
+def _(wavelet: Wavelet) -> object:
+    return [wavelet.samples, wavelet.dt]
+
+
+def _resampled(samples: Array, positions: Array, stretch: float) -> Array:
+    """A column a wavelet. A stretch lowers the cut-off by that factor."""
+    last = len(samples) - 1
+    stretch = min(stretch, last)
+    values = np.where(positions[:, None] < 0, samples[0], samples[-1])
+    active = np.flatnonzero(np.abs(positions - last / 2) < last / 2 + SINC_RADIUS * stretch)
+    for chosen in np.array_split(active, 1 + int(len(active) * stretch) // 50_000):
+        nodes, weights = sinc_weights(positions[chosen], stretch)
+        values[chosen] = rows_of(np.clip(nodes, 0, last), weights, last + 1) @ samples
+    return values
+
+
+def _envelope(alike: Sequence[Wavelet]) -> tuple[Array, Array]:
+    """Frequencies, and there the largest of the amplitude spectra, each scaled to a peak of 1."""
+    size = _SPECTRUM_PADDING * len(alike[0].samples)
+    envelope, width = np.zeros(size // 2 + 1), max(1, _SPECTRUM_BLOCK // size)
+    for first in range(0, len(alike), width):
+        pulses = np.array([wavelet.samples for wavelet in alike[first : first + width]])
+        steps = np.abs(pulses[:, -1]) > 0.1 * np.abs(pulses).max(axis=1)
+        pulses[steps] = np.diff(pulses[steps], prepend=0.0)
+        amplitudes = np.abs(fft.rfft(pulses, size))
+        peaks = amplitudes.max(axis=1, keepdims=True)
+        np.maximum(envelope, (amplitudes / np.where(peaks > 0, peaks, 1)).max(axis=0), out=envelope)
+    return fft.rfftfreq(size, alike[0].dt), envelope
+
+
+def _band_edge(frequencies: Array, amplitudes: Array) -> float:
+    return float(frequencies[max(1, np.flatnonzero(amplitudes >= _BAND_EDGE)[-1])]) if amplitudes.any() else 0.0
+
+
+def _sampled_alike(wavelets: Iterable[TimeFunction]) -> Iterator[tuple[list[int], list[Wavelet]]]:
+    """The places and the members of each group of sampled wavelets with one length and interval."""
+    groups: dict[tuple[float, int], dict[int, Wavelet]] = defaultdict(dict)
+    for index, wavelet in enumerate(wavelets):
+        if isinstance(wavelet, Wavelet):
+            groups[wavelet.dt, len(wavelet.samples)][index] = wavelet
+    return ((list(group), list(group.values())) for group in groups.values())
+
+
+def sample(wavelets: Sequence[TimeFunction], dt: float, count: int) -> Array:
+    """A column a wavelet, every `dt` from t = 0. What that interval cannot carry is filtered out of sampled ones."""
+    times, values = np.arange(count) * dt, np.empty((len(wavelets), count))
+    for index, wavelet in enumerate(wavelets):
+        if not isinstance(wavelet, Wavelet):
+            values[index] = wavelet(times)
+    for places, alike in _sampled_alike(wavelets):
+        samples = np.stack([wavelet.samples for wavelet in alike], axis=1)
+        values[places] = _resampled(samples, times / alike[0].dt, max(1.0, dt / alike[0].dt)).T
+    return values.T
+
+
+class Band:
+    """The frequencies that some wavelets hold together."""
+
+    def __init__(self, wavelets: Sequence[TimeFunction]) -> None:
+        formulas = [wavelet for wavelet in wavelets if not isinstance(wavelet, Wavelet)]
+        envelopes = [_envelope(alike) for _, alike in _sampled_alike(wavelets)]
+        edges = [*(wavelet.max_frequency for wavelet in formulas), *(_band_edge(*known) for known in envelopes)]
+        self.max_frequency = max(edges, default=0.0)
+        self._spectra = [*(wavelet._spectrum() for wavelet in formulas), *envelopes]
+
+    def spectrum(self, frequencies: Array) -> Array:
+        """The envelope of the amplitude spectra, each scaled to a peak of 1."""
+        return np.max([np.interp(frequencies, *known, right=0) for known in self._spectra] or [0 * frequencies], axis=0)

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,19 @@ VERSION = metadata.version("wavecore")
 
 
 @dataclass(frozen=True)
-class Stats(Mapping[str, Any]):
-    """How a run went; read as attributes or as a mapping. `seconds` includes the set-up."""
+class Stats(Mapping[str, str | float]):
+    """How a run went; read as attributes or as a mapping.
+
+    Attributes:
+        method: the scheme, in words.
+        dt: the time step, in seconds.
+        steps: how many were taken.
+        unknowns: the values in the wavefield, absorbing layers included.
+        seconds: on the clock, set-up included.
+        instruction_set: "baseline", "avx2" or "avx512".
+        threads: on each rank.
+        ranks: that shared the shot.
+    """
 
     method: str
     dt: float
@@ -28,7 +38,7 @@ class Stats(Mapping[str, Any]):
     threads: int
     ranks: int
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> str | float:
         return dataclasses.asdict(self)[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -79,27 +89,30 @@ class Recording:
     peak_ground_velocity: Array | None = None  # the largest speed at each of those
     case: str | None = None  # the text of the case file, if one made this
     version: str = VERSION
-    _background: Array | None = None  # vp under the snapshots' section; NaN outside the model
-    _warp: tuple[Array, Array] | None = None  # two factors whose product moves the snapshots' nodes off their grid
-    _identity: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def _interval(self) -> float:
-        return float(self.times[1]) if len(self.times) > 1 else self.stats.dt
-
-    @property
-    def _snapshot_grid(self) -> Grid:
-        if not self.snapshots:
-            raise InputError("the result has no snapshots")
-        return Grid(next(iter(self.snapshots.values())).shape[1:], self.snapshot_spacing, self.snapshot_origin)
+    background: Array | None = None  # vp under the snapshots' section; NaN outside the model
+    snapshot_warp: tuple[Array, Array] | None = (
+        None  # two factors whose product moves the snapshots' nodes off their grid
+    )
+    identity: dict[str, str] = field(default_factory=dict)
 
     @property
     def snapshot_points(self) -> Array:
         """Where each value of a snapshot lies, as (x, [y,] z, coordinate). Under topography the grid may be curved."""
-        return warped(self._snapshot_grid, self._warp)
+        return warped(snapshot_grid_of(self), self.snapshot_warp)
 
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({', '.join(self.traces)}: {len(self.receivers)} receivers x {len(self.times)} "
             f"samples, {len(self.snapshot_times)} snapshots)"
         )
+
+
+def sample_interval_of(recording: Recording) -> float:
+    return float(recording.times[1]) if len(recording.times) > 1 else recording.stats.dt
+
+
+def snapshot_grid_of(recording: Recording) -> Grid:
+    if not recording.snapshots:
+        raise InputError("the result has no snapshots")
+    shape = next(iter(recording.snapshots.values())).shape[1:]
+    return Grid(shape, recording.snapshot_spacing, recording.snapshot_origin)

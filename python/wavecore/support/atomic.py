@@ -39,9 +39,13 @@ def check_writable(path: Path, size: int = 0) -> None:
         raise InputError(f"{path} would take {format_bytes(size)}, but its disk has {format_bytes(free)} free")
 
 
-def commit(finished: Path, path: Path) -> None:
-    with finished.open("rb") as file:
+def flush(path: Path) -> None:
+    with path.open("rb") as file:
         os.fsync(file.fileno())
+
+
+def commit(finished: Path, path: Path) -> None:
+    flush(finished)
     finished.replace(path)
 
 

@@ -1,20 +1,18 @@
-"""Short, stable fingerprints of arrays and descriptions."""
+"""Short, stable fingerprints of arrays and descriptions. Files hold them, so they must never change."""
 
 import dataclasses
+import functools
 import hashlib
 import json
-from typing import Any
 
 import numpy as np
 
-from wavecore.problem.wavelets import Wavelet
 
-
-def _plain(value: Any) -> Any:
+@functools.singledispatch
+def plain(value: object) -> object:
+    """What stands for a value that JSON has no form for. Other modules register their own types."""
     if isinstance(value, np.ndarray):
         return [value.shape, hashlib.sha256(np.ascontiguousarray(value, "<f8").data).hexdigest()]
-    if isinstance(value, Wavelet):
-        return [value.samples, value.dt]
     if dataclasses.is_dataclass(value):
         # Fields at their defaults are left out, so that adding one later keeps old digests.
         given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
@@ -23,5 +21,5 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, default=_plain, sort_keys=True).encode()).hexdigest()[:32]
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, default=plain, sort_keys=True).encode()).hexdigest()[:32]

@@ -4,9 +4,17 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from wavecore.support.errors import InputError, WavecoreError
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+    from h5py import File
+
+
+class DamagedFileError(InputError):
+    """A file of ours that cannot be read."""
 
 
 class Sink(io.FileIO):
@@ -14,7 +22,7 @@ class Sink(io.FileIO):
 
     failure: OSError | None = None
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
         try:
@@ -37,7 +45,7 @@ class Sink(io.FileIO):
 
 
 @contextmanager
-def writing(path: Path, kind: str, version: int, *, append: bool = False) -> Iterator[tuple[Any, Sink]]:
+def writing(path: Path, kind: str, version: int, *, append: bool = False) -> Iterator[tuple["File", Sink]]:
     import h5py
 
     with Sink(path, "r+" if append else "w+") as sink:
@@ -51,7 +59,7 @@ def writing(path: Path, kind: str, version: int, *, append: bool = False) -> Ite
 
 
 @contextmanager
-def reading(path: Path, kind: str, version: int) -> Iterator[Any]:
+def reading(path: Path, kind: str, version: int) -> Iterator["File"]:
     import h5py
 
     if not path.is_file():
@@ -68,4 +76,4 @@ def reading(path: Path, kind: str, version: int) -> Iterator[Any]:
     except WavecoreError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged, or is not a wavecore {kind}: {error}") from None
+        raise DamagedFileError(f"{path} is damaged, or is not a wavecore {kind}: {error}") from None

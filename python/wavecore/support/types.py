@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,14 @@ Precision = np.dtype[Any]
 PathLike = str | os.PathLike[str]
 # Takes (done, total); what it returns is ignored.
 Progress = Callable[[int, int], object]
+
+
+class Piece(NamedTuple):
+    """A box of a larger, named array. `start` is the index there of its first value."""
+
+    name: str
+    start: tuple[int, ...]
+    values: Array
 
 
 class Sliceable(Protocol):
@@ -36,6 +44,8 @@ class Communicator(Protocol):
     def size(self) -> int: ...
 
     def py2f(self) -> int: ...
+
+    def Abort(self, errorcode: int = 0, /) -> object: ...
 
 
 # A number, an array, or a function of the coordinates.

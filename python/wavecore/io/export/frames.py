@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from wavecore.media.volume import release_pages
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, snapshot_grid_of
 from wavecore.support import atomic
 
 
 def write_vtk(path: Path, recording: Recording, fields: Sequence[str]) -> None:
     """A numbered file for each snapshot, and NAME.vtk.series, which ParaView opens as one data set in time."""
-    grid = recording._snapshot_grid
+    grid = snapshot_grid_of(recording)
 
     def spatial(values: Sequence[float], y: float) -> str:
         return " ".join(map(repr, values if grid.ndim == 3 else (values[0], y, values[1])))
 
-    if recording._warp:
+    if recording.snapshot_warp:
         points = (
             recording.snapshot_points
             if grid.ndim == 3

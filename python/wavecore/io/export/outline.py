@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, sample_interval_of
 
 
 class Outline(NamedTuple):
@@ -20,7 +20,7 @@ class Outline(NamedTuple):
     def of(cls, recording: Recording) -> "Outline":
         furthest = float(np.abs(np.concatenate([recording.receivers, recording.sources])).max(initial=0))
         return cls(
-            recording._interval,
+            sample_interval_of(recording),
             len(recording.times),
             len(recording.receivers),
             recording.receiver_names,

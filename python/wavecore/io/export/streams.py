@@ -5,14 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from wavecore.io.export.outline import Outline
 from wavecore.io.export.traces import single_precision
 from wavecore.problem.outputs import UNITS
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, sample_interval_of
 from wavecore.support import atomic, checks
 from wavecore.support.errors import InputError
+
+if TYPE_CHECKING:
+    from obspy import Stream, Trace, UTCDateTime
 
 # SEED's Z is up, so ours is turned; its R is away from the source, which on a disc is along the angle.
 _ORIENTATIONS = {"p": ("H", 1), "x": ("N", 1), "y": ("E", 1), "z": ("Z", -1), "r": ("Z", 1), "t": ("R", 1)}
@@ -25,9 +28,9 @@ def _codes(names: Sequence[str] | None, count: int) -> list[tuple[str, str]]:
     return [(network or "SY", station or f"{index:05d}") for index, (network, _, station) in enumerate(split)]
 
 
-def to_stream(recording: Recording, fields: Sequence[str], starttime: Any = 0) -> Any:
+def to_stream(recording: Recording, fields: Sequence[str], starttime: "UTCDateTime | str | float" = 0) -> "Stream":
     obspy = checks.extra("obspy")
-    band = next(code for rate, code in _BANDS if 1 / recording._interval >= rate)
+    band = next(code for rate, code in _BANDS if 1 / sample_interval_of(recording) >= rate)
     stream = obspy.Stream()
     for index, (network, station) in enumerate(_codes(recording.receiver_names, len(recording.receivers))):
         for field in fields:
@@ -37,7 +40,7 @@ def to_stream(recording: Recording, fields: Sequence[str], starttime: Any = 0) -
                 "station": station,
                 "location": field[0].upper() + (field[1].upper() if field[-1] in "rt" else ""),
                 "channel": band + ("D" if field == "p" else "X") + orientation,
-                "delta": recording._interval,
+                "delta": sample_interval_of(recording),
                 "starttime": obspy.UTCDateTime(starttime),
                 "wavecore": {"field": field, "units": UNITS[field], "position": recording.receivers[index].tolist()},
             }
@@ -67,7 +70,7 @@ def check_miniseed(path: Path, outline: Outline) -> None:
     _check_codes(path, outline, 2, 5)
 
 
-def _write(path: Path, item: Any, format: str) -> None:
+def _write(path: Path, item: "Stream | Trace", format: str) -> None:
     # ObsPy's writers do not all report a failed write.
     held = io.BytesIO()
     item.write(held, format=format)

@@ -3,14 +3,17 @@
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wavecore.numerics.grid import axis_names
 from wavecore.problem.outputs import UNITS
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, snapshot_grid_of
 from wavecore.support import atomic, checks
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 
 def write_csv(path: Path, recording: Recording, fields: Sequence[str]) -> None:
@@ -28,7 +31,7 @@ def write_csv(path: Path, recording: Recording, fields: Sequence[str]) -> None:
             )
 
 
-def to_dataset(recording: Recording) -> Any:
+def to_dataset(recording: Recording) -> "Dataset":
     axes, metres = axis_names(recording.receivers.shape[1]), {"units": "m"}
     variables: dict[str, Any] = {
         field: (("receiver", "time"), traces, {"units": UNITS[field]}) for field, traces in recording.traces.items()
@@ -42,14 +45,14 @@ def to_dataset(recording: Recording) -> Any:
         },
     }
     if recording.snapshots:
-        grid = recording._snapshot_grid
+        grid = snapshot_grid_of(recording)
         variables |= {
             f"{field}_snapshots": (("snapshot_time", *axes), frames, {"units": UNITS[field]})
             for field, frames in recording.snapshots.items()
         }
         coordinates["snapshot_time"] = ("snapshot_time", recording.snapshot_times, {"units": "s"})
         coordinates |= {axis: (axis, grid.coordinates(n), metres) for n, axis in enumerate(axes)}
-        if recording._warp:
+        if recording.snapshot_warp:
             points = np.moveaxis(recording.snapshot_points, -1, 0)
             coordinates |= {
                 f"point_{axis}": (tuple(axes), values, metres) for axis, values in zip(axes, points, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wavecore.io.export.outline import Outline
 from wavecore.problem.outputs import UNITS
-from wavecore.results.recording import Recording
+from wavecore.results.recording import Recording, sample_interval_of
 from wavecore.support import atomic
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -89,7 +89,7 @@ def _records(recording: Recording, fields: Sequence[str], order: str) -> Iterato
                 "gy": part[:, 1] * across,
                 "coordinate units": 1,
                 "samples": samples,
-                "interval": recording._interval * 1e6,
+                "interval": sample_interval_of(recording) * 1e6,
             }
             records = np.zeros(len(part), layout)  # type: ignore[call-overload]
             for name, value in {**values, "file number": values["line number"]}.items():
@@ -115,7 +115,7 @@ def write_segy(path: Path, recording: Recording, fields: Sequence[str]) -> None:
     binary = np.zeros(200, ">i2")
     settings = {
         3213: min(len(recording.receivers) * len(fields), _LARGEST_SHORT),
-        3217: round(recording._interval * 1e6),
+        3217: round(sample_interval_of(recording) * 1e6),
         3221: len(recording.times),
     }
     for byte, value in (settings | {3225: 5, 3229: 1, 3255: 1, 3501: 0x100, 3503: 1}).items():

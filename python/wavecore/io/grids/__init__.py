@@ -1,9 +1,8 @@
 """Gridded values from files."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from tokenize import TokenError
-from typing import Any
 
 import numpy as np
 
@@ -33,12 +32,29 @@ def read_grid(
     format: str | None = None,
     units: str | None = None,
     length_units: str | None = None,
-    shape: Any = None,
-    **options: Any,
+    shape: Sequence[int] | None = None,
+    **options: object,
 ) -> StoredGrid:
-    """Opens one property's file; values are read as they are needed. docs/formats.md gives each format's options.
+    """Opens one property's file. Values are read as they are needed.
 
-    `units` are those of the values, and `length_units` those of the spacing and origin in a header.
+    Args:
+        path: the file.
+        format: "raw", "npy", "npz", "hdf5", "text", "segy", "su" or "rsf"; by default the suffix tells.
+        units: of the values, such as "km/s"; else the file's own, or SI.
+        length_units: of the spacing and origin in a header, such as "km".
+        shape: (nx, nz) or (nx, ny, nz), for a file that does not state it.
+        **options: those of the format, such as `dtype`, `order` or `dataset`; docs/formats.md lists them.
+
+    Returns:
+        A `StoredGrid`, which `Model` takes as a property.
+
+    Raises:
+        InputError: if the file does not fit what is stated; it suggests a likely shape or byte order.
+
+    Example:
+        >>> np.save("vp.npy", np.full((80, 50), 2.5))
+        >>> float(wc.read_grid("vp.npy", units="km/s")[3, 4])
+        2500.0
     """
     file = checks.file_path(path, "path")
     limits.file_size(file)

@@ -1,20 +1,21 @@
 """Raw binary and numpy files."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore.io import limits
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.media.volume import release_pages
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Precision
 
 
-def checked_shape(path: Path, shape: Any) -> tuple[int, ...]:
+def checked_shape(path: Path, shape: Sequence[int] | None) -> tuple[int, ...]:
     if shape is None:
         raise InputError(f"{path} does not state its shape; give shape=(nx, nz) or (nx, ny, nz)")
     sizes = tuple(checks.whole(size, "each entry of shape") for size in checks.items(shape, "shape"))
@@ -39,7 +40,7 @@ def likely_shapes(shape: tuple[int, ...], count: int) -> str:
     return f"; shapes that fit: {', '.join(map(str, fits))}" if fits else ""
 
 
-def axis_order(order: Any, ndim: int) -> tuple[int, ...]:
+def axis_order(order: object, ndim: int) -> tuple[int, ...]:
     """The file's axis for each of ours, from "C", "F", or the axes' letters from slowest to fastest."""
     ours = "xz" if ndim == 2 else "xyz"
     letters = {"c": ours, "f": ours[::-1]}.get(str(order).lower(), str(order).lower())
@@ -59,7 +60,7 @@ def _plausible(values: Array) -> float:
         return float(np.mean((sizes > 1e-9) & (sizes < 1e13))) if len(sizes) else 1.0
 
 
-def map_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: int = 0) -> Array:
+def map_raw(path: Path, shape: tuple[int, ...], dtype: Precision, offset: int = 0) -> Array:
     size = limits.file_size(path) - offset
     needed = math.prod(shape) * dtype.itemsize
     if size != needed:
@@ -85,7 +86,9 @@ def map_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: in
     return values
 
 
-def read_raw(path: Path, shape: Any = None, dtype: Any = None, order: str = "C", offset: int = 0) -> StoredGrid:
+def read_raw(
+    path: Path, shape: Sequence[int] | None = None, dtype: DTypeLike | None = None, order: str = "C", offset: int = 0
+) -> StoredGrid:
     sizes = checked_shape(path, shape)
     try:
         kind = np.dtype(dtype or ("<f8" if path.suffix.lower() == ".f64" else "<f4"))

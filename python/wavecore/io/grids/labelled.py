@@ -5,17 +5,20 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wavecore.io import limits, text
 from wavecore.io import units as si
 from wavecore.io.grids.binary import axis_order, checked_shape, likely_shapes
-from wavecore.io.grids.stored import StoredGrid
+from wavecore.io.grids.stored import Key, StoredGrid
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
+
+if TYPE_CHECKING:
+    from h5py import Dataset
 
 _AXES = {"x": "x", "y": "y", "z": "z", "depth": "z"}
 
@@ -66,7 +69,7 @@ def read_npz(path: Path, dataset: str | None = None, order: str = "C", _hint: st
     return StoredGrid(values, _axes=axis_order(order, values.ndim))
 
 
-def _attribute(dataset: Any, name: str) -> Any:
+def _attribute(dataset: "Dataset", name: str) -> object:
     value = np.ravel(dataset.attrs[name])[0] if name in dataset.attrs else None
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
@@ -74,13 +77,13 @@ def _attribute(dataset: Any, name: str) -> Any:
 class _Unpacked:
     """A netCDF variable with its scale, offset and fill value applied."""
 
-    def __init__(self, dataset: Any) -> None:
+    def __init__(self, dataset: "Dataset") -> None:
         self._dataset, self.shape, self.dtype = dataset, dataset.shape, np.result_type(dataset.dtype, np.float32)
         self._scale, self._offset, self._fill = (
             _attribute(dataset, name) for name in ("scale_factor", "add_offset", "_FillValue")
         )
 
-    def __getitem__(self, key: Any) -> Array:
+    def __getitem__(self, key: Key) -> Array:
         raw = self._dataset[key]
         return np.where(
             raw == self._fill, np.nan, raw * self.dtype.type(self._scale or 1) + self.dtype.type(self._offset or 0)
@@ -154,7 +157,7 @@ def _from_coordinates(
 
 def read_text_grid(
     path: Path,
-    shape: Any = None,
+    shape: Sequence[int] | None = None,
     order: str | None = None,
     dataset: str | None = None,
     length_units: str | None = None,

@@ -3,8 +3,9 @@
 import math
 import re
 import threading
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
+if TYPE_CHECKING:
+    from segyio import SegyFile
+
 
 class _Traces:
     """Slices like an array whose last axis runs along the traces. `numbers` holds each column's trace."""
 
-    def __init__(self, file: Any, numbers: Array) -> None:
+    def __init__(self, file: "SegyFile", numbers: Array) -> None:
         self._file, self._numbers, self._lock = file, numbers, threading.Lock()
         self.shape, self.dtype = (*numbers.shape, len(file.samples)), file.dtype
 
@@ -37,7 +41,7 @@ class _Traces:
         return values.reshape(*wanted.shape, values.shape[1])
 
 
-def _stated(path: Path, shape: Any, traces: int, samples: int) -> tuple[int, ...]:
+def _stated(path: Path, shape: Sequence[int] | None, traces: int, samples: int) -> tuple[int, ...]:
     sizes = checked_shape(path, shape)
     if math.prod(sizes[:-1]) != traces or sizes[-1] != samples:
         raise InputError(
@@ -47,7 +51,9 @@ def _stated(path: Path, shape: Any, traces: int, samples: int) -> tuple[int, ...
     return sizes[:-1]
 
 
-def read_segy(path: Path, shape: Any = None, inline_byte: int = 189, crossline_byte: int = 193) -> StoredGrid:
+def read_segy(
+    path: Path, shape: Sequence[int] | None = None, inline_byte: int = 189, crossline_byte: int = 193
+) -> StoredGrid:
     file = segy.open_segy(path)
     places = (checks.whole(byte, "a header byte", 1, 237) for byte in (inline_byte, crossline_byte))
     (inlines, rows), (crosslines, columns) = (
@@ -69,7 +75,7 @@ def read_segy(path: Path, shape: Any = None, inline_byte: int = 189, crossline_b
     return StoredGrid(_Traces(file, numbers))
 
 
-def read_su(path: Path, shape: Any = None) -> StoredGrid:
+def read_su(path: Path, shape: Sequence[int] | None = None) -> StoredGrid:
     size = limits.file_size(path)
     readings = []
     for order in "<>" if size > 240 else "":

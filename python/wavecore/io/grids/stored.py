@@ -1,17 +1,26 @@
 """Values that stay in their file until they are sliced."""
 
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore.media.volume import release_pages
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Precision
+
+Key = int | slice | EllipsisType | Array | tuple[int | slice | EllipsisType | Array, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class StoredGrid:
-    """Slices like an array indexed [x, z] or [x, y, z], in SI units. `spacing` and `origin` are None if unknown."""
+    """What `read_grid` returns: it slices like an array indexed [x, z] or [x, y, z], in SI units.
+
+    Attributes:
+        spacing: between nodes in metres, or None if the file does not say.
+        origin: the position of the first node in metres, or None likewise.
+    """
 
     _values: Any
     spacing: tuple[float, ...] | None = None
@@ -30,7 +39,7 @@ class StoredGrid:
         return tuple(self._values.shape[axis] for axis in self._order)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> Precision:
         return np.result_type(self._values.dtype, np.float32).newbyteorder("=")
 
     @property
@@ -38,11 +47,12 @@ class StoredGrid:
         """Only their order means anything: which axis is slowest in the file."""
         return tuple(len(self._order) - axis for axis in self._order)
 
-    def __getitem__(self, key: Any) -> Array:
+    def __getitem__(self, key: Key) -> Array:
         parts = key if isinstance(key, tuple) else (key,)
         if len(parts) > len(self.shape) or not all(isinstance(part, slice | int | np.integer) for part in parts):
             return self[:][key]
-        wanted = [range(size)[part] for size, part in zip(self.shape, (*parts, *[slice(None)] * 3), strict=False)]
+        picks = cast(tuple[int | slice, ...], (*parts, *[slice(None)] * 3))
+        wanted = [range(size)[part] for size, part in zip(self.shape, picks, strict=False)]
         stored, after = [slice(None)] * len(wanted), []
         for axis, part in enumerate(wanted):
             nodes = part if isinstance(part, range) else range(part, part + 1)
@@ -56,5 +66,5 @@ class StoredGrid:
         release_pages(self._values)
         return values.transpose(self._order)[tuple(after)]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self[:], dtype=dtype)

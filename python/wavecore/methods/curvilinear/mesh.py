@@ -8,15 +8,19 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavecore.media.medium import Medium
 from wavecore.methods.grid.layout import Layout
 from wavecore.numerics.grid import Box, Grid
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
+
+if TYPE_CHECKING:
+    from scipy.interpolate import NdBSpline
 
 # The height's derivatives that the kernel takes, as orders along x and y.
 _ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
@@ -46,7 +50,7 @@ def _continued(heights: Array, layers: Sequence[tuple[int, int]]) -> Array:
 @dataclass(frozen=True, eq=False)
 class Mesh:
     layout: Layout  # of the mesh's own coordinates
-    height: Any  # a spline of the horizontal ones, or None if the ground is flat
+    height: "NdBSpline | None"  # a spline of the horizontal ones, or None if the ground is flat
     blending: float = 0.0  # the depth at which b vanishes
     turning: float = 0.0  # and g
 
@@ -61,8 +65,8 @@ class Mesh:
     def surface(self, horizontal: Array) -> Array:
         """The height and its derivatives, on a last axis."""
         values = np.zeros((*horizontal.shape[:-1], len(_ORDERS)))
-        for n, orders in enumerate(_ORDERS if self.height else ()):
-            if self.ndim == 3 or not orders[1]:
+        for n, orders in enumerate(_ORDERS):
+            if self.height and (self.ndim == 3 or not orders[1]):
                 values[..., n] = self.height(horizontal, nu=orders[: self.ndim - 1])
         return values
 
@@ -142,14 +146,31 @@ class Mesh:
         return grid.index(own), gradients / np.array(grid.spacing)[:, None]
 
 
-def make_mesh(problem: Problem, base: Grid, width: int, shape: str) -> Mesh:
-    """`base` gives the spacing. Unless `shape` insists, the mesh is orthogonal where that cannot fold it."""
+def _heights(model: Medium, layout: Layout) -> Array:
+    """The depth of the ground over every column of the grid."""
+    inner = layout.inner
+    return _continued(model.ground(inner.points((*inner.box[:-1], range(1)))[..., 0, :-1]), layout.widths[:-1])
+
+
+def fitted_mesh(model: Medium, layout: Layout, blending: float, turning: float) -> Mesh:
+    """With no `blending` it is flat."""
     from scipy.interpolate import NdBSpline, make_interp_spline
 
-    model, step = problem.model, base.spacing[-1]
-    flat = Layout(base, problem.faces, width)
-    ground = _continued(model._ground(base.points((*base.box[:-1], range(1)))[..., 0, :-1]), flat.layers[:-1])
-    relief, bottom = float(np.ptp(ground)), model._upper[-1]
+    if not blending:
+        return Mesh(layout, None)
+    coefficients, knots = layout.inner.origin[-1] - _heights(model, layout), []
+    for axis in range(coefficients.ndim):
+        spline = make_interp_spline(layout.grid.coordinates(axis), coefficients, axis=axis)
+        coefficients = np.moveaxis(spline.c, 0, axis)
+        knots.append(spline.t)
+    return Mesh(layout, NdBSpline(tuple(knots), coefficients, 3), blending, turning)
+
+
+def choose_mesh(problem: Problem, flat: Layout, shape: str) -> Mesh:
+    """`flat` gives the spacing. Unless `shape` insists, the mesh is orthogonal where that cannot fold it."""
+    model, base, step = problem.model, flat.inner, flat.inner.spacing[-1]
+    ground = _heights(model, flat)
+    relief, bottom = float(np.ptp(ground)), model.upper[-1]
     if ground.max() > bottom - 4 * step:
         raise InputError(
             f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; "
@@ -167,12 +188,7 @@ def make_mesh(problem: Problem, base: Grid, width: int, shape: str) -> Mesh:
     )
     if relief <= 1e-9 * step:
         return Mesh(layout, None)
-    coefficients, knots = top - ground, []
-    for axis in range(ground.ndim):
-        spline = make_interp_spline(layout.grid.coordinates(axis), coefficients, axis=axis)
-        coefficients = np.moveaxis(spline.c, 0, axis)
-        knots.append(spline.t)
-    vertical = Mesh(layout, NdBSpline(tuple(knots), coefficients, 3), min(bottom - top, max(4 * relief, 16 * step)))
+    vertical = fitted_mesh(model, layout, min(bottom - top, max(4 * relief, 16 * step)), 0.0)
     if shape == "vertical":
         return vertical
     _, hx, hy, hxx, hxy, hyy = np.moveaxis(vertical.columns((*layout.grid.box[:-1], range(1)))[0], -1, 0)

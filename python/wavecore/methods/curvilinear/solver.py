@@ -4,29 +4,29 @@ import functools
 import math
 import operator
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from wavecore import _core
-from wavecore.media.medium import Material
+from wavecore.media import pressure, properties
 from wavecore.media.model import Model
-from wavecore.methods.base import Probe, SourceTerm, Stamps, Timing
+from wavecore.media.properties import Material
+from wavecore.media.summary import Extremes
 from wavecore.methods.curvilinear.mesh import Mesh
+from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
+from wavecore.methods.operators import ReceiverOperator, SourceTerm, Stencils
 from wavecore.numerics.grid import Box, along, as_slices, box_shape, slabs, within
 from wavecore.numerics.interpolation import NOTHING, Line, mirrored_line
-from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.team import Team
+from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
-from wavecore.problem.sources import Force, MomentTensor, Source
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
-
-_DAMPING = 0.02
-_LEAST_STRETCH = 1e-4
 
 
 def pair_means(values: Array, axes: Sequence[int]) -> Array:
@@ -42,8 +42,8 @@ def _material(problem: Problem, mesh: Mesh, box: Box) -> Material:
     # Where the mesh is Cartesian and no coarser than the model's grid, a cell's mean is the same interpolation,
     # but found an axis at a time, which is far quicker.
     if curved == levels or not isinstance(model, Model) or max(np.divide(grid.spacing, model.spacing)) > 1 + 1e-9:
-        return model._smooth_at(mesh.points(box))
-    upper = model._smooth_at(mesh.points((*horizontal, curved)))
+        return model.interpolate(mesh.points(box))
+    upper = model.interpolate(mesh.points((*horizontal, curved)))
 
     def fetch(name: str) -> Array:
         lower = node_values(problem, grid, operator.attrgetter(name), (*horizontal, levels[len(curved) :]), np.float64)
@@ -57,19 +57,19 @@ def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, A
     model, layout = problem.model, mesh.layout
     nodes = [
         np.clip(part, low, low + size - 1)
-        for part, (low, _), size in zip(box, layout.layers, layout.inner.shape, strict=True)
+        for part, (low, _), size in zip(box, layout.widths, layout.inner.shape, strict=True)
     ]
     if problem.summary.inside.uniform:
-        material, nodes = model._at(mesh.points(tuple(range(n[0], n[0] + 1) for n in nodes))), [0 * n for n in nodes]
+        material, nodes = model.sample(mesh.points(tuple(range(n[0], n[0] + 1) for n in nodes))), [0 * n for n in nodes]
     else:
         material = _material(problem, mesh, tuple(range(n[0], n[-1] + 1) for n in nodes))
-    mu = material.rho * material.vs**2
+    mu = properties.shear_modulus(material)
     repeats = [
         (np.count_nonzero(n == n[0]) - 1, np.count_nonzero(n == n[-1]) - 1 if n[-1] > n[0] else 0) for n in nodes
     ]
     rho, lam, mu = (
         np.pad(values, np.array(repeats), mode="edge")
-        for values in (material.rho, material.rho * material.vp**2 - 2 * mu, mu)
+        for values in (material.rho, properties.p_modulus(material) - 2 * mu, mu)
     )
     return rho, lam, mu
 
@@ -77,18 +77,18 @@ def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, A
 class CurvilinearSolver(GridSolver):
     """The stepper's moduli are in units of `stiffness`, and its lengths in units of the least spacing."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, decomposition: Decomposition, dt: float, team: Team) -> None:
-        super().__init__(problem, mesh.layout, decomposition.box(team.rank), dt)
-        self.mesh = mesh
-        self.stiffness = problem.summary.inside.rho_max * problem.summary.inside.vp_max**2
+    def __init__(self, discrete: GridProblem, mesh: Mesh, ranges: Extremes, dt: float, team: Team) -> None:
+        super().__init__(discrete, dt, team)
+        problem, self.mesh = self.problem, mesh
+        self.stiffness = ranges.rho_max * ranges.vp_max**2
         layers = [
             [width * (side * (size - 1) in part) for side, width in enumerate(widths)]
-            for widths, part, size in zip(self.layout.layers, self.box, self.layout.grid.shape, strict=True)
+            for widths, part, size in zip(self.layout.widths, self.box, self.layout.grid.shape, strict=True)
         ]
         curved = mesh.curved_levels - self.box[-1].start if mesh.height else -1
         tracked = math.ceil(problem.duration / dt - 1e-6)
         self.stepper = _core.curvilinear(
-            problem.dtype, make_block(decomposition, team), in_3d(layers, [0, 0]), curved, tracked
+            problem.dtype, make_block(discrete.decomposition, team), in_3d(layers, [0, 0]), curved, tracked
         )
         self._wide = tuple(range(part.start - 1, part.stop + 1) for part in self.box)
         arrays = self.stepper.coefficients(margin=1)
@@ -100,14 +100,13 @@ class CurvilinearSolver(GridSolver):
             lengths = self.unit ** np.array([-1.0, 0, 0, 1, 1, 1])
             arrays[f"{place} surface"][:] = (surface * lengths).reshape(arrays[f"{place} surface"].shape)
             arrays[f"{place} profiles"][0] = profiles * self.unit ** np.array([[-1.0], [0], [0], [1]])
-        self._fill({name: self.squeezed(arrays[name]) for name in ("mu", "node lambda", "cell lambda", "mobility")})
+        self._fill({name: self.squeezed(arrays[name]) for name in ("mu", "node lambda", "cell lambda", "inverse mass")})
 
     def _axis_tables(self, axis: int) -> tuple[Array, Array]:
         """The kernel's tables on the block and one node beyond; and the lengths that nodes and cells stand for."""
         size, step = self.layout.grid.shape[axis], self.layout.grid.spacing[axis] / self.unit
-        depth = sum((depth for _, depth in self.layout.depth_in_layers(axis)), np.zeros(size))
-        ramp = special.betainc(6, 6, depth)
-        node_scale = (_LEAST_STRETCH + (1 - _LEAST_STRETCH) * special.betainc(6, 6, 1 - depth)) / step
+        stretch, dissipation = absorbers.supergrid_along(self.layout, axis)
+        node_scale = stretch / step
         # Not the profile's own value there: a cell far larger than its inner node would shorten the step.
         cell_scale = np.r_[pair_means(node_scale, [0]), node_scale[-1]]
         forward = np.r_[1, np.full(size - 2, 0.5), 0]
@@ -116,14 +115,14 @@ class CurvilinearSolver(GridSolver):
             cell_scale / 2 ** (self.ndim - 1),
             forward,
             1 - forward,
-            _DAMPING * ramp * (forward == 0.5),
+            dissipation * (forward == 0.5),
         ]
         lengths = [np.where(forward == 0.5, 1, 0.5) / node_scale, np.r_[1 / cell_scale[:-1], 0]]
         part = slice(self.box[axis].start, self.box[axis].stop + 2)
         return np.pad(tables, ((0, 0), (1, 1)))[:, part], np.pad(lengths, ((0, 0), (1, 1)))[:, part]
 
     def _fill(self, arrays: dict[str, Array]) -> None:
-        for box in slabs(self._wide, self.problem.model._slab_axis):
+        for box in slabs(self._wide, self.problem.model.slab_axis):
             place = within(box, self._wide)
             rho, lam, mu = node_medium(self.problem, self.mesh, tuple(range(part.start, part.stop + 1) for part in box))
             own = as_slices(tuple(range(len(part)) for part in box))
@@ -151,65 +150,61 @@ class CurvilinearSolver(GridSolver):
             arrays["node lambda"][place] = np.minimum(lam[own], 0) * scale
             arrays["cell lambda"][place] = pair_means(np.maximum(lam, 0), range(self.ndim)) * cell_scale
             mass = rho[own] * sizes[0][0] * sizes[0][1]
-            arrays["mobility"][place] = (self.dt / self.unit) ** 2 * self.stiffness / np.where(mass > 0, mass, np.inf)
+            arrays["inverse mass"][place] = (
+                (self.dt / self.unit) ** 2 * self.stiffness / np.where(mass > 0, mass, np.inf)
+            )
         for axis in range(self.ndim):
-            np.moveaxis(arrays["mobility"], axis, 0)[[0, -1]] = 0
+            np.moveaxis(arrays["inverse mass"], axis, 0)[[0, -1]] = 0
         for _, _, wall in self.walls("absorbing", "rigid"):
-            self.squeezed(self.stepper.coefficients()["mobility"])[wall] = 0
+            self.squeezed(self.stepper.coefficients()["inverse mass"])[wall] = 0
 
     def line(self, field: int, axis: int) -> Line:
-        return mirrored_line(self.layout.grid.shape[axis], False, (NOTHING, NOTHING), 6, one_sided=4)
+        return replace(mirrored_line(self.layout.grid.shape[axis], False, (NOTHING, NOTHING), 6), one_sided=4)
 
     def locate(self, field: int, point: Sequence[int]) -> Array:
         local = point if self.ndim == 3 else point[::2]
         return self.mesh.points(tuple(part[n : n + 1] for part, n in zip(self.box, local, strict=True))).ravel()
 
     def _functional(
-        self, points: Array, vectors: Array | None = None, tensors: Array | None = None
-    ) -> Iterator[Stamps]:
-        """The stamps of vectors . u, or of tensors : grad u."""
+        self, points: Array, rows: Array, vectors: Array | None = None, tensors: Array | None = None
+    ) -> Iterator[Stencils]:
+        """The stencils of vectors . u, or of tensors : grad u."""
         index, gradients = self.mesh.invert(points)
-        rows = np.arange(len(points))
-        for sloped in [None] if tensors is None else range(self.ndim):
+        for differentiated in [None] if tensors is None else range(self.ndim):
             axes = []
             for axis, part in enumerate(self.box):
-                start, weights = self.line(0, axis).weights(index[:, axis], slope=axis == sloped)
+                start, weights = self.line(0, axis).weights(index[:, axis], derivative=axis == differentiated)
                 axes.append((start - part.start, weights))
-            factors = vectors if tensors is None else (tensors @ gradients[:, sloped, :, None])[..., 0]
+            factors = vectors if tensors is None else (tensors @ gradients[:, differentiated, :, None])[..., 0]
             assert factors is not None
             yield from (
-                Stamps.of(field, rows, axes, factors[:, field]) for field in range(self.ndim) if factors[:, field].any()
+                Stencils.of(field, rows, axes, factors[:, field])
+                for field in range(self.ndim)
+                if factors[:, field].any()
             )
 
-    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
-        points, shares = source._cloud(self.problem.model, 2 * self.unit)
-        if isinstance(source, MomentTensor):
-            stamps = self._functional(points, tensors=shares[:, None, None] * source.tensor)
-        else:
-            assert isinstance(source, Force)
-            stamps = self._functional(points, np.outer(shares, source.vector))
-        mobility = self.stepper.coefficients()["mobility"]
-        for part in stamps:
-            nodes, weights = part.total(mobility.shape)
-            yield SourceTerm(
-                part.field, nodes, weights * mobility[tuple(nodes.T)] / (self.stiffness * self.unit ** (self.ndim - 2))
-            )
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        points, shares, rows = batch.cloud(self.problem.model, 2 * self.unit)
+        forces = None if batch.forces is None else shares[:, None] * batch.forces[rows]
+        moments = None if batch.moments is None else shares[:, None, None] * batch.moments[rows]
+        inverse_mass, scale = self.stepper.coefficients()["inverse mass"], self.stiffness * self.unit ** (self.ndim - 2)
+        for stencils in self._functional(points, rows, forces, moments):
+            entries = stencils.entries(inverse_mass.shape)
+            yield SourceTerm(stencils.field, entries.scaled(entries.of(inverse_mass) / scale))
 
-    def snapshot_timing(self, name: str) -> Timing:
-        return Timing(operation="derivative" if name[0] == "v" else "value")
-
-    def probe(self, name: str, points: Array) -> Probe:
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
+        rows = np.arange(len(points))
         if name != "p":
-            return Probe(
-                list(self._functional(points, self.problem.model._direction(name[1], points))),
+            return ReceiverOperator(
+                list(self._functional(points, rows, self.problem.model.direction(name[1], points))),
                 1.0,
                 self.snapshot_timing(name),
             )
-        material = self.problem.model._at(points)
-        stamps = self._functional(
-            points, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim))
+        material = self.problem.model.sample(points)
+        stencils = self._functional(
+            points, rows, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim))
         )
-        return Probe(list(stamps), -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) / self.unit)
+        return ReceiverOperator(list(stencils), pressure.per_dilatation(material) / self.unit)
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         box, nodes = self.snapshot_box(stride)
@@ -232,8 +227,8 @@ class CurvilinearSolver(GridSolver):
                 * (forward * (after - here) + (1 - forward) * (here - before))
                 / self.layout.grid.spacing[axis]
             )
-        material = self.problem.model._smooth_at(self.mesh.points(nodes))
-        return box, -material.rho * (material.vp**2 - 4 / 3 * material.vs**2) * divergence
+        material = self.problem.model.interpolate(self.mesh.points(nodes))
+        return box, pressure.per_dilatation(material) * divergence
 
     def peak_ground_velocity(self) -> Array:
         box, nodes = self.snapshot_box(1)

@@ -7,7 +7,6 @@ eigenvectors of position, which make a product with a smooth material far more a
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -35,7 +34,7 @@ class Basis:
     def knots(self, kind: int) -> Array:
         return np.pad(np.linspace(0, 1, self.spans + 1), self.degree - kind, mode="edge")
 
-    def splines(self, kind: int, x: Array) -> Any:
+    def splines(self, kind: int, x: Array) -> sparse.csr_array:
         from scipy.interpolate import BSpline
 
         return BSpline.design_matrix(x, self.knots(kind), self.degree - kind)

@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wavecore.media.blocks import Patch, bilinear, locate
-from wavecore.media.medium import Extremes, Material
+from wavecore.media.properties import Material
+from wavecore.media.summary import Extremes
+from wavecore.methods.absorbing.layers import Layer, Layers
+from wavecore.problem.boundaries import Faces
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -22,11 +25,11 @@ class Link(NamedTuple):
     reversed: bool
 
 
-class Layer(NamedTuple):
-    """Damping grows along an element's axis, from 0 to 1."""
+class Strip(NamedTuple):
+    """An element's axis crosses an absorbing layer, from its inner edge to its wall."""
 
+    layer: Layer
     thickness: float
-    side: Extremes  # of the whole side of the model
 
 
 def on_face(face: int, along: Array) -> Array:
@@ -38,28 +41,28 @@ def on_face(face: int, along: Array) -> Array:
 class Element:
     patch: Patch
     spans: tuple[int, ...] = ()
-    layers: tuple[Layer | None, Layer | None] = (None, None)
+    layers: tuple[Strip | None, Strip | None] = (None, None)
     links: list[Link | None] = field(default_factory=lambda: [None] * 4)
     walls: list[str] = field(default_factory=lambda: ["free"] * 4)  # where there is no link
 
     @cached_property
     def extremes(self) -> Extremes:
-        return Extremes.of(self.patch._material(self.patch._samples))
+        return Extremes.of(self.patch.material(self.patch.samples))
 
     @cached_property
     def lengths(self) -> tuple[float, ...]:
         """What each axis would measure if it were everywhere as stretched as at its worst."""
-        samples = self.patch._samples
+        samples = self.patch.samples
         return tuple(
             float(np.linalg.norm(np.diff(samples, axis=axis), axis=-1).max()) * (len(samples) - 1) for axis in (0, 1)
         )
 
     def turned(self) -> "Element":
         """With its axes exchanged, and no links yet."""
-        return Element(Patch(lambda at: self.patch._map(at[..., ::-1]), self.patch._material), self.spans[::-1])
+        return Element(Patch(lambda at: self.patch.map(at[..., ::-1]), self.patch.material), self.spans[::-1])
 
     def edge(self, face: int) -> Array:
-        return self.patch._samples.take(-(face % 2), axis=face // 2)
+        return self.patch.samples.take(-(face % 2), axis=face // 2)
 
 
 def connect(elements: Sequence[Element]) -> None:
@@ -79,7 +82,7 @@ def connect(elements: Sequence[Element]) -> None:
 def check_sealed(elements: Sequence[Element]) -> None:
     """Refuses blocks that touch or overlap without sharing a whole edge; that edge would act as a crack."""
     beyond = [
-        edge[1:-1] + 1e-3 * (edge - element.patch._samples.take((1, -2)[face % 2], axis=face // 2))[1:-1]
+        edge[1:-1] + 1e-3 * (edge - element.patch.samples.take((1, -2)[face % 2], axis=face // 2))[1:-1]
         for element in elements
         for face in range(4)
         if element.links[face] is None
@@ -98,47 +101,54 @@ def _extruded(source: Patch, face: int, offset: Array) -> Patch:
     """The second axis runs along the face, and the first out from it."""
 
     def mapping(reference: Array) -> Array:
-        return source._map(on_face(face, reference[..., 1])) + reference[..., :1] * offset
+        return source.map(on_face(face, reference[..., 1])) + reference[..., :1] * offset
 
     def material(points: Array) -> Material:
-        edge = source._map(on_face(face, np.linspace(0, 1, 65)))
+        edge = source.map(on_face(face, np.linspace(0, 1, 65)))
         along = int(offset[0] != 0)
         order = np.argsort(edge[:, along])
-        return source._material(
-            source._map(on_face(face, np.interp(points[..., along], edge[order, along], order / 64)))
-        )
+        return source.material(source.map(on_face(face, np.interp(points[..., along], edge[order, along], order / 64))))
 
     return Patch(mapping, material)
 
 
 def _uniform_like(source: Patch, point: Array) -> Callable[[Array], Material]:
-    return lambda points: source._material(np.broadcast_to(point, points.shape))
+    return lambda points: source.material(np.broadcast_to(point, points.shape))
 
 
-def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: int) -> None:
-    """Gives the straight faces on the bounding box their kind, and adds absorbing elements outside."""
-    samples = np.concatenate([element.patch._samples.reshape(-1, 2) for element in elements])
-    limits, tolerance = (samples.min(axis=0), samples.max(axis=0)), 1e-7 * np.ptp(samples, axis=0)
-    added, sides = [], {}
-    for axis, side in itertools.product((0, 1), repeat=2):
-        found = [
-            (element, face)
-            for element in elements
-            for face in range(4)
-            if element.links[face] is None
-            and np.abs(element.edge(face)[:, axis] - limits[side][axis]).max() <= tolerance[axis]
+def _box(elements: Sequence[Element]) -> tuple[tuple[Array, Array], Array]:
+    samples = np.concatenate([element.patch.samples.reshape(-1, 2) for element in elements])
+    return (samples.min(axis=0), samples.max(axis=0)), 1e-7 * np.ptp(samples, axis=0)
+
+
+def outer_faces(elements: Sequence[Element]) -> dict[tuple[int, int], list[tuple[Element, int]]]:
+    """By axis and side, the straight faces that lie on the bounding box."""
+    limits, tolerance = _box(elements)
+    edges = np.array([[element.edge(face) for face in range(4)] for element in elements])
+    return {
+        (axis, side): [
+            (elements[index], face)
+            for index, face in np.argwhere(
+                np.abs(edges[..., axis] - limits[side][axis]).max(-1) <= tolerance[axis]
+            ).tolist()
         ]
+        for axis, side in itertools.product((0, 1), repeat=2)
+    }
+
+
+def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
+    """Gives the straight faces on the bounding box their kind, and adds absorbing elements outside."""
+    limits, tolerance = _box(elements)
+    added, sides = [], {}
+    for (axis, side), found in outer_faces(elements).items():
         for element, face in found:
             element.walls[face] = kinds[axis][side]
-        if kinds[axis][side] != "absorbing" or not found:
+        if not (absorber := layers[axis][side]):
             continue
         steps = [element.lengths[face // 2] / element.spans[face // 2] for element, face in found]
-        extremes = Extremes()
-        for element, face in found:
-            extremes |= Extremes.of(element.patch._material(element.edge(face)))
         # The fastest medium has the longest spans, and the layer is `width` of those thick.
-        longest = max(steps)
-        layer = Layer(width * longest, extremes)
+        width, longest = absorber.cells, max(steps)
+        layer = Strip(absorber, width * longest)
         offset = np.eye(2)[axis] * (2 * side - 1) * layer.thickness
         sides[axis, side] = (layer, offset, found)
         for (element, face), step in zip(found, steps, strict=True):
@@ -156,7 +166,7 @@ def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: i
                     added.append(
                         Element(
                             Patch(bilinear(corners), _uniform_like(element.patch, corner)),
-                            (width, width),
+                            (x_layer.layer.cells, z_layer.layer.cells),
                             (x_layer, z_layer),
                         )
                     )
@@ -167,8 +177,6 @@ def surround(elements: list[Element], kinds: Sequence[tuple[str, str]], width: i
     connect(elements)
 
 
-def _kind_at(
-    edge: Array, axis: int, limits: tuple[Array, Array], tolerance: Array, kinds: Sequence[tuple[str, str]]
-) -> str:
+def _kind_at(edge: Array, axis: int, limits: tuple[Array, Array], tolerance: Array, kinds: Faces) -> str:
     touched = (kinds[axis][side] for side in (0, 1) if abs(edge[0, axis] - limits[side][axis]) <= tolerance[axis])
     return "rigid" if "rigid" in touched else "free"

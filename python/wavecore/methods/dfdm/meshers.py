@@ -1,22 +1,24 @@
-"""Patches for each kind of model. `step(speed)` is the span that suits a wave of that speed."""
+"""Where each kind of model is cut into patches. `step(speed)` is the span that suits a wave of that speed."""
 
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wavecore.media.blocks import BlockModel, Patch, bilinear
 from wavecore.media.layered import LayeredModel
-from wavecore.media.medium import Material
-from wavecore.media.model import Model
+from wavecore.media.medium import Medium
+from wavecore.media.properties import Material, slowest_speed
 from wavecore.media.radial import RadialModel
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
+from wavecore.support.records import record
 from wavecore.support.types import Array
 
-# The spans to keep between a source in a fluid and a face within that fluid.
+# The spans to keep between a source in a fluid and a face within that fluid: spurious waves appear within eight.
 CLEARANCE = 10
 _THINNEST = 0.02  # of a span
 _RING_SPANS = 144
@@ -28,10 +30,6 @@ _CORE_BULGE = math.tan(math.radians(15)) / 2
 Step = Callable[[float], float]
 Depth = Callable[[Array], Array]
 Curve = Callable[[Array], Array]
-
-
-def _slowest(material: Material) -> Array:
-    return np.where(material.vs > 0, material.vs, material.vp)
 
 
 def _cuts(positions: Array, speeds: Array, step: Step, most: int, avoided: Sequence[tuple[float, float]] = ()) -> Array:
@@ -62,11 +60,42 @@ def _between(
     return mapping
 
 
-def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> list[Patch]:
+@record("layered cuts")
+@dataclass(frozen=True)
+class LayeredCuts:
+    top: float
+    bottom: float
+    first_layer: int
+    layer_count: int
+    columns: tuple[float, ...] = ()
+    rows: tuple[tuple[float, ...], ...] = ()  # as shares of each layer's thickness
+
+    def layers(self, model: Medium) -> list[tuple[Depth, Depth, Callable[[Array], Material]]]:
+        """Each one's top, bottom and material."""
+
+        def level(depth: float) -> Depth:
+            return lambda x: np.full(x.shape[:-1], depth)
+
+        limits: list[Depth] = [model.ground if model.elevation else level(self.top), level(self.bottom)]
+        materials: list[Callable[[Array], Material]] = [model.interpolate]
+        if isinstance(model, LayeredModel):
+            limits[1:1] = model.interfaces[self.first_layer :][: self.layer_count - 1]
+            materials = [functools.partial(model.in_layer, self.first_layer + n) for n in range(self.layer_count)]
+        return list(zip(limits, limits[1:], materials, strict=False))
+
+    def patches(self, model: Medium) -> list[Patch]:
+        return [
+            Patch(_between(*sides, top, bottom, *part), material)
+            for (top, bottom, material), cuts in zip(self.layers(model), self.rows, strict=True)
+            for part in itertools.pairwise(cuts)
+            for sides in itertools.pairwise(self.columns)
+        ]
+
+
+def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> LayeredCuts:
     model = problem.model
-    assert isinstance(model, Model | LayeredModel)
-    lower, upper = model._lower.copy(), model._upper.copy()
-    radii = CLEARANCE * step(1.0) * model._at(hazards).vp
+    lower, upper = model.lower.copy(), model.upper.copy()
+    radii = CLEARANCE * step(1.0) * model.sample(hazards).vp
     # The face to an absorbing layer is a face too, so it moves away from such sources.
     for axis, (low, high) in enumerate(problem.faces):
         if low == "absorbing":
@@ -74,26 +103,18 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> list[Pa
         if high == "absorbing":
             upper[axis] = np.max(hazards[:, axis] + radii, initial=upper[axis])
     x = np.linspace(lower[0], upper[0], 513)[:, None]
-
-    def level(depth: float) -> Depth:
-        return lambda x: np.full(x.shape[:-1], depth)
-
-    limits: list[Depth] = [model._ground if model._elevation else level(lower[1]), level(upper[1])]
-    materials: list[Callable[[Array], Material]] = [model._smooth_at]
+    above, inside = 0, 0
     if isinstance(model, LayeredModel):
-        above = sum(
-            bool((interface(x) <= np.maximum(limits[0](x), model._lower[1])).all()) for interface in model._interfaces
-        )
-        kept = [interface for interface in model._interfaces[above:] if (interface(x) < model._upper[1]).any()]
-        limits[1:1] = kept
-        materials = [functools.partial(model._in_layer, above + n) for n in range(len(kept) + 1)]
+        above = sum(bool((interface(x) <= model.ground(x)).all()) for interface in model.interfaces)
+        inside = sum(bool((interface(x) < model.upper[1]).any()) for interface in model.interfaces[above:])
+    cuts = LayeredCuts(float(lower[1]), float(upper[1]), above, inside + 1)
     shares = np.linspace(0, 1, 129)
     speeds, rows = [], []
-    for top, bottom, material in zip(limits, limits[1:], materials, strict=False):
+    for top, bottom, material in cuts.layers(model):
         points = _between(lower[0], upper[0], top, bottom, 0, 1)(
             np.stack(np.meshgrid(shares, np.linspace(0, 1, len(x)), indexing="ij"), axis=-1)
         )
-        speeds.append(_slowest(material(points)))
+        speeds.append(slowest_speed(material(points)))
         thickness = bottom(x) - top(x)
         if thickness.min() < _THINNEST * step(speeds[-1].min()):
             raise InputError(
@@ -112,21 +133,16 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> list[Pa
     columns = _cuts(
         x[:, 0], np.concatenate(speeds).min(axis=0), step, most, list(zip(hazards[:, 0], radii, strict=True))
     )
-    return [
-        Patch(_between(*sides, top, bottom, *part), material)
-        for top, bottom, material, cuts in zip(limits, limits[1:], materials, rows, strict=False)
-        for part in itertools.pairwise(cuts)
-        for sides in itertools.pairwise(columns)
-    ]
+    return replace(cuts, columns=tuple(columns.tolist()), rows=tuple(tuple(row.tolist()) for row in rows))
 
 
 def _shells(model: RadialModel) -> list[slice]:
     """The rows between the jumps that are worth a face."""
-    values = np.array(list(model._values.values()))
+    values = np.array(list(model.profiles.values()))
     change = np.abs(np.diff(values)) / np.maximum(values[:, 1:] + values[:, :-1], 1e-300) * 2
-    jumps = np.flatnonzero((np.diff(model._depths) == 0) & (change.max(axis=0) > 0.005)) + 1
-    pieces = [slice(start, stop) for start, stop in itertools.pairwise([0, *jumps, len(model._depths)])]
-    return [rows for rows in pieces if np.ptp(model._depths[rows]) > 0]
+    jumps = np.flatnonzero((np.diff(model.depths) == 0) & (change.max(axis=0) > 0.005)) + 1
+    pieces = [slice(start, stop) for start, stop in itertools.pairwise([0, *jumps, len(model.depths)])]
+    return [rows for rows in pieces if np.ptp(model.depths[rows]) > 0]
 
 
 def _blend(outer: Curve, inner: Curve, start: float = 0, stop: float = 1) -> Callable[[Array], Array]:
@@ -161,44 +177,75 @@ def _core(centre: Array, radius: float, arcs: Sequence[Curve], layers: int) -> I
         yield bulged(bilinear(np.array([(left, top), (right, top), (right, bottom), (left, bottom)])))
 
 
-def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> list[Patch]:
-    centre, shells = np.array([0, model.radius]), _shells(model)
-    slowest = _slowest(Material(model._values.__getitem__))
-    around = (2 * np.pi * (model.radius - model._depths) / slowest).max() / step(1.0)
+@record("disc cuts")
+@dataclass(frozen=True)
+class DiscCuts:
+    sectors: int
+    shells: tuple[tuple[int, int], ...]  # each one's rows of the model's table
+    radii: tuple[tuple[float, ...], ...]  # of each shell's rings
+    core_layers: int
+
+    def patches(self, model: Medium) -> list[Patch]:
+        assert isinstance(model, RadialModel)
+        centre = np.array([0, model.radius])
+        sectors = list(itertools.pairwise(np.pi * (2 * np.arange(self.sectors + 1) / self.sectors - 0.25)))
+
+        def circle(radius: float, first: float, last: float) -> Curve:
+            return lambda t: (
+                centre + radius * np.concatenate([np.sin(turn := first + t * (last - first)), -np.cos(turn)], axis=-1)
+            )
+
+        materials = [functools.partial(model.between, slice(*rows)) for rows in self.shells]
+        rings = [
+            Patch(_blend(circle(outer, *sector), circle(inner, *sector)), material)
+            for material, radii in zip(materials, self.radii, strict=True)
+            for (outer, inner), sector in itertools.product(itertools.pairwise(radii), sectors)
+        ]
+        rim = self.radii[-1][-1]
+        core = _core(centre, rim, [circle(rim, *sector) for sector in sectors], self.core_layers)
+        return rings + [Patch(mapping, materials[-1]) for mapping in core]
+
+
+def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> DiscCuts:
+    shells, slowest = _shells(model), slowest_speed(Material(model.profiles.__getitem__))
+    around = (2 * np.pi * (model.radius - model.depths) / slowest).max() / step(1.0)
     per_side = math.ceil(around / 4 / _RING_SPANS)
     if per_side > 1000:
         raise InputError(
             f"the disc would need {around:.3g} spans round it; check the units of speeds, depths and frequencies"
         )
-    angles = np.pi * (np.arange(4 * per_side + 1) / (2 * per_side) - 0.25)
-
-    def circle(radius: float, first: float, last: float) -> Curve:
-        return lambda t: (
-            centre + radius * np.concatenate([np.sin(turn := first + t * (last - first)), -np.cos(turn)], axis=-1)
-        )
-
-    patches = []
-    avoided = list(zip(model._depth_of(hazards), CLEARANCE * step(1.0) * model._at(hazards).vp, strict=True))
+    radii = []
+    avoided = list(zip(model.depth_of(hazards), CLEARANCE * step(1.0) * model.sample(hazards).vp, strict=True))
     for rows in shells:
-        material = functools.partial(model._between, rows)
-        depths = np.linspace(model._depths[rows][0], model._depths[rows][-1], 257)
-        cuts = _cuts(depths, _slowest(material(model.position(depths, 0))), step, most, avoided)
-        radii = model.radius - cuts
-        if rows is shells[-1]:
-            radii = radii[radii >= 0.8 * radii[0]]
-        for (outer, inner), sector in itertools.product(itertools.pairwise(radii), itertools.pairwise(angles)):
-            patches.append(Patch(_blend(circle(outer, *sector), circle(inner, *sector)), material))
-    spans = radii[-1] / 2 / step(float(slowest[shells[-1]].min()))
-    layers = max(math.ceil(spans / most), min(math.ceil(spans / 12), 3))
-    arcs = [circle(radii[-1], *sector) for sector in itertools.pairwise(angles)]
-    return patches + [Patch(mapping, material) for mapping in _core(centre, radii[-1], arcs, layers)]
+        depths = np.linspace(model.depths[rows][0], model.depths[rows][-1], 257)
+        speeds = slowest_speed(model.between(rows, model.position(depths, 0)))
+        radii.append(model.radius - _cuts(depths, speeds, step, most, avoided))
+    radii[-1] = radii[-1][radii[-1] >= 0.8 * radii[-1][0]]
+    spans = radii[-1][-1] / 2 / step(float(slowest[shells[-1]].min()))
+    return DiscCuts(
+        4 * per_side,
+        tuple((int(rows.start), int(rows.stop)) for rows in shells),
+        tuple(tuple(rings.tolist()) for rings in radii),
+        max(math.ceil(spans / most), min(math.ceil(spans / 12), 3)),
+    )
 
 
-def make_patches(problem: Problem, step: Step, most: int, hazards: Array) -> Sequence[Patch]:
+@record("given blocks")
+@dataclass(frozen=True)
+class GivenBlocks:
+    def patches(self, model: Medium) -> list[Patch]:
+        assert isinstance(model, BlockModel)
+        return model.patches
+
+
+Cuts = LayeredCuts | DiscCuts | GivenBlocks
+
+
+def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array) -> Cuts:
     """A patch has about `most` spans an axis. `hazards` are the sources that faces must keep clear of."""
     model = problem.model
     if isinstance(model, BlockModel):
-        return model._blocks
+        return GivenBlocks()
     if isinstance(model, RadialModel):
         return _disc(model, step, most, hazards)
     return _layered(problem, step, most, hazards)

@@ -4,16 +4,19 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore import _core
 from wavecore.media.anisotropy import VOIGT
+from wavecore.media.properties import Material, p_modulus
 from wavecore.methods.absorbing import pml
+from wavecore.methods.base import Stepper
 from wavecore.methods.dfdm.basis import Basis, transfer
-from wavecore.methods.dfdm.mesh import Element, Layer, on_face
-from wavecore.numerics.lanczos import apply_operator, stable_step
+from wavecore.methods.dfdm.mesh import Element, Strip, on_face
+from wavecore.methods.eigenvalues import apply_operator
+from wavecore.numerics.lanczos import stable_step
 from wavecore.parallel.team import Team
 from wavecore.support.types import Array
 
@@ -36,21 +39,10 @@ def kinds_of(copy: int) -> tuple[int, int]:
     return 1 - copy, copy
 
 
-@dataclass(frozen=True)
-class Absorption:
-    reflection: float
-    shift: float
-    friction: float
-
-    def filter(self, layer: Layer | None, depth: Array, dt: float) -> _core.Filter:
-        damping = (
-            2 * math.log(1 / self.reflection) * layer.side.vp_max / layer.thickness * depth**3 if layer else 0 * depth
-        )
-        # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
-        friction = (self.friction + 0.5 * depth**16) * damping
-        return pml.make_filter(
-            pml.Stretch(damping, (self.shift * (1.03 - depth) + friction) * bool(layer), 1 + 0 * depth, friction), dt
-        )
+def _filter(strip: Strip | None, depth: Array, dt: float) -> _core.Filter:
+    if strip and isinstance(strip.layer, pml.Pml):
+        return pml.make_filter(strip.layer.stretch(depth, strip.thickness, dt), dt)
+    return pml.make_filter(pml.Stretch.none(len(depth)), dt)
 
 
 @dataclass(eq=False)
@@ -71,6 +63,7 @@ class Operator:
         return 1 if self.scalar else 2
 
     def cost(self, index: int) -> float:
+        """Our estimate of an element's work. It balances threads and ranks, and changes no result."""
         rows, columns = (basis.size for basis in self.bases[index])
         depth = (
             16
@@ -102,13 +95,13 @@ class Operator:
             axis=-1,
         )
 
-    def _geometry(self, index: int, reference: Array) -> tuple[Any, Array, Array]:
+    def _geometry(self, index: int, reference: Array) -> tuple[Material, Array, Array]:
         """The material, the area's scale, and the reference coordinates' gradients as [..., axis, coordinate]."""
         patch = self.elements[index].patch
-        (a, b), (c, d) = np.moveaxis(patch._jacobian(reference), (-2, -1), (0, 1))
+        (a, b), (c, d) = np.moveaxis(patch.jacobian(reference), (-2, -1), (0, 1))
         turning = a * d - b * c
         gradients = np.stack([d, -b, -c, a], axis=-1).reshape(*turning.shape, 2, 2) / turning[..., None, None]
-        return patch._material(patch._map(reference)), np.abs(turning), gradients
+        return patch.material(patch.map(reference)), np.abs(turning), gradients
 
     def _coefficients(self, index: int) -> tuple[list[Array], list[Array]]:
         """The stiffness on each grid, as its upper triangle, and the mass of each copy."""
@@ -124,12 +117,12 @@ class Operator:
             full = area[..., None, None] * (np.swapaxes(strains, -1, -2) @ moduli @ strains)
             stiffness.append(np.moveaxis(full[..., *np.triu_indices(full.shape[-1])], -1, 0))
             material, area, _ = self._geometry(index, self._points(index, kinds_of(n)))
-            mass.append(area / (material.rho * material.vp**2) if self.scalar else area * material.rho)
+            mass.append(area / p_modulus(material) if self.scalar else area * material.rho)
         return stiffness, mass
 
     def _least_stiffness(self, index: int, face: int) -> float:
         material, area, gradients = self._geometry(index, on_face(face, np.linspace(0, 1, 9)))
-        modulus = 1 / material.rho if self.scalar else material.rho * material.vp**2
+        modulus = 1 / material.rho if self.scalar else p_modulus(material)
         return (
             float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min())
             * self.bases[index][face // 2].spans
@@ -137,7 +130,7 @@ class Operator:
 
     def _density(self, index: int, face: int) -> Array:
         element = self.elements[index]
-        return element.patch._material(element.edge(face)[8:9]).rho
+        return element.patch.material(element.edge(face)[8:9]).rho
 
     def _tie(self, index: int, face: int, absorbing: bool) -> tuple[float, float]:
         """The stiffness and the viscosity that hold down the jump which a face lets through unstrained."""
@@ -159,7 +152,7 @@ class Operator:
         # The operator that sets the step has no memory, and feels viscosity as more stiffness.
         return (stiffness, viscosity) if absorbing else (stiffness + 2 * viscosity, 0.0)
 
-    def stepper(self, owners: Array, team: Team, dtype: Any, dt: float, absorption: Absorption | None) -> Any:
+    def stepper(self, owners: Array, team: Team, dtype: DTypeLike, dt: float, absorbing: bool) -> Stepper:
         """For the elements whose owner is this rank, in order."""
         mine = np.flatnonzero(owners == team.rank).tolist()
         local = {index: n for n, index in enumerate(mine)}
@@ -173,11 +166,11 @@ class Operator:
         )
         ghosts = {(index, face): 4 * len(mine) + n for n, (_, index, face, _) in enumerate(shared)}
         matrices: list[_core.Table] = []
-        known: dict[Any, list[int]] = {}
+        known: dict[tuple[Basis, Basis, bool], list[int]] = {}
 
         def face_spec(index: int, face: int) -> _core.FaceSpec:
             link = self.elements[index].links[face]
-            tie = self._tie(index, face, absorption is not None)
+            tie = self._tie(index, face, absorbing)
             if not link:
                 return _core.FaceSpec(self.alpha(index, face), *tie, -1, 0, [-1] * 3)
             own, other = self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2]
@@ -192,10 +185,9 @@ class Operator:
             return _core.FaceSpec(self.alpha(index, face), *tie, slot, other.size, known[key])
 
         def element_spec(index: int) -> _core.ElementSpec:
-            layers = self.elements[index].layers if absorption else (None, None)
-            damping = absorption or Absorption(1, 0, 0)
+            layers = self.elements[index].layers if absorbing else (None, None)
             filters = [
-                [damping.filter(layer, basis.points(kind), dt) for kind in (0, 1)]
+                [_filter(layer, basis.points(kind), dt) for kind in (0, 1)]
                 for layer, basis in zip(layers, self.bases[index], strict=True)
             ]
             faces = [face_spec(index, face) for face in range(4)]
@@ -225,10 +217,10 @@ class Operator:
         for n, index in enumerate(mine):
             for kind, (stiffness, mass) in enumerate(zip(*self.coefficients(index), strict=True)):
                 arrays[f"{n} stiffness {kind}"][:] = stiffness
-                arrays[f"{n} mobility {kind}"][:, 0] = dt**2 / mass
+                arrays[f"{n} inverse mass {kind}"][:, 0] = dt**2 / mass
         return stepper
 
-    def flattened(self, stepper: Any, values: Sequence[Array]) -> Array:
+    def flattened(self, stepper: Stepper, values: Sequence[Array]) -> Array:
         """An array for each field of a stepper, laid out like its state."""
         for field, array in enumerate(values):
             stepper.field(field)[:, 0] = array
@@ -245,7 +237,7 @@ class Operator:
         mine = np.flatnonzero(owners == team.rank).tolist()
         _ = team.transport
         with team.together():
-            stepper = self.stepper(owners, team, np.float64, guess, None)
+            stepper = self.stepper(owners, team, np.float64, guess, False)
             mass = self.flattened(stepper, self.masses(mine))
             # Seeded by element, so that every number of ranks finds the same step.
             noise = [
@@ -255,4 +247,6 @@ class Operator:
                 for mass in self.masses([index])
             ]
             start = self.flattened(stepper, noise)
-        return guess * stable_step(functools.partial(apply_operator, stepper), lambda x: mass * x, start, team)
+        return guess * stable_step(
+            functools.partial(apply_operator, stepper), lambda x: mass * x, start, team.allgather
+        )

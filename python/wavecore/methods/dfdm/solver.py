@@ -4,34 +4,31 @@ average them.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wavecore.media.anisotropy import VOIGT
+from wavecore.media import pressure
 from wavecore.media.blocks import locate
-from wavecore.media.medium import Material
-from wavecore.methods.base import Operation, Probe, Solver, SourceTerm, Stamps, Timing
+from wavecore.methods.base import Solver, Stepper
 from wavecore.methods.dfdm.operator import Operator, copy_of, kinds_of
+from wavecore.methods.operators import Operation, ReceiverOperator, SourceTerm, Stencils
 from wavecore.numerics.grid import Box, Grid
+from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
-from wavecore.problem.sources import Force, MomentTensor, Source
 from wavecore.support.types import Array
 
-# A stamp on some element: (element, copy, component, rows, weights along each axis).
-Piece = tuple[int, int, int, Array, tuple[Array, Array]]
+if TYPE_CHECKING:
+    from scipy.interpolate import NdBSpline
 
-
-def _pressure_weights(material: Material) -> Array:
-    """p = sum_ij weights_ij d_j u_i"""
-    if material.is_anisotropic:
-        return -material.stiffness[..., :2, :].mean(axis=-2)[..., VOIGT]
-    return -(material.rho * (material.vp**2 - 4 / 3 * material.vs**2))[..., None, None] * np.eye(2)
+# A stencil on some element: (element, copy, component, rows, weights along each axis).
+Part = tuple[int, int, int, Array, tuple[Array, Array]]
 
 
 class DfdmSolver(Solver):
-    def __init__(self, problem: Problem, operator: Operator, mine: Sequence[int], stepper: Any, grid: Grid) -> None:
+    def __init__(self, problem: Problem, operator: Operator, mine: Sequence[int], stepper: Stepper, grid: Grid) -> None:
         self.problem, self.operator, self.stepper, self._grid = problem, operator, stepper, grid
+        self._mine = mine
         self._local = {index: n for n, index in enumerate(mine)}
         self._patches = [element.patch for element in operator.elements if not any(element.layers)]
         self._arrays = stepper.coefficients()
@@ -39,13 +36,17 @@ class DfdmSolver(Solver):
     def _field(self, index: int, copy: int, component: int) -> int:
         return (2 * self._local[index] + copy) * self.operator.components + component
 
+    def global_place(self, name: str) -> tuple[str, Sequence[int]]:
+        local, _, rest = name.partition(" ")
+        return f"element {self._mine[int(local)]} {rest}", (0, 0, 0)
+
     def _by_element(self, points: Array) -> Iterator[tuple[int, Array, Array]]:
         owner, reference, _ = locate(self._patches, points)
         order = np.argsort(owner, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1) if len(points) else ():
             yield int(owner[rows[0]]), rows, reference[rows]
 
-    def _values(self, points: Array, vectors: Array) -> Iterator[Piece]:
+    def _values(self, points: Array, vectors: Array) -> Iterator[Part]:
         """The sum over both copies of vectors . u."""
         for index, rows, reference in self._by_element(points):
             for copy in (0, 1):
@@ -56,17 +57,17 @@ class DfdmSolver(Solver):
                 for component in np.flatnonzero(vectors[rows].any(axis=0)).tolist():
                     yield index, copy, component, rows, (first * vectors[rows, component, None], second)
 
-    def _strains(self, points: Array, tensors: Array) -> Iterator[Piece]:
+    def _strains(self, points: Array, tensors: Array) -> Iterator[Part]:
         """The sum over both grids of tensors : grad u, with the faces' terms as the stepper has them."""
         for index, rows, reference in self._by_element(points):
-            turned = tensors[rows] @ np.swapaxes(np.linalg.inv(self._patches[index]._jacobian(reference)), -1, -2)
+            turned = tensors[rows] @ np.swapaxes(np.linalg.inv(self._patches[index].jacobian(reference)), -1, -2)
             for grid, axis in np.ndindex(2, 2):
-                for element, along, (across, beside) in self._slopes(index, grid, axis, reference):
+                for element, along, (across, beside) in self._derivatives(index, grid, axis, reference):
                     for component in (0, 1):
                         weights = (across * turned[:, component, axis, None], beside)
                         yield element, copy_of(grid, along), component, rows, weights[::-1] if along else weights
 
-    def _slopes(
+    def _derivatives(
         self, index: int, grid: int, axis: int, reference: Array
     ) -> Iterator[tuple[int, int, tuple[Array, Array]]]:
         """One reference derivative: for each element that it reads, its axis there and the weights along and
@@ -92,57 +93,53 @@ class DfdmSolver(Solver):
                 )
         yield index, axis, (own, beside)
 
-    def _stamps(self, piece: Piece) -> Stamps:
-        index, copy, component, rows, weights = piece
-        return Stamps.of(
+    def _stencils(self, part: Part) -> Stencils:
+        index, copy, component, rows, weights = part
+        return Stencils.of(
             self._field(index, copy, component), rows, [(np.zeros(len(rows), np.int64), w) for w in weights]
         )
 
-    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
-        points, shares = source._cloud(self.problem.model, min(self._grid.spacing))
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        points, shares, rows = batch.cloud(self.problem.model, min(self._grid.spacing))
         operation: Operation = "value"
-        if isinstance(source, Force):
-            pieces = self._values(points, np.outer(shares, source.vector))
-        elif isinstance(source, MomentTensor):
-            pieces = self._strains(points, shares[:, None, None] * source.tensor)
+        if batch.forces is not None:
+            parts = self._values(points, shares[:, None] * batch.forces[rows])
+        elif batch.moments is not None:
+            parts = self._strains(points, shares[:, None, None] * batch.moments[rows])
         else:
-            material = self.problem.model._smooth_at(np.array([source.position]))
+            material = self.problem.model.interpolate(batch.positions)
             if self.operator.scalar:
-                pieces = self._values(points, shares[:, None] / material.rho)
+                parts = self._values(points, (shares / material.rho[rows])[:, None])
             else:
-                pieces, operation = (
-                    self._strains(points, shares[:, None, None] * material.vp**2 * np.eye(2)),
-                    "double integral",
-                )
-        for index, copy, component, _, (first, second) in (piece for piece in pieces if piece[0] in self._local):
-            weights = (first.T @ second)[:, None] * self._arrays[f"{self._local[index]} mobility {copy}"]
-            kept = np.abs(weights) > 1e-17 * np.abs(weights).max()
-            yield SourceTerm(self._field(index, copy, component), np.argwhere(kept), weights[kept], operation)
+                parts = self._strains(points, (shares * material.vp[rows] ** 2)[:, None, None] * np.eye(2))
+                operation = "double integral"
+        for index, copy, component, chosen, weights in (part for part in parts if part[0] in self._local):
+            inverse_mass = self._arrays[f"{self._local[index]} inverse mass {copy}"]
+            stencils = self._stencils((index, copy, component, rows[chosen], weights))
+            entries = stencils.entries(inverse_mass.shape)
+            yield SourceTerm(stencils.field, entries.scaled(entries.of(inverse_mass)), operation)
 
-    def snapshot_timing(self, name: str) -> Timing:
-        return Timing(operation="derivative" if name[0] == "v" else "value")
-
-    def probe(self, name: str, points: Array) -> Probe:
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         if name != "p":
-            pieces = self._values(points, self.problem.model._direction(name[1], points))
+            parts = self._values(points, self.problem.model.direction(name[1], points))
         elif self.operator.scalar:
-            pieces = self._values(points, np.ones((len(points), 1)))
+            parts = self._values(points, np.ones((len(points), 1)))
         else:
-            pieces = self._strains(points, _pressure_weights(self.problem.model._smooth_at(points)))
-        return Probe(
-            [self._stamps(piece) for piece in pieces if piece[0] in self._local], 0.5, self.snapshot_timing(name)
+            parts = self._strains(points, pressure.per_strain(self.problem.model.interpolate(points)))
+        return ReceiverOperator(
+            [self._stencils(part) for part in parts if part[0] in self._local], 0.5, self.snapshot_timing(name)
         )
 
     @cached_property
     def _pixels(self) -> tuple[Grid, list[tuple[int, Array, Array]]]:
         grid = self._grid.strided(self.problem.snapshots.stride if self.problem.snapshots else 1)
         points = grid.points().reshape(-1, 2)
-        inside = np.flatnonzero(self.problem.model._contains(points))
+        inside = np.flatnonzero(self.problem.model.contains(points))
         return grid, [
             (index, inside[rows], at) for index, rows, at in self._by_element(points[inside]) if index in self._local
         ]
 
-    def _spline(self, index: int, copy: int) -> Any:
+    def _spline(self, index: int, copy: int) -> "NdBSpline":
         from scipy.interpolate import NdBSpline
 
         (first, a), (second, b) = zip(self.operator.bases[index], kinds_of(copy), strict=True)
@@ -159,15 +156,17 @@ class DfdmSolver(Solver):
         for index, where, reference in pixels:
             splines, patch = [self._spline(index, copy) for copy in (0, 1)], self._patches[index]
             if name == "p" and not self.operator.scalar:
-                slopes = np.stack([splines[1](reference, nu=(1, 0)), splines[0](reference, nu=(0, 1))], axis=-1)
-                weights = _pressure_weights(patch._material(patch._map(reference)))
-                frame.flat[where] = (weights * (slopes @ np.linalg.inv(patch._jacobian(reference)))).sum(axis=(1, 2))
+                derivatives = np.stack([splines[1](reference, nu=(1, 0)), splines[0](reference, nu=(0, 1))], axis=-1)
+                weights = pressure.per_strain(patch.material(patch.map(reference)))
+                frame.flat[where] = (weights * (derivatives @ np.linalg.inv(patch.jacobian(reference)))).sum(
+                    axis=(1, 2)
+                )
             else:
                 mean = (splines[0](reference) + splines[1](reference)) / 2
                 direction = (
                     1
                     if name == "p"
-                    else self.problem.model._direction(
+                    else self.problem.model.direction(
                         name[1], grid.position(np.stack(np.unravel_index(where, grid.shape), -1))
                     )
                 )
@@ -176,9 +175,9 @@ class DfdmSolver(Solver):
 
     def locate(self, field: int, point: Sequence[int]) -> Array:
         element, copy = divmod(field // self.operator.components, 2)
-        index = list(self._local)[element]
+        index = self._mine[element]
         reference = [
             basis.points(kind)[n]
             for basis, kind, n in zip(self.operator.bases[index], kinds_of(copy), point[::2], strict=True)
         ]
-        return self.operator.elements[index].patch._map(np.array([reference]))[0]
+        return self.operator.elements[index].patch.map(np.array([reference]))[0]

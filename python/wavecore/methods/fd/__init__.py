@@ -5,28 +5,43 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from wavecore.methods.base import Discretisation, Method
+import numpy as np
+
+from wavecore.media.features import Feature
+from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.fd import conventional, staggered, tuning
-from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, solver_grid
+from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.layout import solver_grid
 from wavecore.numerics import stencils
-from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
+# The free surface's closure, and not the order, limits surface waves: here their speed is off by 0.55%.
+_POINTS_IN_SOLIDS = 7
+
 
 @dataclass(frozen=True)
 class FD(Method):
-    """Finite differences of an even `order` from 2 to 16.
+    """Finite differences on a regular grid, in 2D and 3D.
 
-    Pressure at constant density is stepped on a conventional grid, which is faster, unless `staggered`
-    is set. Everything else is stepped as velocity and stress on a staggered grid.
+    Pressure at constant density is stepped on a conventional grid, which is faster. Everything else is stepped as
+    velocity and stress on a staggered grid.
 
-    Attributes:
+    Args:
+        order: in space; even, from 2 to 16.
+        staggered: takes the staggered grid even where the conventional one would do.
         optimised: whether the conventional grid's taps are fitted to the sources' band, where that helps.
-        accuracy: a relative L2 error, such as 0.01. It picks the order, grid and absorbing width that
-            keep dispersion below that soonest. The error at sharp interfaces is not counted.
+        accuracy: a relative L2 error, such as 0.01. It picks the order, grid and absorbing width that keep dispersion
+            below that soonest. The error at sharp interfaces is not counted.
+        points_per_wavelength: sizes the grid from the slowest wave, in place of the model's own.
+
+    Raises:
+        InputError: for an odd order, or `accuracy` together with `order` or `points_per_wavelength`.
+
+    Example:
+        >>> method = wc.FD(order=4, points_per_wavelength=10)
     """
 
     order: int = 8
@@ -35,8 +50,14 @@ class FD(Method):
     accuracy: float | None = None
 
     _name = "fd"
-    _honours = frozenset(
-        {"a 3D model", "elastic waves", "fluid and solid in one model", "vector fields", "initial fields"}
+    _supports = frozenset(
+        {
+            Feature.THREE_DIMENSIONS,
+            Feature.ELASTIC,
+            Feature.FLUID_AND_SOLID,
+            Feature.VECTOR_FIELDS,
+            Feature.INITIAL_FIELDS,
+        }
     )
 
     def __post_init__(self) -> None:
@@ -59,7 +80,7 @@ class FD(Method):
     def _uses_model_grid(self) -> bool:
         return super()._uses_model_grid and not self.accuracy
 
-    def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
+    def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         inside = problem.summary.inside
         scalar = problem.pressure_only and inside.rho_min == inside.rho_max and not self.staggered
 
@@ -70,20 +91,29 @@ class FD(Method):
 
         def symbol(order: int, spacing: float | None = None) -> Callable[[Array], Array]:
             if scalar:
-                return functools.partial(stencils.conventional_symbol, taps(order, spacing).second)
+                return functools.partial(stencils.conventional_symbol, np.array(taps(order, spacing).second))
             return functools.partial(stencils.staggered_symbol, stencils.staggered_taps(order))
 
-        order, points, width = self.order, self.points_per_wavelength, DEFAULT_WIDTH
-        with team.together():
-            if self.accuracy:
-                order, points = tuning.cheapest(problem, self.accuracy, symbol)
-                width = min(round(2 - 3.5 * math.log10(self.accuracy)), DEFAULT_WIDTH)
-            needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
-            grid = solver_grid(problem, points, min(max(ample, 7 * problem.elastic), 30))
-            layout = Layout(grid, problem.faces, problem.boundaries.width or width)
-        needed = 0 if self.accuracy else needed
+        order, points, width = self.order, self.points_per_wavelength, absorbers.DEFAULT_WIDTH
+        if self.accuracy:
+            order, points = tuning.cheapest(problem, self.accuracy, symbol)
+            width = min(round(2 - 3.5 * math.log10(self.accuracy)), width)
+        needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
+        grid = solver_grid(problem, points, min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30))
+        width, needed = problem.boundaries.width or width, 0 if self.accuracy else needed
         if scalar:
-            return conventional.discretise(
-                problem, layout, [taps(order, spacing) for spacing in grid.spacing], ranks, needed
+            return conventional.Conventional(
+                grid=grid,
+                layers=absorbers.conventional_layers(problem, width, request),
+                ranges=inside,
+                taps=conventional.taps_for_step(problem, grid, [taps(order, step) for step in grid.spacing], request),
+                points_needed=needed,
             )
-        return staggered.discretise(problem, layout, order, ranks, needed, team)
+        return staggered.Staggered(
+            grid=grid,
+            layers=absorbers.velocity_stress_layers(problem, grid, width, request),
+            ranges=inside,
+            order=order,
+            solid_walls=staggered.solid_walls(problem),
+            points_needed=needed,
+        )

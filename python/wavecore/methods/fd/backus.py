@@ -5,9 +5,9 @@ Any isotropic average is wrong there by the contrast, which would make the whole
 
 import numpy as np
 
-from wavecore.media import averaging
+from wavecore.media import properties
 from wavecore.media.layered import LayeredModel
-from wavecore.media.medium import Material, Quantity
+from wavecore.media.properties import Material, Quantity
 from wavecore.numerics.grid import Grid
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
@@ -19,8 +19,8 @@ def applies(problem: Problem) -> bool:
     return (
         problem.elastic
         and isinstance(model, LayeredModel)
-        and len(model._interfaces) > 0
-        and model._is_flat
+        and len(model.interfaces) > 0
+        and model.is_flat
         and not any("free" in kinds for kinds in problem.faces[:-1])
     )
 
@@ -34,10 +34,10 @@ def cut_cells(problem: Problem, grid: Grid, levels: range) -> tuple[Array, Array
     column = (*[range(1)] * (grid.ndim - 1), levels)
 
     def mean(quantity: Quantity) -> Array:
-        return problem.model._cell_means(quantity, grid, column, [(0.0,) * grid.ndim], np.float64)[0].ravel()
+        return problem.model.cell_means(quantity, grid, column, [(0.0,) * grid.ndim], np.float64)[0].ravel()
 
-    c33, c44 = 1 / mean(averaging.compliance), averaging.modulus(mean(averaging.shear_compliance))
-    c66, c13 = mean(lambda m: m.rho * m.vs**2), mean(_lambda_share) * c33
-    c11 = mean(lambda m: m.rho * m.vp**2 * (1 - _lambda_share(m) ** 2)) + c13**2 / c33
+    c33, c44 = 1 / mean(properties.compliance), properties.modulus(mean(properties.shear_compliance))
+    c66, c13 = mean(properties.shear_modulus), mean(_lambda_share) * c33
+    c11 = mean(lambda m: properties.p_modulus(m) * (1 - _lambda_share(m) ** 2)) + c13**2 / c33
     cut = np.flatnonzero((c44 > 0) & (c66 > c44 * (1 + 1e-9)))
     return cut, np.array([c11, c13, c33, c66])[:, cut]

@@ -8,80 +8,105 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavecore import _core
-from wavecore.media import averaging
+from wavecore.media import properties
 from wavecore.media.medium import Shift
-from wavecore.methods.absorbing import pml
-from wavecore.methods.base import Discretisation, Solver
+from wavecore.methods.base import DiscreteProblem, Solver
 from wavecore.methods.fd import backus, contacts
-from wavecore.methods.grid import velocity_stress
-from wavecore.methods.grid.discretisation import GridDiscretisation
-from wavecore.methods.grid.layout import Layout, in_3d, make_block, node_density, node_values, resolution, slips
+from wavecore.methods.grid import absorbers, velocity_stress
+from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
+from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_values, slips
 from wavecore.methods.grid.stability import limiting_speed
+from wavecore.methods.resolution import resolution
 from wavecore.numerics import closure, stencils
 from wavecore.numerics.grid import Box, slabs
 from wavecore.numerics.interpolation import NOTHING, Line
 from wavecore.parallel.team import Team
+from wavecore.problem.boundaries import face_names
 from wavecore.problem.problem import Problem
+from wavecore.support.records import record
 from wavecore.support.types import Array
+
+Walls = tuple[tuple[bool, ...], ...]
+
+
+def solid_walls(problem: Problem) -> Walls:
+    """By axis and side, the free and rigid faces that hold some solid, and so need a one-sided closure."""
+    return tuple(
+        tuple(kind != "absorbing" and face.elastic for kind, face in zip(kinds, faces, strict=True))
+        for kinds, faces in zip(problem.faces, problem.summary.faces, strict=True)
+    )
+
+
+@record("staggered grid")
+@dataclass(frozen=True, kw_only=True)
+class Staggered(GridDiscretisation):
+    order: int
+    solid_walls: Walls
+    points_needed: float  # fewer per wavelength are warned of
+
+    def refusal(self, problem: Problem) -> str | None:
+        for axis, side in np.argwhere(np.greater(solid_walls(problem), self.solid_walls)):
+            return (
+                f"its {face_names(problem.ndim)[axis][side]} face is made for a fluid, but this model has solid there"
+            )
+        return None
+
+    def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
+        layout, radius, ndim, spacing = self.layout(problem), self.order // 2, problem.ndim, self.grid.spacing
+        name = f"order {self.order}"
+        layout.require(lambda axis: max(5, layout.widths[axis].count(0) * (radius + 2) + 1), name)
+        taps = stencils.staggered_taps(self.order)
+        speed = limiting_speed(
+            problem,
+            self.grid,
+            np.r_[taps[::-1], taps],
+            functools.partial(node_values, problem, self.grid),
+            functools.partial(node_density, problem, self.grid),
+            team,
+        )
+        points, warnings = resolution(problem, max(spacing), self.points_needed, name)
+        decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
+        fields = velocity_stress.field_count(problem)
+        coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
+        return StaggeredProblem(
+            scheme=f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, {name}",
+            dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
+            points_per_wavelength=points,
+            unknowns=layout.points * fields,
+            memory=layout.memory(
+                decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic
+            ),
+            decomposition=decomposition,
+            warnings=warnings,
+            problem=problem,
+            layout=layout,
+            discretisation=self,
+        )
 
 
 @dataclass(kw_only=True)
-class StaggeredGrid(GridDiscretisation):
-    order: int
+class StaggeredProblem(GridProblem):
+    discretisation: Staggered
 
     def build(self, dt: float, team: Team) -> Solver:
         return StaggeredSolver(self, dt, team)
 
 
-def discretise(problem: Problem, layout: Layout, order: int, ranks: int, needed: float, team: Team) -> Discretisation:
-    radius, ndim, spacing = order // 2, problem.ndim, layout.grid.spacing
-    name = f"order {order}"
-    layout.require(lambda axis: max(5, layout.layers[axis].count(0) * (radius + 2) + 1), name)
-    taps = stencils.staggered_taps(order)
-    speed = limiting_speed(
-        problem,
-        layout.inner,
-        np.r_[taps[::-1], taps],
-        functools.partial(node_values, problem, layout.inner),
-        functools.partial(node_density, problem, layout.inner),
-        team,
-    )
-    points, warnings = resolution(problem, max(spacing), needed, name)
-    decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
-    fields = velocity_stress.field_count(problem)
-    coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
-    return StaggeredGrid(
-        scheme=f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, {name}",
-        dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
-        points_per_wavelength=points,
-        unknowns=layout.points * fields,
-        memory=layout.memory(
-            decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic
-        ),
-        decomposition=decomposition,
-        warnings=warnings,
-        problem=problem,
-        layout=layout,
-        order=order,
-    )
-
-
 class StaggeredSolver(velocity_stress.VelocityStressSolver):
-    def __init__(self, plan: StaggeredGrid, dt: float, team: Team) -> None:
-        problem, layout, self.order = plan.problem, plan.layout, plan.order
-        super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
+    def __init__(self, discrete: StaggeredProblem, dt: float, team: Team) -> None:
+        super().__init__(discrete, discrete.discretisation.ranges, dt, team)
+        problem, layout = self.problem, self.layout
+        self.order, self._solid_walls = discrete.discretisation.order, discrete.discretisation.solid_walls
         self.closures = [[self._closure(axis, side) for side in (0, 1)] for axis in range(self.ndim)]
-        self.profile = pml.first_order_profile(problem, layout)
-        axes = pml.make_axes(layout, problem.summary, self.box, self.profile, dt)
+        axes = absorbers.make_axes(layout, self.box, dt)
         taps = in_3d([self._taps(axis) for axis in range(self.ndim)], _core.StaggeredTaps())
-        laminated = backus.applies(problem)
-        block = make_block(plan.decomposition, team)
-        self.stepper = _core.staggered(problem.dtype, block, self.spec(axes, laminated), taps)
+        block = make_block(discrete.decomposition, team)
+        self.stepper = _core.staggered(problem.dtype, block, self.spec(axes, backus.applies(problem)), taps)
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
         in_plane = arrays.pop("in_plane", None)
         self._fill(arrays)
         if in_plane is not None:
-            self._laminate(arrays, in_plane.reshape(2, -1))
+            self._average_cut_cells(arrays, in_plane.reshape(2, -1))
         self._close_walls(arrays)
         if problem.elastic and problem.summary.inside.has_fluid and self.order > 2:
             terms = [
@@ -92,13 +117,10 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             ]
             _core.set_coupling(self.stepper, *(np.concatenate(part) for part in zip(*terms, strict=True)))
 
-    def _is_solid(self, axis: int, side: int) -> bool:
-        return self.layout.faces[axis][side] != "absorbing" and self.problem.summary.faces[axis][side].elastic
-
     def _closure(self, axis: int, side: int) -> closure.Closure | None:
-        if self._is_solid(axis, side):
+        if self._solid_walls[axis][side]:
             return closure.one_sided(self.order)
-        parity = pml.PARITY[self.layout.faces[axis][side]]
+        parity = absorbers.PARITY[self.layout.faces[axis][side]]
         return closure.mirror(self.order, parity) if parity else None
 
     def _taps(self, axis: int) -> _core.StaggeredTaps:
@@ -122,22 +144,22 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         model, grid, dtype = self.problem.model, self.layout.grid, self.problem.dtype
         shears = {"mu": (), **{f"mu_{self.names[a]}{self.names[b]}": (a, b) for a, b in self.shears.values()}}
         for box, place in self.slabs():
-            densities = model._cell_means(
-                averaging.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype
+            densities = model.cell_means(
+                properties.density, grid, box, [self._shift(a) for a in range(self.ndim)], dtype
             )
             for axis, rho in enumerate(densities):
                 if slips(self.problem, axis):
                     beyond = (*box[:axis], range(box[axis].start + 1, box[axis].stop + 1), *box[axis + 1 :])
                     rho = np.mean([node_density(self.problem, grid, axis, at, dtype) for at in (box, beyond)], axis=0)
                 np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
-            soft = node_values(self.problem, grid, averaging.compliance, box, dtype)
-            np.divide(self.modulus_unit, soft, out=arrays["lambda"][place])
+            compliances = node_values(self.problem, grid, properties.compliance, box, dtype)
+            np.divide(self.modulus_unit, compliances, out=arrays["lambda"][place])
             if self.problem.elastic:
                 for name, mu in zip(shears, self._rigidities(box, list(shears.values())), strict=True):
                     np.multiply(self.modulus_unit, mu, out=arrays[name][place])
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
 
-    def _laminate(self, arrays: dict[str, Array], in_plane: Array) -> None:
+    def _average_cut_cells(self, arrays: dict[str, Array], in_plane: Array) -> None:
         levels, moduli = backus.cut_cells(self.problem, self.layout.grid, self.box[-1])
         c11, c13, c33, c66 = self.modulus_unit * moduli
         arrays["lambda"][..., levels], arrays["mu"][..., levels] = c13, (c33 - c13) / 2
@@ -149,10 +171,10 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         """The shear modulus at the nodes, for an empty pair, or half a cell on along a pair of axes."""
 
         def means(box: Box, shifts: list[Shift]) -> list[Array]:
-            found = self.problem.model._cell_means(
-                averaging.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype
+            found = self.problem.model.cell_means(
+                properties.shear_compliance, self.layout.grid, box, shifts, self.problem.dtype
             )
-            return [averaging.modulus(mean) for mean in found]
+            return [properties.modulus(mean) for mean in found]
 
         moduli = means(box, [self._shift(*pair) for pair in pairs])
         if self.problem.summary.inside.has_fluid:
@@ -210,8 +232,8 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             points = list(np.insert(moves.lines, axis, at - part.start, axis=1)[kept].T)
             weights = weights[kept] * coefficient[tuple(points)]
             for a, index in enumerate(points):
-                friction = self.profile.stretch(
-                    self.layout, self.problem.summary, a, 0.5 * (a in self.directions(target))
+                friction = absorbers.stretch_along(
+                    self.layout, a, 0.5 * (a in self.directions(target)), self.dt
                 ).friction
                 weights *= np.exp(-self.dt * friction[index + self.box[a].start])
             columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, (read - at)[kept])
@@ -219,7 +241,7 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
 
     def line(self, field: int, axis: int) -> Line:
         size, half = self.layout.grid.shape[axis], axis in self.directions(field)
-        low, high = (NOTHING if self._is_solid(axis, side) else self.parity(field, axis, side) for side in (0, 1))
+        low, high = (NOTHING if self._solid_walls[axis][side] else self.parity(field, axis, side) for side in (0, 1))
         # Normal motion is continuous across a sea floor, so a point that lies on it serves both sides.
         clearance = -1e-3 if self.directions(field) == (axis,) else 0.999 if half else 0.499
         weights = closure.quadrature(size, self.closures[axis], half)

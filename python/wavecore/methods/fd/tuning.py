@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from wavecore.numerics import stencils
 from wavecore.problem.problem import Problem
+from wavecore.support.records import record
 from wavecore.support.types import Array
 
 _ANGLES = stencils.ANGLES[4::10]
@@ -15,9 +16,15 @@ _ANGLES = stencils.ANGLES[4::10]
 _GOOD_ENOUGH = 3e-7
 
 
-class Taps(NamedTuple):
-    second: Array
-    matched: Array
+@record("taps")
+@dataclass(frozen=True)
+class Taps:
+    second: tuple[float, ...]
+    matched: tuple[float, ...]
+
+    @classmethod
+    def of(cls, second: Array, matched: Array) -> "Taps":
+        return cls(tuple(second.tolist()), tuple(matched.tolist()))
 
     @property
     def order(self) -> int:
@@ -25,13 +32,13 @@ class Taps(NamedTuple):
 
 
 def taylor_taps(order: int) -> Taps:
-    return Taps(stencils.second_taps(order), stencils.matched_taps(order))
+    return Taps.of(stencils.second_taps(order), stencils.matched_taps(order))
 
 
 def _weights(problem: Problem, spacing: float) -> Array:
     """How much of the sources lies at each of _ANGLES; faster rock and oblique waves lie at all lower ones too."""
     frequencies = _ANGLES / spacing * problem.summary.inside.slowest / (2 * np.pi)
-    return np.maximum.accumulate(problem.spectrum(frequencies)[::-1])[::-1]
+    return np.maximum.accumulate(problem.band.spectrum(frequencies)[::-1])[::-1]
 
 
 def _fit(series: Array, terms: Array, residual: Array, weights: Array) -> Array:
@@ -49,7 +56,7 @@ def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
         return plain
     # The floor keeps the stencil sane where there is no source energy.
     weights, half_sine = _weights(problem, spacing), 2 * np.sin(_ANGLES / 2)
-    error = stencils.conventional_symbol(plain.second, _ANGLES) - _ANGLES
+    error = stencils.conventional_symbol(np.array(plain.second), _ANGLES) - _ANGLES
     size = np.linalg.norm(error * weights) / np.linalg.norm(_ANGLES * weights)
     if size < _GOOD_ENOUGH:
         return plain
@@ -60,7 +67,7 @@ def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
     series = _fit(series, terms, _ANGLES**2 - terms @ series, weights / _ANGLES)
     symbol = np.sqrt(np.maximum(terms @ series, 0))
     root, terms = np.array(stencils.square_root([*series, 0.0])), half_sine[:, None] * powers
-    return Taps(stencils.centred(series), stencils.pairs(_fit(root, terms, symbol - terms @ root, weights)))
+    return Taps.of(stencils.centred(series), stencils.pairs(_fit(root, terms, symbol - terms @ root, weights)))
 
 
 def expected_error(problem: Problem, symbol: Callable[[Array], Array], spacing: float) -> float:
@@ -68,9 +75,9 @@ def expected_error(problem: Problem, symbol: Callable[[Array], Array], spacing: 
     inside, model = problem.summary.inside, problem.model
     path = problem.duration * inside.slowest
     if all(kinds == ("absorbing",) * 2 for kinds in problem.faces):
-        path = min(path, float(np.linalg.norm(model._upper - model._lower)))
+        path = min(path, float(np.linalg.norm(model.upper - model.lower)))
     angles = np.linspace(0, 2 * np.pi, 401)[1:]
-    amplitudes = problem.spectrum(angles / spacing * inside.slowest / (2 * np.pi))
+    amplitudes = problem.band.spectrum(angles / spacing * inside.slowest / (2 * np.pi))
     errors = np.where(
         angles < np.pi, np.minimum(np.abs(symbol(np.minimum(angles, np.pi)) - angles) * path / spacing, 2), 1
     )
@@ -92,6 +99,6 @@ def cheapest(
                 if expected_error(problem, symbol_of(order, spacing), spacing) <= accuracy
                 else (points, fine)
             )
-        # A point costs about as much again at order 16 as at order 4.
+        # A point costs twice as much at order 16 as at order 4, much as the kernel benchmark finds.
         options.append((fine ** (problem.ndim + 1) * (8 + order), order, fine))
     return min(options)[1:]

@@ -1,17 +1,29 @@
-"""What the plans of the grid methods have in common."""
+"""What the grid methods' discretisations have in common."""
 
 from dataclasses import dataclass, field
 
-from wavecore.methods.base import Discretisation
+from wavecore.methods.base import DiscreteProblem, Discretisation
 from wavecore.methods.grid.layout import Layout
 from wavecore.numerics.grid import Grid
+from wavecore.parallel.decomposition import Decomposition
 from wavecore.problem.problem import Problem
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class GridDiscretisation(Discretisation):
-    problem: Problem
+    grid: Grid  # without the absorbing layers
+
+    def layout(self, problem: Problem) -> Layout:
+        return Layout(self.grid, problem.faces, self.layers)
+
+    def refusal(self, problem: Problem) -> str | None:
+        return None
+
+
+@dataclass(kw_only=True)
+class GridProblem(DiscreteProblem):
     layout: Layout
+    decomposition: Decomposition
     shape: tuple[int, ...] = field(init=False)
     spacing: tuple[float, ...] = field(init=False)
     snapshot_grid: Grid = field(init=False)
@@ -19,3 +31,6 @@ class GridDiscretisation(Discretisation):
     def __post_init__(self) -> None:
         self.shape, self.spacing = self.layout.grid.shape, self.layout.grid.spacing
         self.snapshot_grid = self.layout.inner
+
+    def limit_at(self, max_speed: float) -> float:
+        return self.dt_limit * min(self.problem.summary.inside.vp_max / max_speed, 1)

@@ -4,39 +4,43 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore import _core
-from wavecore.media import averaging
+from wavecore.media import properties
 from wavecore.media.layered import LayeredModel
-from wavecore.media.medium import Quantity
+from wavecore.media.properties import Quantity
+from wavecore.methods.absorbing.layers import Layer, Layers, widths
 from wavecore.numerics.grid import Box, Grid, axis_names
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
+from wavecore.problem.boundaries import Faces
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
-from wavecore.support.types import Array
+from wavecore.support.types import Array, Precision
 
-DEFAULT_WIDTH = 20
+T = TypeVar("T")
+
 # Below this many points a thread, barriers cost more than the thread gains.
 _POINTS_PER_THREAD = 12_000
 _LONGEST_AXIS = 10**7
 
 
-def in_3d(values: Sequence[Any], y: Any) -> list[Any]:
+def in_3d(values: Sequence[T], y: T) -> list[T]:
     """Per-axis values as the C++ side takes them, with `y` filled in for 2D."""
     return list(values) if len(values) == 3 else [values[0], y, values[1]]
 
 
 def solver_grid(problem: Problem, points_per_wavelength: float | None, default: float) -> Grid:
     model = problem.model
-    if points_per_wavelength is None and model._grid is not None:
-        return model._grid
+    if points_per_wavelength is None and model.grid is not None:
+        return model.grid
     spacing = problem.spacing_for(points_per_wavelength or default)
     # However long the waves, each axis keeps room for the widest stencil.
-    return Grid.spanning(model._lower, model._upper, np.minimum(spacing, (model._upper - model._lower) / 24))
+    return Grid.spanning(model.lower, model.upper, np.minimum(spacing, (model.upper - model.lower) / 24))
 
 
 def snapshot_grid(problem: Problem, spacing: float) -> Grid:
@@ -44,9 +48,9 @@ def snapshot_grid(problem: Problem, spacing: float) -> Grid:
     spacing.
     """
     model = problem.model
-    if (grid := model._grid) is None:
-        return Grid.spanning(model._lower, model._upper, spacing)
-    more = max(math.ceil((grid.origin[-1] - model._lower[-1]) / grid.spacing[-1] - 1e-6), 0)
+    if (grid := model.grid) is None:
+        return Grid.spanning(model.lower, model.upper, spacing)
+    more = max(math.ceil((grid.origin[-1] - model.lower[-1]) / grid.spacing[-1] - 1e-6), 0)
     return Grid(
         (*grid.shape[:-1], grid.shape[-1] + more),
         grid.spacing,
@@ -54,8 +58,8 @@ def snapshot_grid(problem: Problem, spacing: float) -> Grid:
     )
 
 
-def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: Any) -> Array:
-    return problem.model._cell_means(quantity, grid, box, [(0.0,) * grid.ndim], dtype)[0]
+def node_values(problem: Problem, grid: Grid, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
+    return problem.model.cell_means(quantity, grid, box, [(0.0,) * grid.ndim], dtype)[0]
 
 
 def slips(problem: Problem, axis: int) -> bool:
@@ -63,32 +67,18 @@ def slips(problem: Problem, axis: int) -> bool:
     return isinstance(problem.model, LayeredModel) and not problem.elastic and axis < problem.ndim - 1
 
 
-def node_density(problem: Problem, grid: Grid, axis: int, box: Box, dtype: Any) -> Array:
+def node_density(problem: Problem, grid: Grid, axis: int, box: Box, dtype: DTypeLike) -> Array:
     """The density that motion along an axis feels."""
     if slips(problem, axis):
-        return 1 / node_values(problem, grid, averaging.buoyancy, box, dtype)
-    return node_values(problem, grid, averaging.density, box, dtype)
-
-
-def resolution(problem: Problem, spacing: float, needed: float, name: str) -> tuple[float, list[str]]:
-    """The points per shortest wavelength, and a warning if they are fewer than `needed`."""
-    if not problem.max_frequency:
-        return math.inf, []
-    points = problem.spacing_for(1.0) / spacing
-    if points >= needed * (1 - 1e-9):
-        return points, []
-    return points, [
-        f"the grid is too coarse: the slowest wave ({problem.summary.inside.slowest:.5g} m/s at "
-        f"{problem.max_frequency:.4g} Hz) has {points:.2g} points per wavelength, and {name} needs {needed:.2g}. Use a "
-        f"spacing of {problem.spacing_for(needed):.3g} m or less, or give the method points_per_wavelength"
-    ]
+        return 1 / node_values(problem, grid, properties.buoyancy, box, dtype)
+    return node_values(problem, grid, properties.density, box, dtype)
 
 
 @dataclass(frozen=True)
 class Layout:
     inner: Grid
-    faces: tuple[tuple[str, str], ...]
-    width: int
+    faces: Faces
+    layers: Layers
 
     def __post_init__(self) -> None:
         if max(self.inner.shape) > _LONGEST_AXIS:
@@ -98,15 +88,13 @@ class Layout:
             )
 
     @cached_property
-    def layers(self) -> tuple[tuple[int, int], ...]:
-        return tuple(
-            (self.width * (low == "absorbing"), self.width * (high == "absorbing")) for low, high in self.faces
-        )
+    def widths(self) -> tuple[tuple[int, int], ...]:
+        return widths(self.layers)
 
     @cached_property
     def grid(self) -> Grid:
-        shape = tuple(count + sum(pair) for count, pair in zip(self.inner.shape, self.layers, strict=True))
-        return Grid(shape, self.inner.spacing, tuple(self.inner.position([-low for low, _ in self.layers]).tolist()))
+        shape = tuple(count + sum(pair) for count, pair in zip(self.inner.shape, self.widths, strict=True))
+        return Grid(shape, self.inner.spacing, tuple(self.inner.position([-low for low, _ in self.widths]).tolist()))
 
     @property
     def ndim(self) -> int:
@@ -119,14 +107,14 @@ class Layout:
     def index(self, axis: int, coordinates: Array) -> Array:
         """Coordinates as fractional indices of the whole grid."""
         index = (coordinates - self.inner.origin[axis]) / self.inner.spacing[axis]
-        return np.clip(index, 0, self.inner.shape[axis] - 1) + self.layers[axis][0]
+        return np.clip(index, 0, self.inner.shape[axis] - 1) + self.widths[axis][0]
 
-    def depth_in_layers(self, axis: int, shift: float = 0.0) -> Iterator[tuple[int, Array]]:
-        """For each absorbing side, how far into its layer each (shifted) node lies, from 0 to 1."""
-        position = np.arange(self.grid.shape[axis]) + shift - self.layers[axis][0]
-        for side, beyond in enumerate((-position, position - (self.inner.shape[axis] - 1))):
-            if self.layers[axis][side]:
-                yield side, np.clip(beyond / self.width, 0, 1)
+    def depth_in_layers(self, axis: int, shift: float = 0.0) -> Iterator[tuple[Layer, Array]]:
+        """Each layer of an axis, and how far into it each (shifted) node lies, from 0 to 1."""
+        position = np.arange(self.grid.shape[axis]) + shift - self.widths[axis][0]
+        for layer, beyond in zip(self.layers[axis], (-position, position - (self.inner.shape[axis] - 1)), strict=True):
+            if layer:
+                yield layer, np.clip(beyond / layer.cells, 0, 1)
 
     def require(self, nodes: Callable[[int], int], name: str) -> None:
         for axis, count in enumerate(self.inner.shape):
@@ -139,19 +127,21 @@ class Layout:
     def decompose(self, ranks: int, thinnest: int, end: int, layer_cost: float) -> Decomposition:
         """No block is thinner than `thinnest`, and the outer ones hold their layer and `end` nodes more."""
         loads = []
-        for size, (low, high) in zip(self.grid.shape, self.layers, strict=True):
+        for size, (low, high) in zip(self.grid.shape, self.widths, strict=True):
             costs = np.ones(size)
             costs[:low] = costs[size - high :] = layer_cost
             loads.append(AxisLoad(costs, max(low + end, thinnest), thinnest, max(high + end, thinnest)))
         return decompose(loads, ranks)
 
-    def memory(self, decomposition: Decomposition, dtype: Any, halo: int, arrays: float, strip_arrays: float) -> int:
+    def memory(
+        self, decomposition: Decomposition, dtype: Precision, halo: int, arrays: float, strip_arrays: float
+    ) -> int:
         """Bytes on the fullest rank, for `arrays` over its block and `strip_arrays` over each of its strips."""
         block = decomposition.largest_block
         line = 64 // dtype.itemsize
         padded = [size + 2 * halo for size in block[:-1]] + [block[-1] + halo + line]
         values = arrays * math.prod(padded)
-        for axis, (layers, parts) in enumerate(zip(self.layers, decomposition.shape, strict=True)):
+        for axis, (layers, parts) in enumerate(zip(self.widths, decomposition.shape, strict=True)):
             depths = [layer + (line if axis == self.ndim - 1 else halo) for layer in layers if layer] or [0]
             values += strip_arrays * math.prod(block) / block[axis] * (sum(depths) if parts == 1 else max(depths))
         return int(values * dtype.itemsize)

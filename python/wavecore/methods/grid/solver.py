@@ -4,17 +4,18 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from wavecore.media.volume import Volume
-from wavecore.methods.base import Solver, SourceTerm, Stamps
-from wavecore.methods.grid.layout import Layout
+from wavecore.methods.base import Solver
+from wavecore.methods.grid.discretisation import GridProblem
+from wavecore.methods.grid.layout import in_3d
+from wavecore.methods.operators import Entries, Operation, SourceTerm, Stencils
 from wavecore.numerics.grid import Box, box_shape, slabs, within
 from wavecore.numerics.interpolation import NOTHING, Line, apply_along
-from wavecore.problem.problem import Problem
-from wavecore.problem.sources import Source
+from wavecore.parallel.team import Team
+from wavecore.problem.batches import SourceBatch
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -24,8 +25,9 @@ SNAPSHOT_WIDTH = 4
 
 
 class GridSolver(Solver):
-    def __init__(self, problem: Problem, layout: Layout, box: Box, dt: float) -> None:
-        self.problem, self.layout, self.box, self.dt = problem, layout, box, dt
+    def __init__(self, discrete: GridProblem, dt: float, team: Team) -> None:
+        self.problem, layout, self.dt = discrete.problem, discrete.layout, dt
+        self.layout, self.box = layout, discrete.decomposition.box(team.rank)
         self.ndim = layout.ndim
         self.cell = math.prod(layout.grid.spacing)
         self.unit = min(layout.grid.spacing)
@@ -39,10 +41,10 @@ class GridSolver(Solver):
 
     def slabs(self) -> Iterator[tuple[Box, tuple[slice, ...]]]:
         """Pieces of this rank's block, each with its place in the stepper's arrays."""
-        for box in slabs(self.box, self.problem.model._slab_axis):
+        for box in slabs(self.box, self.problem.model.slab_axis):
             yield box, within(box, self.box)
 
-    def walls(self, *kinds: str) -> Iterator[tuple[int, int, tuple[Any, ...]]]:
+    def walls(self, *kinds: str) -> Iterator[tuple[int, int, tuple[slice | int, ...]]]:
         """The axis, side and place in the stepper's arrays of each outermost plane of these kinds on this rank."""
         for axis, part in enumerate(self.box):
             for side, kind in enumerate(self.layout.faces[axis]):
@@ -53,55 +55,63 @@ class GridSolver(Solver):
         local = point if self.ndim == 3 else point[::2]
         return self.layout.grid.position([part.start + n for part, n in zip(self.box, local, strict=True)])
 
+    def global_place(self, name: str) -> tuple[str, Sequence[int]]:
+        return name, in_3d([part.start for part in self.box], 0)
+
     def depth_spans(self, points: Array) -> tuple[Array, Array] | None:
         """The node indices of the sea floors around each point, across which nothing is interpolated."""
         if not (self.problem.elastic and self.problem.summary.inside.has_fluid):
             return None
         grid = self.layout.grid
-        top, bottom = self.problem.model._phase_span(points, 8 * grid.spacing[-1])
+        top, bottom = self.problem.model.sea_floors(points, 8 * grid.spacing[-1])
         return (top - grid.origin[-1]) / grid.spacing[-1], (bottom - grid.origin[-1]) / grid.spacing[-1]
 
-    def stamps(self, fields: Sequence[int], points: Array) -> list[Stamps]:
-        """Stamps that read the sum of fields that lie on the same nodes."""
+    def stencils(self, fields: Sequence[int], points: Array) -> list[Stencils]:
+        """Stencils that read the sum of fields that lie on the same nodes."""
         span = self.depth_spans(points)
         axes = []
         for axis, part in enumerate(self.box):
             index = self.layout.index(axis, points[:, axis])
             start, weights = self.line(fields[0], axis).weights(index, span if axis == self.ndim - 1 else None)
             axes.append((start - part.start, weights))
-        stamps = Stamps.of(fields[0], np.arange(len(points)), axes)
-        return [replace(stamps, field=field) for field in fields]
+        stencils = Stencils.of(fields[0], np.arange(len(points)), axes)
+        return [replace(stencils, field=field) for field in fields]
 
-    def delta(self, field: int, source: Source) -> tuple[Array, Array]:
-        """The points of this rank that a source of unit integral covers, and its density there."""
+    def deltas(self, field: int, batch: SourceBatch) -> Entries:
+        """The density on this rank's points of each source, given unit integral."""
         model, axes = self.problem.model, []
         for axis, part in enumerate(self.box):
             line = self.line(field, axis)
-            nodes, shares = source._quadrature(
-                axis, model._lower[axis], model._upper[axis], self.layout.grid.spacing[axis] / 2
+            nodes, shares, rows = batch.quadrature(
+                axis, model.lower[axis], model.upper[axis], self.layout.grid.spacing[axis] / 2
             )
-            span = (
-                self.depth_spans(np.array([source.position])) if axis == self.ndim - 1 and not source.spread else None
-            )
+            span = self.depth_spans(batch.positions) if axis == self.ndim - 1 and not batch.is_spread else None
             start, weights = line.weights(self.layout.index(axis, nodes), span)
-            first = start.min()
-            total = np.bincount(
-                (start[:, None] - first + np.arange(weights.shape[1])).ravel(), (shares[:, None] * weights).ravel()
-            )
-            total = total / line.quadrature.take(first + np.arange(len(total)), mode="clip")
-            axes.append((np.array([first - part.start]), total[None]))
-        stamps = Stamps.of(field, np.zeros(1), axes, 1 / self.cell)
-        return stamps.total(self.stepper.field(field).shape)
+            first = np.minimum.reduceat(start, np.searchsorted(rows, np.arange(len(batch))))
+            columns = (start - first[rows])[:, None] + np.arange(weights.shape[1])
+            total = np.zeros((len(batch), columns.max() + 1))
+            np.add.at(total, (rows[:, None], columns), shares[:, None] * weights)
+            total /= line.quadrature.take(first[:, None] + np.arange(total.shape[1]), mode="clip")
+            axes.append((first - part.start, total))
+        return Stencils.of(field, np.arange(len(batch)), axes, 1 / self.cell).entries(self.stepper.field(field).shape)
 
-    def scaled_term(self, field: int, source: Source, coefficient: str, factor: float, **options: Any) -> SourceTerm:
-        points, density = self.delta(field, source)
-        local = self.stepper.coefficients()[coefficient][tuple(points.T)].astype(np.float64)
-        return SourceTerm(field, points, factor * density * local, **options)
+    def source_term(
+        self,
+        field: int,
+        batch: SourceBatch,
+        strengths: Array,
+        coefficient: str | None = None,
+        operation: Operation = "value",
+    ) -> SourceTerm:
+        """Each source's delta times its strength, and times one of the stepper's coefficients if named."""
+        deltas = self.deltas(field, batch)
+        local = deltas.of(self.stepper.coefficients()[coefficient]) if coefficient else 1.0
+        return SourceTerm(field, deltas.scaled(strengths[deltas.rows] * local), operation)
 
     def snapshot_box(self, stride: int) -> tuple[Box, Box]:
         """This rank's part of the strided snapshot grid, and the same nodes in the whole grid."""
         parts, nodes = [], []
-        for part, (low, _), count in zip(self.box, self.layout.layers, self.layout.inner.shape, strict=True):
+        for part, (low, _), count in zip(self.box, self.layout.widths, self.layout.inner.shape, strict=True):
             first, stop = (-(-min(max(edge - low, 0), count) // stride) for edge in (part.start, part.stop))
             parts.append(range(first, stop))
             nodes.append(range(low + first * stride, low + stop * stride, stride))
@@ -135,13 +145,13 @@ class GridSolver(Solver):
         lines = [self.line(field, axis) for axis in range(self.ndim)]
         origin = self.layout.grid.position([line.half / 2 for line in lines])
         target = replace(self.layout.grid, origin=tuple(origin))
-        given = target if callable(data) else self.problem.model._grid or self.layout.inner
+        given = target if callable(data) else self.problem.model.grid or self.layout.inner
         volume = Volume(data, given, f"initial {name}")
         for box, place in self.slabs():
             matrices, needed = [], []
             for axis, (line, part) in enumerate(zip(lines, box, strict=True)):
                 index = (target.coordinates(axis, part) - given.origin[axis]) / given.spacing[axis]
-                position = np.array(part) + line.half / 2 - self.layout.layers[axis][0]
+                position = np.array(part) + line.half / 2 - self.layout.widths[axis][0]
                 live = (position >= 0) & (position <= self.layout.inner.shape[axis] - 1)
                 for side in (side for side in (0, 1) if line.ends[side] == -1):
                     live &= position != side * (self.layout.inner.shape[axis] - 1)

@@ -8,12 +8,11 @@ eigenvalue is at most max(modulus |D|^T buoyancy |D| w / w).
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from wavecore.media.averaging import compliance
-from wavecore.media.medium import Quantity
+from wavecore.media.properties import Quantity, compliance
 from wavecore.numerics.grid import Box, Grid, slabs, within
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
@@ -26,8 +25,8 @@ def limiting_speed(
     problem: Problem,
     grid: Grid,
     taps: Array,
-    values: Callable[[Quantity, Box, Any], Array],
-    density: Callable[[int, Box, Any], Array],
+    values: Callable[[Quantity, Box, DTypeLike], Array],
+    density: Callable[[int, Box, DTypeLike], Array],
     team: Team,
 ) -> float:
     """Collective. An even number of `taps` is a staggered derivative.
@@ -44,21 +43,21 @@ def limiting_speed(
     for by_density in (True, False):
         bound = inside.vp_max**2
         with team.together():
-            for box in slabs(grid.box, problem.model._slab_axis, team.rank, team.size):
+            for box in slabs(grid.box, problem.model.slab_axis, team.rank, team.size):
                 wider = tuple(
                     range(max(part.start - len(shares), 0), min(part.stop + len(shares), size))
                     for part, size in zip(box, grid.shape, strict=True)
                 )
-                soft = values(compliance, wider, np.float32)
+                compliances = values(compliance, wider, np.float32)
                 rhos = [density(axis, wider, np.float32) for axis in range(1 if problem.elastic else grid.ndim)]
                 rhos *= grid.ndim // len(rhos)
                 rho, lightest = rhos[-1], functools.reduce(np.minimum, rhos)
-                local = float((1 + outer * (rho.max() / lightest.min() - 1)) / (lightest * soft).min())
+                local = float((1 + outer * (rho.max() / lightest.min() - 1)) / (lightest * compliances).min())
                 if local > max(enough, bound):
-                    w = rho if by_density else soft**-0.5
-                    local = float((_amplified(w, rhos, shares, grid) / (soft * w))[within(box, wider)].max())
+                    w = rho if by_density else compliances**-0.5
+                    local = float((_amplified(w, rhos, shares, grid) / (compliances * w))[within(box, wider)].max())
                 bound = max(bound, local)
-        rough = min(rough, team.largest(bound)[0])
+        rough = min(rough, team.allreduce_max(bound)[0])
         if rough < 1.3 * inside.vp_max**2:
             break
     return math.sqrt(rough)

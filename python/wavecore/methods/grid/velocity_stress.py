@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavecore import _core
-from wavecore.methods.absorbing import pml
-from wavecore.methods.base import Probe, SourceTerm, Timing
-from wavecore.methods.grid.layout import Layout
+from wavecore.media import pressure
+from wavecore.media.summary import Extremes
+from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.solver import GridSolver
+from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing
 from wavecore.numerics.grid import Box, as_slices, axis_names
+from wavecore.parallel.team import Team
+from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
-from wavecore.problem.sources import Force, MomentTensor, Source
 from wavecore.support.types import Array
 
 
@@ -26,18 +29,13 @@ def field_count(problem: Problem) -> int:
     return ndim + (ndim * (ndim + 1) // 2 if problem.elastic else 1) + ndim * keeps_displacement(problem)
 
 
-def plane_strain_pressure(lam: Array, mu: Array) -> Array:
-    """The mean of all three normal stresses, over the mean of the two in the plane."""
-    return 1 - mu / (3 * np.maximum(lam + mu, 1e-30))
-
-
 class VelocityStressSolver(GridSolver):
     """The stepper holds velocity times `impedance`, so that it is of the size of stress."""
 
-    def __init__(self, problem: Problem, layout: Layout, box: Box, dt: float) -> None:
-        super().__init__(problem, layout, box, dt)
-        inside = problem.summary.inside
-        self.impedance = math.sqrt(inside.rho_min * inside.rho_max) * inside.vp_max
+    def __init__(self, discrete: GridProblem, ranges: Extremes, dt: float, team: Team) -> None:
+        super().__init__(discrete, dt, team)
+        problem = self.problem
+        self.impedance = math.sqrt(ranges.rho_min * ranges.rho_max) * ranges.vp_max
         self.buoyancy_unit, self.modulus_unit = dt * self.impedance / self.unit, dt / (self.unit * self.impedance)
         self.names = axis_names(self.ndim)
         axes = range(self.ndim)
@@ -52,40 +50,39 @@ class VelocityStressSolver(GridSolver):
             return (field if field < self.ndim else field - self.sums,)
         return self.shears.get(field, ())
 
-    def spec(self, axes: list[_core.Axis], laminated: bool = False) -> _core.VelocityStressSpec:
-        return _core.VelocityStressSpec(axes, self.problem.elastic, keeps_displacement(self.problem), laminated)
+    def spec(self, axes: list[_core.Axis], backus: bool = False) -> _core.VelocityStressSpec:
+        return _core.VelocityStressSpec(axes, self.problem.elastic, keeps_displacement(self.problem), backus)
 
     def parity(self, field: int, axis: int, side: int) -> int:
-        return pml.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)
+        return absorbers.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)
 
     def buoyancy_name(self, axis: int) -> str:
         return f"buoyancy_{self.names[axis]}"
 
-    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
-        if isinstance(source, Force):
-            for axis in np.flatnonzero(source.vector).tolist():
-                yield self.scaled_term(axis, source, self.buoyancy_name(axis), self.unit * source.vector[axis])
-        elif isinstance(source, MomentTensor):
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        if batch.forces is not None:
+            for axis in np.flatnonzero(batch.forces.any(axis=0)).tolist():
+                yield self.source_term(axis, batch, self.unit * batch.forces[:, axis], self.buoyancy_name(axis))
+        elif batch.moments is not None:
             for field, pair in (*((field, (n, n)) for n, field in enumerate(self.normals)), *self.shears.items()):
-                if moment := source.tensor[pair]:
-                    points, delta = self.delta(field, source)
-                    yield SourceTerm(field, points, -self.dt * moment * delta, "derivative")
+                if (moments := batch.moments[:, *pair]).any():
+                    yield self.source_term(field, batch, -self.dt * moments, operation="derivative")
         else:
             model = self.problem.model
             # Beside a sea floor, interpolation would mix in the rock's density.
-            rho = float((model._at if self.problem.elastic else model._smooth_at)(np.array([source.position])).rho[0])
+            rho = (model.sample if self.problem.elastic else model.interpolate)(batch.positions).rho
             for field in self.normals:
-                yield self.scaled_term(field, source, "lambda", -self.unit * self.impedance / rho, operation="integral")
+                yield self.source_term(field, batch, -self.unit * self.impedance / rho, "lambda", "integral")
 
-    def probe(self, name: str, points: Array) -> Probe:
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         if name != "p":
             timing = Timing(0.5, "integral" if name[0] == "u" else "value")
-            return Probe(self.stamps([self.names.index(name[1])], points), 1 / self.impedance, timing)
-        scale = np.full(len(points), -1 / len(self.normals))
+            return ReceiverOperator(self.stencils([self.names.index(name[1])], points), 1 / self.impedance, timing)
+        scale = np.full(len(points), -1.0)
         if self.ndim == 2 and self.problem.elastic:
-            material = self.problem.model._at(points)
-            scale *= plane_strain_pressure(material.vp**2 - 2 * material.vs**2, material.vs**2)
-        return Probe(self.stamps(self.normals, points), scale)
+            material = self.problem.model.sample(points)
+            scale = pressure.per_plane_stress(material.vp**2, material.vs**2)
+        return ReceiverOperator(self.stencils(self.normals, points), scale / len(self.normals))
 
     def snapshot_timing(self, name: str) -> Timing:
         return Timing(0.5 if name[0] == "v" else 0.0)
@@ -98,22 +95,23 @@ class VelocityStressSolver(GridSolver):
                 for n, p in zip(nodes, self.box, strict=True)
             )
             total = np.sum([self.on_nodes(field, stride) for field in self.normals], axis=0)
-            return box, -total / len(self.normals) * self._pressure_share(as_slices(local))
+            return box, total / len(self.normals) * self._pressure_per_stress(as_slices(local))
         axis = self.names.index(name[1])
         if name[0] == "u":
             return box, self.on_nodes(self.sums + axis, stride) * (self.dt / self.impedance)
         return box, self.on_nodes(axis, stride) / self.impedance
 
-    def _pressure_share(self, place: tuple[slice, ...]) -> Array | float:
+    def _pressure_per_stress(self, place: tuple[slice, ...]) -> Array | float:
+        """Over the mean of the normal stresses that the stepper holds."""
         if self.ndim == 3 or not self.problem.elastic:
-            return 1.0
-        arrays = self.stepper.coefficients()
-        return plane_strain_pressure(*(self.squeezed(arrays[name])[place] for name in ("lambda", "mu")))
+            return -1.0
+        lam, mu = (self.squeezed(self.stepper.coefficients()[name])[place] for name in ("lambda", "mu"))
+        return pressure.per_plane_stress(lam + 2 * mu, mu)
 
     def _initial(self, name: str) -> Iterator[tuple[int, tuple[slice, ...], Array]]:
         for field in self.normals if name == "p" else [self.names.index(name[1])]:
             for place, values in self.initial_slabs(name, field):
-                yield field, place, values * (-1 / self._pressure_share(place) if name == "p" else self.impedance)
+                yield field, place, values * (1 / self._pressure_per_stress(place) if name == "p" else self.impedance)
 
     def initial_peak(self) -> float:
         return max(

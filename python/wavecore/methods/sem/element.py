@@ -11,7 +11,7 @@ from wavecore.support.types import Array
 
 
 def default_mapping(degree: int) -> float:
-    """As strong as a degree bears: 0.7 at degree 8, 0.86 at 14 and 0.95 at 28."""
+    """Our fit to the strongest map that each degree bears: 0.7 at degree 8, 0.86 at 14 and 0.95 at 28."""
     return 1 / math.cosh((4.2 + 1.45 * math.log(degree)) / degree) if degree > 3 else 0.0
 
 

@@ -5,12 +5,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from wavecore.media.layered import LayeredModel
+from wavecore.media.medium import Medium
+from wavecore.media.summary import Extremes
+from wavecore.methods.absorbing.layers import Layer
 from wavecore.methods.sem.element import Element
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
@@ -21,12 +23,18 @@ _MOST_NODES = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """The elements along one axis, of which `layers` at each end absorb."""
+    """The elements along one axis, absorbing ones included."""
 
     element: Element
     edges: Array
-    layers: tuple[int, int]
+    absorbers: tuple[Layer | None, Layer | None]
     kinds: tuple[str, str]
+
+    @property
+    def layers(self) -> tuple[int, int]:
+        """The absorbing elements at each end."""
+        low, high = (layer.cells // self.element.degree if layer else 0 for layer in self.absorbers)
+        return low, high
 
     @property
     def count(self) -> int:
@@ -76,7 +84,7 @@ class Row:
         )
         return which, self.element.values(np.clip((coordinates - self.edges[which]) / self.halves[which, 0] - 1, -1, 1))
 
-    def reader(self, coordinates: Array) -> Any:
+    def reader(self, coordinates: Array) -> sparse.csr_array:
         which, values = self.find(coordinates)
         starts = np.arange(len(which) + 1) * values.shape[1]
         return sparse.csr_array((values.ravel(), self.indices[which].ravel(), starts), shape=(len(which), self.size))
@@ -93,7 +101,7 @@ class Row:
         return modes * np.stack([scale[:-1], scale[1:]], axis=1)[..., None]
 
     @cached_property
-    def edge_vectors(self) -> Any:
+    def edge_vectors(self) -> sparse.csr_array:
         """The same as a sparse matrix with a column an edge."""
         modes = self.edge_modes.copy()
         modes[:-1, :, -1] = 0
@@ -102,7 +110,7 @@ class Row:
         return sparse.csr_array((modes.ravel(), (rows, columns)), shape=(self.size, self.count + 1))
 
     @cached_property
-    def scaling(self) -> Any:
+    def scaling(self) -> sparse.csr_array:
         return sparse.eye_array(self.size, format="csr") - self.element.edge_mode[1] * (
             self.edge_vectors @ self.edge_vectors.T
         )
@@ -113,6 +121,7 @@ class Mesh:
     problem: Problem
     x: Row
     z: Row
+    ranges: Extremes  # which set the steppers' units
     _latest: dict[range, tuple[Array, ...]] = field(default_factory=dict, init=False, repr=False)
 
     def coefficients(self, strips: range) -> list[Array]:
@@ -134,9 +143,9 @@ class Mesh:
         inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
         across, down = next(inset)[part, :, None, None], next(inset)
         points = np.clip(
-            np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model._lower, self.problem.model._upper
+            np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model.lower, self.problem.model.upper
         )
-        material = self.problem.model._smooth_at(points)
+        material = self.problem.model.interpolate(points)
         weighted = x.local_weights[part, :, None, None] * z.local_weights / material.rho
         return (
             z.assemble(weighted / material.vp**2),
@@ -158,12 +167,16 @@ class Mesh:
         return np.outer(self.x.live[self.nodes(strips)], self.z.live)
 
 
-def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, counts: Sequence[int] | None) -> Mesh:
-    model = problem.model
-    (left, top), (right, bottom) = model._lower, model._upper
-    flat = (
-        [float(i(model._lower[:1])) for i in model._interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
-    )
+def flat_interfaces(model: Medium) -> list[float]:
+    return [float(i(model.lower[:1])) for i in model.interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
+
+
+def choose_edges(
+    problem: Problem, element: Element, points_per_wavelength: float, counts: Sequence[int] | None
+) -> tuple[Array, Array]:
+    """Of the model's elements, along x and z."""
+    model, flat = problem.model, flat_interfaces(problem.model)
+    (left, top), (right, bottom) = model.lower, model.upper
     levels = np.unique([top, *(depth for depth in flat if top < depth < bottom), bottom])
 
     def number(length: float, speed: float) -> int:
@@ -178,8 +191,8 @@ def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, 
     depths = [np.array([top])]
     for upper, lower in itertools.pairwise(levels):
         slowest = problem.summary.inside.slowest
-        if flat and model._is_flat:  # type: ignore[attr-defined]
-            slowest = float(model._at(np.array([[left, (upper + lower) / 2]])).vp[0])
+        if flat and model.is_flat:  # type: ignore[attr-defined]
+            slowest = float(model.sample(np.array([[left, (upper + lower) / 2]])).vp[0])
         count = (
             max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)
         )
@@ -187,17 +200,4 @@ def make_mesh(problem: Problem, element: Element, points_per_wavelength: float, 
     across = np.linspace(
         left, right, (counts[0] if counts else number(right - left, problem.summary.inside.slowest)) + 1
     )
-    rows = []
-    thickness = math.ceil((problem.boundaries.width or 15) / element.degree)
-    for edges, kinds in zip((across, np.concatenate(depths)), problem.faces, strict=True):
-        low, high = (thickness * (kind == "absorbing") for kind in kinds)
-        before, after = (max(size, np.diff(edges).mean()) for size in (edges[1] - edges[0], edges[-1] - edges[-2]))
-        rows.append(
-            Row(
-                element,
-                np.r_[edges[0] - before * np.arange(low, 0, -1), edges, edges[-1] + after * np.arange(1, high + 1)],
-                (low, high),
-                kinds,
-            )
-        )
-    return Mesh(problem, *rows)
+    return across, np.concatenate(depths)

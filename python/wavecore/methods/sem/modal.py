@@ -4,19 +4,19 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from wavecore import _core
-from wavecore.methods.base import Probe, Solver, SourceTerm, Stamps
+from wavecore.methods.base import Solver
+from wavecore.methods.operators import Entries, ReceiverOperator, SourceTerm, Stencils
 from wavecore.methods.sem.mesh import Mesh, Row
-from wavecore.methods.sem.solver import point_load
+from wavecore.methods.sem.solver import point_loads
 from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
-from wavecore.problem.sources import Source
+from wavecore.problem.batches import SourceBatch
 from wavecore.support import atomic, hdf5
 from wavecore.support.checks import format_bytes
 from wavecore.support.digests import digest
@@ -28,14 +28,14 @@ _FORMAT = ("modes", 1)
 _HIGHEST_RATE = 3.9
 
 
-def _element_derivatives(row: Row) -> Any:
+def _element_derivatives(row: Row) -> sparse.sparray:
     """From the shared nodes to the derivative on each element's own."""
     matrix = row.element.derivative
     gather = sparse.csr_array((np.ones(row.indices.size), row.indices.ravel(), np.arange(row.indices.size + 1)))
     return sparse.kron(sparse.eye_array(row.count), matrix) @ gather
 
 
-def _eigen(stiffness: Any, mass: Array, live: Array) -> tuple[Array, Array]:
+def _eigen(stiffness: sparse.sparray, mass: Array, live: Array) -> tuple[Array, Array]:
     """Eigenvalues, and eigenvectors of unit mass with a row for each node."""
     scale = sparse.diags_array(mass**-0.5).tocsr()[:, live]
     values, vectors = linalg.eigh(
@@ -44,7 +44,7 @@ def _eigen(stiffness: Any, mass: Array, live: Array) -> tuple[Array, Array]:
     return np.maximum(values, 0), scale @ vectors
 
 
-def stiffness_matrix(mesh: Mesh) -> Any:
+def stiffness_matrix(mesh: Mesh) -> sparse.sparray:
     x, z = mesh.x, mesh.z
     _, along_x, along_z = mesh.coefficients(range(x.count))
     across, down = (
@@ -63,7 +63,7 @@ class Modes:
     store: Path | None
     values: Array = field(init=False, default_factory=lambda: np.empty(0))
     _factors: list[Array] = field(init=False, default_factory=list)
-    _lock: Any = field(init=False, default_factory=threading.Lock)
+    _lock: threading.Lock = field(init=False, default_factory=threading.Lock)
 
     @property
     def memory(self) -> int:
@@ -83,12 +83,12 @@ class Modes:
             atomic.check_writable(self.store, self.memory // 4)
 
     def find(self, team: Team) -> None:
-        """Collective. Equal eigenvalues leave the vectors open, so all ranks take the leader's."""
+        """Collective. Equal eigenvalues leave the vectors open, so all ranks take the root's."""
         with self._lock:
             if self._factors:
                 return
             with team.together():
-                found = self._stored_or_computed() if team.leads else []
+                found = self._stored_or_computed() if team.is_root else []
             self.values, *self._factors = team.broadcast(found)
 
     def _stored_or_computed(self) -> list[Array]:
@@ -131,7 +131,7 @@ class Modes:
             down,
         ]
 
-    def project(self, load: Any) -> Array:
+    def project(self, load: sparse.sparray) -> Array:
         """Each mode's product with a sparse matrix over the nodes."""
         if len(self._factors) == 2:
             return (self._factors[0].T @ (load @ self._factors[1])).ravel()
@@ -152,28 +152,37 @@ class ModalSolver(Solver):
         count, inside = len(modes.values), modes.mesh.problem.summary.inside
         self._mine = slice(count * team.rank // team.size, count * (team.rank + 1) // team.size)
         self._unit = inside.vp_max * np.sqrt(
-            inside.rho_max / np.prod(modes.mesh.problem.model._upper - modes.mesh.problem.model._lower)
+            inside.rho_max / np.prod(modes.mesh.problem.model.upper - modes.mesh.problem.model.lower)
         )
         rates = np.minimum(modes.values[self._mine] * dt**2, _HIGHEST_RATE)
         self.stepper = _core.modal(modes.mesh.problem.dtype, len(rates))
         self.stepper.coefficients()["rate"][:] = rates
 
-    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
-        weights = self._modes.project(point_load(self._modes.mesh, source))[self._mine] * self._dt**2
-        yield SourceTerm(0, np.outer(np.arange(len(weights)), (0, 0, 1)), weights)
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        mesh = self._modes.mesh
+        loads, count = point_loads(mesh, batch), self._mine.stop - self._mine.start
+        for row, chosen in enumerate(
+            np.split(np.arange(len(loads.rows)), np.searchsorted(loads.rows, range(1, len(batch))))
+        ):
+            load = sparse.csr_array((loads.weights[chosen], loads.points[chosen, ::2].T), (mesh.x.size, mesh.z.size))
+            weights = self._modes.project(load)[self._mine] * self._dt**2
+            yield SourceTerm(0, Entries(np.full(count, row), np.outer(np.arange(count), (0, 0, 1)), weights))
 
-    def probe(self, name: str, points: Array) -> Probe:
+    def global_place(self, name: str) -> tuple[str, Sequence[int]]:
+        return name, (0, 0, self._mine.start)
+
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         across, down = self._modes.mesh.x.reader(points[:, 0]), self._modes.mesh.z.reader(points[:, 1])
         weights = np.empty((len(points), self._mine.stop - self._mine.start))
         for n in range(len(points)):
             weights[n] = self._modes.project(across[[n]].T @ down[[n]])[self._mine] / self._unit
         first = np.zeros(len(points), np.int64)
-        return Probe(
-            [Stamps.of(0, np.arange(len(points)), [(first, np.ones((len(points), 1))), (first, weights)])], self._unit
+        return ReceiverOperator(
+            [Stencils.of(0, np.arange(len(points)), [(first, np.ones((len(points), 1))), (first, weights)])], self._unit
         )
 
     def prepare_snapshots(self) -> None:
-        self._amplitudes = np.concatenate(self._team.gather(self.stepper.field(0).ravel())).astype(np.float64)
+        self._amplitudes = np.concatenate(self._team.allgather(self.stepper.field(0).ravel())).astype(np.float64)
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         grid, mesh, team = self._grid.strided(stride), self._modes.mesh, self._team

@@ -1,52 +1,63 @@
 """Spectral elements stepped node by node."""
 
 import functools
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
 
 from wavecore import _core
 from wavecore.methods.absorbing import pml
-from wavecore.methods.base import Probe, Solver, SourceTerm, Stamps
+from wavecore.methods.base import Solver
+from wavecore.methods.eigenvalues import apply_operator
+from wavecore.methods.operators import Entries, ReceiverOperator, SourceTerm, Stencils
 from wavecore.methods.sem.mesh import Mesh, Row
 from wavecore.numerics.grid import Box, Grid
-from wavecore.numerics.lanczos import apply_operator, stable_step
+from wavecore.numerics.lanczos import stable_step
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.team import Team
-from wavecore.problem.sources import Source
+from wavecore.problem.batches import SourceBatch
 from wavecore.support.types import Array
 
 _POINTS_PER_THREAD = 4000
 _STRIP_POINTS = 1 << 18
 
 
-def point_load(mesh: Mesh, source: Source) -> Any:
-    """The source's integral against each basis function, as a sparse matrix over the nodes."""
-    model = mesh.problem.model
-    points, shares = source._cloud(model, min(mesh.x.halves.min(), mesh.z.halves.min()) / mesh.x.element.degree)
-    shares = shares / model._smooth_at(np.array([source.position])).rho
-    return mesh.x.reader(points[:, 0]).multiply(shares[:, None]).T @ mesh.z.reader(points[:, 1])
+def point_loads(mesh: Mesh, batch: SourceBatch) -> Entries:
+    """Each source's integral against each basis function of the whole mesh."""
+    model, x, z = mesh.problem.model, mesh.x, mesh.z
+    points, shares, rows = batch.cloud(model, min(x.halves.min(), z.halves.min()) / x.element.degree)
+    stencils = _stencils(mesh, rows, points, 0, shares / model.interpolate(batch.positions).rho[rows])
+    return stencils.entries((x.size, 1, z.size))
 
 
-def _filter(mesh: Mesh, row: Row, axis: int, dt: float, part: slice) -> _core.Filter:
-    damping, shift = np.zeros((2, row.size))
-    for side, count in enumerate(row.layers):
-        if count:
+def _stencils(mesh: Mesh, rows: Array, points: Array, first_strip: int, scale: Array | float = 1.0) -> Stencils:
+    (strip, across), (element, down) = mesh.x.find(points[:, 0]), mesh.z.find(points[:, 1])
+    degree = mesh.x.element.degree
+    return Stencils.of(0, rows, [((strip - first_strip) * degree, across), (element * degree, down)], scale)
+
+
+def _times(entries: Entries, matrix: sparse.csr_array, axis: int) -> Entries:
+    """Each row's values, times a symmetric matrix along x (0) or z (2)."""
+    size = int(entries.points[:, 2 - axis].max(initial=0)) + 1
+    lines, line = np.unique(entries.rows * size + entries.points[:, 2 - axis], return_inverse=True)
+    values = sparse.csr_array((entries.weights, (line, entries.points[:, axis])), shape=(len(lines), matrix.shape[0]))
+    product = (values @ matrix).sorted_indices().tocoo()
+    points = np.zeros((product.nnz, 3), np.int64)
+    rows, points[:, 2 - axis] = np.divmod(lines[product.row], size)
+    points[:, axis] = product.col
+    return Entries(rows, points, product.data)
+
+
+def _filter(row: Row, dt: float, part: slice) -> _core.Filter:
+    stretch = pml.Stretch.none(row.size)
+    for side, (layer, count) in enumerate(zip(row.absorbers, row.layers, strict=True)):
+        if isinstance(layer, pml.Pml):
             inner, outer = row.edges[[-1 - count, -1] if side else [count, 0]]
             depth = np.clip((row.positions - inner) / (outer - inner), 0, 1)
-            decades = min(0.4 * count * row.element.degree, 10)
-            damping += (
-                2
-                * decades
-                * math.log(10)
-                * mesh.problem.summary.faces[axis][side].vp_max
-                / abs(outer - inner)
-                * depth**3
-            )
-            shift += 0.03 * mesh.problem.max_frequency * (depth > 0)
-    return pml.make_filter(pml.Stretch(damping, shift, np.ones(row.size), np.zeros(row.size)), dt, part=part)
+            stretch = stretch.joined(layer.stretch(depth, abs(outer - inner), dt))
+    return pml.make_filter(stretch, dt, part=part)
 
 
 class NodalSolver(Solver):
@@ -58,7 +69,7 @@ class NodalSolver(Solver):
         grid: Grid,
         team: Team,
         dt: float,
-        dtype: Any,
+        dtype: DTypeLike,
         absorbing: bool = True,
     ) -> None:
         self.mesh, self._scaled, self._grid, self._dt, self._team = mesh, scaled, grid, dt, team
@@ -70,20 +81,20 @@ class NodalSolver(Solver):
             len(range(max(a, strips.start), min(b, strips.stop)))
             for a, b in ((0, x.layers[0]), (x.count - x.layers[1], x.count))
         ]
-        filters = [_filter(mesh, x, 0, dt, nodes), _filter(mesh, z, 1, dt, slice(None))]
+        filters = [_filter(x, dt, nodes), _filter(z, dt, slice(None))]
         self.stepper = _core.sem(
             np.dtype(dtype), block, element.degree, scaled, [own, z.layers] if absorbing else [[0, 0]] * 2, filters
         )
         arrays = self.stepper.coefficients()
         arrays["derivative"][:] = element.derivative, element.derivative.T
         # Mass and stiffness are divided by one scale, which keeps both in the range of float32.
-        self._scale = float(x.halves.mean() * z.halves.mean()) / (
-            mesh.problem.summary.inside.rho_max * mesh.problem.summary.inside.vp_max**2
-        )
+        self._scale = float(x.halves.mean() * z.halves.mean()) / (mesh.ranges.rho_max * mesh.ranges.vp_max**2)
         thickness = max(8, _STRIP_POINTS // (element.degree * z.size))
         for first in range(0, len(strips), thickness):
             some = strips[first : first + thickness]
-            arrays["mobility"][first * element.degree :][: len(some) * element.degree + 1, 0] = self._mobility(some)
+            arrays["inverse mass"][first * element.degree :][: len(some) * element.degree + 1, 0] = self._inverse_mass(
+                some
+            )
             _, along_x, along_z = (-(dt**2) / self._scale * values for values in mesh.coefficients(some))
             arrays["x stiffness"][first : first + len(some)] = along_x
             arrays["z stiffness"][first * z.count :][: len(some) * z.count] = along_z.swapaxes(1, 2).reshape(
@@ -100,14 +111,16 @@ class NodalSolver(Solver):
             node, edge = entries.coords
             arrays["z modes"][0, edge, node - np.maximum(edge - 1, 0) * element.degree] = entries.data
 
-    def _mobility(self, strips: range) -> Array:
+    def _inverse_mass(self, strips: range) -> Array:
         return self.mesh.live(strips) * (self._scale / self.mesh.mass(strips)) ** (0.5 if self._scaled else 1)
 
     def stable_step(self) -> float:
         """Collective. The operator is symmetric under the mass, scaled as the stepper scales it."""
         x, z, strips, team = self.mesh.x, self.mesh.z, self.strips, self._team
-        nodes, mobility = self.mesh.nodes(strips), self.stepper.coefficients()["mobility"][:, 0]
-        root = np.divide(1, mobility, out=np.zeros_like(mobility), where=mobility > 0) ** (1 if self._scaled else 0.5)
+        nodes, inverse_mass = self.mesh.nodes(strips), self.stepper.coefficients()["inverse mass"][:, 0]
+        root = np.divide(1, inverse_mass, out=np.zeros_like(inverse_mass), where=inverse_mass > 0) ** (
+            1 if self._scaled else 0.5
+        )
         # A row that two ranks share counts once.
         counted = np.r_[np.ones(len(root) - 1), strips.stop == x.count][:, None]
         if self._scaled:
@@ -124,7 +137,7 @@ class NodalSolver(Solver):
             if self._scaled:
                 y = y + ((y @ vectors[1]) @ cores[1]) @ vectors[1].T
                 sums = np.ascontiguousarray(vectors[0].T @ (counted * y))
-                team.add_up(sums)
+                team.allreduce_sum(sums)
                 y = y + vectors[0] @ (cores[0] @ sums)
             return (counted * root * y).ravel()
 
@@ -134,39 +147,39 @@ class NodalSolver(Solver):
             return -self.stepper.field(0).ravel()
 
         noise = np.array([np.random.default_rng(row).normal(size=z.size) for row in range(nodes.start, nodes.stop)])
-        return self._dt * stable_step(apply, weigh, (noise * mobility ** (1 if self._scaled else 0.5)).ravel(), team)
+        return self._dt * stable_step(
+            apply, weigh, (noise * inverse_mass ** (1 if self._scaled else 0.5)).ravel(), team.allgather
+        )
 
-    def source_terms(self, source: Source) -> Iterator[SourceTerm]:
-        mesh, degree = self.mesh, self.mesh.x.element.degree
-        load = point_load(mesh, source).tocoo()
-        near = range(max(load.row.min() // degree - 2, 0), min(load.row.max() // degree + 3, mesh.x.count))
-        window, mobility = mesh.nodes(near), self._mobility(near)
-        weights = mobility * load.tocsr()[window].toarray()
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        mesh, degree, own = self.mesh, self.mesh.x.element.degree, self.mesh.nodes(self.strips)
+        loads = point_loads(mesh, batch)
+        # The added mass spreads a load over two more strips either way.
+        first, last = (int(edge(loads.points[:, 0])) // degree for edge in (np.min, np.max))
+        near = range(max(first - 2, self.strips.start - 2, 0), min(last + 3, self.strips.stop + 2, mesh.x.count))
+        if not near:
+            return
+        window, inverse_mass = mesh.nodes(near), np.zeros((mesh.x.size, 1, mesh.z.size))
+        inverse_mass[window, 0] = self._inverse_mass(near)
+        loads = loads.scaled(loads.of(inverse_mass))
         if self._scaled:
-            weights = mobility * (mesh.x.scaling[window, window] @ weights @ mesh.z.scaling)
-        i, k = np.nonzero(weights)
-        own = i + window.start - mesh.nodes(self.strips).start
-        kept = (own >= 0) & (own <= len(self.strips) * degree)
-        yield SourceTerm(0, np.stack([own, 0 * own, k], axis=1)[kept], weights[i, k][kept] * self._dt**2 / self._scale)
+            loads = _times(_times(loads, mesh.x.scaling, 0), mesh.z.scaling, 2)
+            loads = loads.scaled(loads.of(inverse_mass))
+        mine = (loads.points[:, 0] >= own.start) & (loads.points[:, 0] < own.stop)
+        loads = loads.scaled(np.where(mine, self._dt**2 / self._scale, 0))
+        yield SourceTerm(0, loads._replace(points=loads.points - (own.start, 0, 0)))
 
-    def probe(self, name: str, points: Array) -> Probe:
-        (strip, across), (element, down) = self.mesh.x.find(points[:, 0]), self.mesh.z.find(points[:, 1])
-        rows, degree = (
-            np.flatnonzero((strip >= self.strips.start) & (strip < self.strips.stop)),
-            self.mesh.x.element.degree,
-        )
-        return Probe(
-            [
-                Stamps.of(
-                    0,
-                    rows,
-                    [((strip[rows] - self.strips.start) * degree, across[rows]), (element[rows] * degree, down[rows])],
-                )
-            ]
-        )
+    def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
+        strip = self.mesh.x.find(points[:, 0])[0]
+        rows = np.flatnonzero((strip >= self.strips.start) & (strip < self.strips.stop))
+        return ReceiverOperator([_stencils(self.mesh, rows, points[rows], self.strips.start)])
+
+    def global_place(self, name: str) -> tuple[str, Sequence[int]]:
+        a_strip = {"memory x": 1, "memory z": sum(self.mesh.z.layers)}.get(name, self.mesh.x.element.degree)
+        return name, (self.strips.start * a_strip, 0, 0)
 
     @functools.cached_property
-    def _readers(self) -> tuple[Box, Any, Any]:
+    def _readers(self) -> tuple[Box, sparse.csr_array, sparse.csc_array]:
         assert self.mesh.problem.snapshots
         grid = self._grid.strided(self.mesh.problem.snapshots.stride)
         columns = range(

@@ -1,41 +1,41 @@
 """Distributed local splines (Guo, Li and Xiong 2023)."""
 
-import dataclasses
-import functools
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from wavecore.methods.absorbing import pml
-from wavecore.methods.base import Discretisation, Method
-from wavecore.methods.grid import velocity_stress
-from wavecore.methods.grid.layout import DEFAULT_WIDTH, Layout, resolution, solver_grid
-from wavecore.methods.grid.stability import limiting_speed
-from wavecore.methods.spline import ends
+from wavecore.media.features import Feature
+from wavecore.methods.absorbing.layers import Layer, on_absorbing_faces
+from wavecore.methods.absorbing.pml import Pml
+from wavecore.methods.base import Discretisation, Method, Request
+from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.layout import solver_grid
 from wavecore.methods.spline.derivative import default_neighbours
-from wavecore.methods.spline.solver import RECURSIONS, SplineGrid, smoothed_density, smoothed_values
-from wavecore.parallel.team import Team
+from wavecore.methods.spline.solver import RECURSIONS, SplineGrid
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 
-_POINTS_NEEDED = 5.5  # for a phase error of 1%
-_FREE_SURFACE_STEP = 0.96
+_DEFAULT_POINTS = 10.0  # for a phase error of 0.1%
 
 
 @dataclass(frozen=True)
 class Spline(Method):
-    """Velocity and stress on one grid, with fourth-order derivatives from patched cubic splines.
+    """Velocity and stress on one grid, with fourth-order derivatives from patched cubic splines, in 2D and 3D.
 
-    Attributes:
+    Args:
         neighbours: the nodes that a patch sees of the next; 12 in float32 and 20 in float64 by default.
         integrator: of the PML's memory, "strang" or "euler".
-        reflection: the PML's target at normal incidence; by default it suits the width.
-        power: of the PML's damping profile.
-        kappa: the PML's real stretch at its outer edge.
+        reflection: the PML's target at normal incidence, such as 1e-6; by default it suits the width.
+        power: of the PML's damping profile, from 1 to 8.
+        kappa: the PML's real stretch at its outer edge, 1 or more.
         alpha: the PML's frequency shift at its inner edge, in 1 / s; by default it suits the wavelet.
         smoothing: whether the medium is smoothed over a node either way.
+        points_per_wavelength: sizes the grid from the slowest wave, in place of the model's own.
+
+    Raises:
+        InputError: for a value outside its range.
+
+    Example:
+        >>> method = wc.Spline(points_per_wavelength=12)
     """
 
     neighbours: int | None = None
@@ -47,7 +47,7 @@ class Spline(Method):
     smoothing: bool = True
 
     _name = "spline"
-    _honours = frozenset({"a 3D model", "elastic waves", "vector fields", "initial fields"})
+    _supports = frozenset({Feature.THREE_DIMENSIONS, Feature.ELASTIC, Feature.VECTOR_FIELDS, Feature.INITIAL_FIELDS})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,54 +63,23 @@ class Spline(Method):
         if self.alpha is not None:
             checks.non_negative(self.alpha, "alpha")
 
-    def _discretise(self, problem: Problem, ranks: int, team: Team) -> Discretisation:
-        layout = Layout(
-            solver_grid(problem, self.points_per_wavelength, 10.0),
-            problem.faces,
-            problem.boundaries.width or DEFAULT_WIDTH,
-        )
-        layout.require(lambda axis: 9 if 0 in layout.layers[axis] else 8 - layout.width, "Spline")
-        grid, ndim = layout.grid, problem.ndim
-        neighbours = self.neighbours or default_neighbours(problem.dtype)
-        taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
-        medium = (problem, layout.inner, self.smoothing)
-        values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
-        speed = limiting_speed(problem, layout.inner, taps, values, density, team)
-        limit = 2 / (speed * np.sqrt(3) * np.linalg.norm(np.reciprocal(grid.spacing)))
-        if problem.elastic and any("free" in kinds for kinds in problem.faces):
-            limit *= _FREE_SURFACE_STEP
-        points, warnings = resolution(problem, max(grid.spacing), _POINTS_NEEDED, "Spline")
-        decomposition = layout.decompose(ranks, thinnest=neighbours + 1, end=2, layer_cost=1.3)
-        fields = velocity_stress.field_count(problem)
-        block = decomposition.largest_block
-        scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
-        given: dict[str, Any] = {
-            "reflection": self.reflection,
-            "fading_shift": self.alpha,
-            "power": self.power,
-            "kappa": self.kappa,
-        }
+    def _discretise(self, problem: Problem, request: Request) -> Discretisation:
+        grid = solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS)
+        width = problem.boundaries.width or absorbers.DEFAULT_WIDTH
+        usual = absorbers.velocity_stress_layers(problem, grid, width, request)
+
+        def layer(axis: int, side: int) -> Layer | None:
+            if not isinstance(pml := usual[axis][side], Pml):
+                return pml
+            shift = pml.fading_shift if self.alpha is None else self.alpha
+            reflection = self.reflection or pml.reflection
+            return replace(pml, reflection=reflection, fading_shift=shift, power=self.power, kappa=self.kappa)
+
         return SplineGrid(
-            scheme=f"Spline, {'elastic' if problem.elastic else 'acoustic'}",
-            dt_limit=float(limit),
-            points_per_wavelength=points,
-            unknowns=layout.points * fields,
-            memory=layout.memory(
-                decomposition,
-                problem.dtype,
-                0,
-                fields + (3 if problem.elastic else 1 + ndim),
-                2 * ndim**problem.elastic,
-            )
-            + scratch,
-            decomposition=decomposition,
-            warnings=warnings,
-            problem=problem,
-            layout=layout,
-            neighbours=neighbours,
-            profile=dataclasses.replace(
-                pml.first_order_profile(problem, layout), **{k: v for k, v in given.items() if v is not None}
-            ),
+            grid=grid,
+            layers=on_absorbing_faces(problem, layer),
+            ranges=problem.summary.inside,
+            neighbours=self.neighbours or default_neighbours(problem.dtype),
             integrator=self.integrator,
             smoothing=self.smoothing,
         )

@@ -16,7 +16,7 @@ End = Literal["even", "odd", "natural", "traction"]
 
 
 def junction(neighbours: int) -> Array:
-    """The last node stands for all beyond it too, so that a constant keeps a slope of zero."""
+    """The last node stands for all beyond it too, so that a constant keeps a derivative of zero."""
     weights = ROOT ** np.arange(1, neighbours + 1)
     weights[-1] /= 1 - ROOT
     return weights
@@ -32,7 +32,7 @@ def _image(end: End) -> tuple[float, float]:
 
 
 def face(end: End, far_end: End, size: int, count: int) -> tuple[Array, Array]:
-    """At most `count` weights of the nodes from the face inwards: for B, and for what the end's slope gets besides.
+    """At most `count` weights of the nodes from the face inwards: for B, and for what the end's derivative gains.
 
     A natural end has no curvature. A traction end is minus its adjoint, and is for stress at a free surface.
     """

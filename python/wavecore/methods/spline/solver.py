@@ -1,28 +1,35 @@
 """The local spline method's grid and coefficients."""
 
+import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import special
 
 from wavecore import _core
-from wavecore.media import averaging
-from wavecore.media.medium import Quantity
+from wavecore.media import properties
+from wavecore.media.properties import Quantity
 from wavecore.methods.absorbing import pml
-from wavecore.methods.base import Solver
-from wavecore.methods.grid import velocity_stress
-from wavecore.methods.grid.discretisation import GridDiscretisation
+from wavecore.methods.base import DiscreteProblem, Solver
+from wavecore.methods.grid import absorbers, velocity_stress
+from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_values
+from wavecore.methods.grid.stability import limiting_speed
+from wavecore.methods.resolution import resolution
 from wavecore.methods.spline import ends
 from wavecore.numerics.grid import Box, Grid
 from wavecore.numerics.interpolation import SUBLATTICES, Line, mirrored_line
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
+from wavecore.support.records import record
 from wavecore.support.types import Array
 
-# Flat to sixth order for long waves, and zero to fourth at the grid scale, where the parasite lives.
+_POINTS_NEEDED = 5.5  # for a phase error of 1%
+# A solid's free surface carries a mode a little faster than any inside; the tests run at 0.99 of the limit.
+_FREE_SURFACE_STEP = 0.96
+# Flat to sixth order for long waves, and zero to fourth at the grid scale, where the spurious grid mode lives.
 _POINT_FILTER = tuple(np.array([3, -8, -12, 72, 146, 72, -12, -8, 3]) / 256)
 
 
@@ -59,53 +66,90 @@ def _widened(box: Box) -> Box:
     return tuple(range(part.start - 1, part.stop + 1) for part in box)
 
 
-def smoothed_values(problem: Problem, grid: Grid, smoothing: bool, quantity: Quantity, box: Box, dtype: Any) -> Array:
-    """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the parasite."""
+def smoothed_values(
+    problem: Problem, grid: Grid, smoothing: bool, quantity: Quantity, box: Box, dtype: DTypeLike
+) -> Array:
+    """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the spurious grid mode."""
     if not smoothing or problem.summary.inside.uniform:
         return node_values(problem, grid, quantity, box, dtype)
     return _smoothed(node_values(problem, grid, quantity, _widened(box), dtype), range(grid.ndim))
 
 
-def smoothed_density(problem: Problem, grid: Grid, smoothing: bool, axis: int, box: Box, dtype: Any) -> Array:
+def smoothed_density(problem: Problem, grid: Grid, smoothing: bool, axis: int, box: Box, dtype: DTypeLike) -> Array:
     """For motion along an axis. Across it a fluid slips, so there it is the buoyancy that is smoothed."""
     if not smoothing or problem.summary.inside.uniform:
-        return node_density(problem, grid, axis, box, dtype)
+        rho = node_density(problem, grid, axis, box, dtype)
+        # Rounded as below, so that a change in one node changes no bit elsewhere.
+        return 1 / (1 / rho) if smoothing and not problem.elastic else rho
     rho = node_density(problem, grid, axis, _widened(box), dtype)
     if problem.elastic:
         return _smoothed(rho, range(grid.ndim))
     return _smoothed(1 / _smoothed(1 / rho, (other for other in range(grid.ndim) if other != axis)), [axis])
 
 
-@dataclass(kw_only=True)
+@record("spline grid")
+@dataclass(frozen=True, kw_only=True)
 class SplineGrid(GridDiscretisation):
     neighbours: int
-    profile: pml.Profile
     integrator: str
     smoothing: bool
+
+    def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
+        layout, ndim, spacing = self.layout(problem), problem.ndim, self.grid.spacing
+        layout.require(lambda axis: 9 if 0 in layout.widths[axis] else 8 - min(layout.widths[axis]), "Spline")
+        taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
+        medium = (problem, self.grid, self.smoothing)
+        values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
+        speed = limiting_speed(problem, self.grid, taps, values, density, team)
+        limit = 2 / (speed * np.sqrt(3) * np.linalg.norm(np.reciprocal(spacing)))
+        if problem.elastic and any("free" in kinds for kinds in problem.faces):
+            limit *= _FREE_SURFACE_STEP
+        points, warnings = resolution(problem, max(spacing), _POINTS_NEEDED, "Spline")
+        decomposition = layout.decompose(ranks, thinnest=self.neighbours + 1, end=2, layer_cost=1.3)
+        fields = velocity_stress.field_count(problem)
+        arrays, block = fields + (3 if problem.elastic else 1 + ndim), decomposition.largest_block
+        scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
+        return SplineProblem(
+            scheme=f"Spline, {'elastic' if problem.elastic else 'acoustic'}",
+            dt_limit=float(limit),
+            points_per_wavelength=points,
+            unknowns=layout.points * fields,
+            memory=layout.memory(decomposition, problem.dtype, 0, arrays, 2 * ndim**problem.elastic) + scratch,
+            decomposition=decomposition,
+            warnings=warnings,
+            problem=problem,
+            layout=layout,
+            discretisation=self,
+        )
+
+
+@dataclass(kw_only=True)
+class SplineProblem(GridProblem):
+    discretisation: SplineGrid
 
     def build(self, dt: float, team: Team) -> Solver:
         return SplineSolver(self, dt, team)
 
 
 class SplineSolver(velocity_stress.VelocityStressSolver):
-    def __init__(self, plan: SplineGrid, dt: float, team: Team) -> None:
-        problem, layout = plan.problem, plan.layout
-        super().__init__(problem, layout, plan.decomposition.box(team.rank), dt)
-        axes = pml.make_axes(layout, problem.summary, self.box, plan.profile, dt, RECURSIONS[plan.integrator])
+    def __init__(self, discrete: SplineProblem, dt: float, team: Team) -> None:
+        problem, layout, chosen = discrete.problem, discrete.layout, discrete.discretisation
+        super().__init__(discrete, chosen.ranges, dt, team)
+        axes = absorbers.make_axes(layout, self.box, dt, RECURSIONS[chosen.integrator])
         unused = [[_core.SplineEnd([], [])] * 2] * 3
         tables = [
             [in_3d([self._ends(field, axis) for field in fields], unused[0]) for fields in self._differentiated(axis)]
             for axis in range(self.ndim)
         ]
         scales = in_3d([self.unit / step for step in layout.grid.spacing], 0.0)
-        block, junction = make_block(plan.decomposition, team), ends.junction(plan.neighbours).tolist()
+        block, junction = make_block(discrete.decomposition, team), ends.junction(chosen.neighbours).tolist()
         self.stepper = _core.spline(
             problem.dtype, block, self.spec(axes), scales, junction, in_3d(tables, [unused] * 2)
         )
-        self._fill(plan.smoothing)
+        self._fill(chosen.smoothing)
 
     def _differentiated(self, axis: int) -> tuple[list[int], list[int]]:
-        """By component, the stresses and then the velocities that have a slope along an axis."""
+        """By component, the stresses and then the velocities that have a derivative along an axis."""
         shears = {sum(pair) - axis: field for field, pair in self.shears.items() if axis in pair}
         return [shears.get(n, self.normals[axis * self.problem.elastic]) for n in range(self.ndim)], list(
             range(self.ndim)
@@ -139,7 +183,9 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
     def _fill(self, smoothing: bool) -> None:
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
         medium, dtype = (self.problem, self.layout.grid, smoothing), self.problem.dtype
-        moduli = {"lambda": averaging.compliance} | ({"mu": averaging.shear_compliance} if self.problem.elastic else {})
+        moduli = {"lambda": properties.compliance} | (
+            {"mu": properties.shear_compliance} if self.problem.elastic else {}
+        )
         for box, place in self.slabs():
             for name, axis in {self.buoyancy_name(axis): axis for axis in range(self.ndim)}.items():
                 np.divide(self.buoyancy_unit, smoothed_density(*medium, axis, box, dtype), out=arrays[name][place])
@@ -155,4 +201,4 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
             SUBLATTICES if self.problem.elastic and kind != "absorbing" else self.parity(field, axis, side)
             for side, kind in enumerate(self.layout.faces[axis])
         )
-        return mirrored_line(self.layout.grid.shape[axis], False, (low, high), 6, smoothing=_POINT_FILTER)
+        return replace(mirrored_line(self.layout.grid.shape[axis], False, (low, high), 6), smoothing=_POINT_FILTER)

@@ -1,0 +1,28 @@
+"""Pressure, which is minus the mean of the three normal stresses, from what each method holds."""
+
+import numpy as np
+
+from wavecore.media.anisotropy import VOIGT
+from wavecore.media.properties import Material, p_modulus, shear_modulus
+from wavecore.support.types import Array
+
+
+def bulk_modulus(modulus: Array | float, shear: Array | float) -> Array:
+    """From the P and the shear modulus. In an isotropic medium p = -bulk_modulus div u."""
+    return np.asarray(modulus - 4 / 3 * shear)
+
+
+def per_dilatation(material: Material) -> Array:
+    return -bulk_modulus(p_modulus(material), shear_modulus(material))
+
+
+def per_strain(material: Material) -> Array:
+    """In 2D, p = sum_ij weights_ij d_j u_i."""
+    if material.is_anisotropic:
+        return -material.stiffness[..., :2, :].mean(axis=-2)[..., VOIGT]
+    return per_dilatation(material)[..., None, None] * np.eye(2)
+
+
+def per_plane_stress(modulus: Array, shear: Array) -> Array:
+    """In plane strain, p over the mean of the two normal stresses in the plane."""
+    return np.divide(-bulk_modulus(modulus, shear), modulus - shear, out=-np.ones_like(shear), where=shear > 0)

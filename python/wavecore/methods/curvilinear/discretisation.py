@@ -1,0 +1,135 @@
+"""The frozen mesh of the curvilinear method, and its stable step."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavecore.media.summary import Extremes
+from wavecore.methods.base import DiscreteProblem, Solver
+from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
+from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
+from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
+from wavecore.methods.resolution import resolution
+from wavecore.numerics.grid import Box, slabs
+from wavecore.parallel.team import Team
+from wavecore.problem.problem import Problem
+from wavecore.support.digests import digest
+from wavecore.support.records import record
+from wavecore.support.types import Array
+
+_POINTS_NEEDED = 10.0  # for a phase error of 1.6%
+# The layers' dissipation takes a little of the margin; the tests run at 0.99 of the limit.
+_STEP_WITH_LAYERS = 0.95
+
+
+@record("curvilinear mesh")
+@dataclass(frozen=True, kw_only=True)
+class CurvilinearMesh(GridDiscretisation):
+    """`grid` is in the mesh's own coordinates."""
+
+    blending: float
+    turning: float
+    ground: str  # its digest
+
+    def refusal(self, problem: Problem) -> str | None:
+        return None if digest(problem.model.ground_shape()) == self.ground else "its mesh follows another ground"
+
+    def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
+        with team.together():
+            layout, ndim = self.layout(problem), problem.ndim
+            layout.require(lambda axis: 4, "Curvilinear")
+            mesh = fitted_mesh(problem.model, layout, self.blending, self.turning)
+            decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
+            extremes = [_extremes(problem, mesh, box) for box in _distinct_boxes(problem, mesh, team)]
+        highest, longest = team.allreduce_max(*np.max([(0, 0), *extremes], axis=0))
+        points, warnings = resolution(problem, longest, _POINTS_NEEDED, "Curvilinear")
+        kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
+        return CurvilinearProblem(
+            scheme=f"Curvilinear, {kind} mesh",
+            dt_limit=(_STEP_WITH_LAYERS if any(map(any, layout.widths)) else 1.0) / math.sqrt(highest),
+            points_per_wavelength=points,
+            unknowns=ndim * layout.points,
+            memory=layout.memory(decomposition, problem.dtype, 2, 2 * ndim + 4, ndim),
+            decomposition=decomposition,
+            warnings=warnings,
+            problem=problem,
+            layout=layout,
+            mesh=mesh,
+            ranges=self.ranges,
+        )
+
+
+@dataclass(kw_only=True)
+class CurvilinearProblem(GridProblem):
+    mesh: Mesh
+    ranges: Extremes
+
+    def build(self, dt: float, team: Team) -> Solver:
+        return CurvilinearSolver(self, self.mesh, self.ranges, dt, team)
+
+    def limit_at(self, max_speed: float) -> float:
+        # Its cells differ in size, as elements do.
+        return DiscreteProblem.limit_at(self, max_speed)
+
+    def _inner(self, stride: int = 1) -> Box:
+        layout = self.layout
+        return tuple(
+            range(low, low + size, stride) for (low, _), size in zip(layout.widths, layout.inner.shape, strict=True)
+        )
+
+    def snapshot_warp(self, stride: int) -> tuple[Array, Array] | None:
+        return self.mesh.warp(*self.mesh.columns(self._inner(stride))) if self.mesh.height else None
+
+    def ground_points(self) -> Array | None:
+        *horizontal, levels = self._inner()
+        return self.mesh.points((*horizontal, levels[:1]))[..., 0, :] if self.problem.faces[-1][0] == "free" else None
+
+    def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
+        x, *y, z = self._inner()
+        points = self.mesh.points((x, *(part[len(part) // 2 :][:1] for part in y), z)).reshape(len(x), len(z), -1)[
+            ..., [0, -1]
+        ]
+        for lines in (points, points.swapaxes(0, 1)):
+            yield from ((line, n in (0, len(lines) - 1)) for n, line in enumerate(lines))
+
+
+def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
+    """This rank's share of the nodes, less those that only repeat others."""
+    layout = mesh.layout
+    *horizontal, levels = (
+        range(low, low + size) for (low, _), size in zip(layout.widths, layout.inner.shape, strict=True)
+    )
+    if problem.summary.inside.uniform:
+        levels = levels[: mesh.curved_levels + 1]
+        horizontal = horizontal if mesh.height else [part[:1] for part in horizontal]
+    for part in (levels[: mesh.curved_levels], levels[mesh.curved_levels :]):
+        yield from slabs((*horizontal, part), problem.model.slab_axis, team.rank, team.size)
+
+
+def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float]:
+    """A quarter of the largest squared frequency that any node of a box can have, and the longest edge there.
+
+    With G the matrix of products of the indices' gradients, that is ((lambda + mu) max eig G + mu tr G) / rho,
+    for the moduli that a node feels through its edges and cells.
+    """
+    axes, spacing = range(mesh.ndim), mesh.layout.grid.spacing
+    rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box))
+    core = (slice(1, -1),) * mesh.ndim
+    mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in axes], axis=0)
+    lam = pair_means(np.maximum(lam, 0), (*axes, *axes))
+    curved = box[-1].start < mesh.curved_levels
+    local = mesh.columns(box if curved else tuple(part[:1] for part in box))
+    normals, volume = mesh.metric(*local)
+    gram = [
+        [sum(p * q for p, q in zip(normals[a], normals[b], strict=True)) / (spacing[a] * spacing[b]) for b in axes]
+        for a in axes
+    ]
+    largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
+    highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
+    longest = max(
+        step * math.sqrt(np.max(sum(part**2 for part in tangent)))
+        for step, tangent in zip(spacing, mesh.tangents(*local), strict=True)
+    )
+    return float(highest.max()), longest

@@ -1,0 +1,154 @@
+"""The frozen mesh of DFDM, and a medium on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavecore.media.blocks import BlockModel, locate
+from wavecore.media.medium import Medium
+from wavecore.methods.base import DiscreteProblem, Discretisation, Solver
+from wavecore.methods.dfdm import mesh, meshers
+from wavecore.methods.dfdm.basis import basis_of
+from wavecore.methods.dfdm.operator import Operator
+from wavecore.methods.dfdm.solver import DfdmSolver
+from wavecore.methods.resolution import resolution
+from wavecore.numerics.grid import Grid
+from wavecore.parallel.partition import Partition, partition
+from wavecore.parallel.team import Team
+from wavecore.problem.problem import Problem
+from wavecore.support.checks import format_point
+from wavecore.support.digests import digest
+from wavecore.support.errors import InputError
+from wavecore.support.records import record
+from wavecore.support.types import Array
+
+BYTES_PER_POINT = 600  # with the float64 operator that finds the step
+
+
+def fluid_sources(problem: Problem, scalar: bool) -> Array:
+    """The positions of the sources that faces must keep clear of."""
+    positions = np.array([source.position for source in problem.sources]).reshape(-1, 2)
+    return positions[(problem.model.sample(positions).vs == 0) & (not scalar)]
+
+
+def geometry(model: Medium) -> str:
+    """A digest of all that the mesh follows."""
+    return digest([model.ground_shape(), model.interface_shapes()])
+
+
+def check_phases(elements: list[mesh.Element]) -> None:
+    for element in elements:
+        if element.extremes.elastic and element.extremes.has_fluid:
+            raise InputError(
+                f"the block around {format_point(element.patch.samples[8, 8])} m is part fluid and part solid; split it"
+            )
+
+
+def inner_steps(elements: list[mesh.Element]) -> Array:
+    """The length of a span along each axis of each element of the model."""
+    return np.array([np.divide(element.lengths, element.spans) for element in elements if not any(element.layers)])
+
+
+@record("dfdm mesh")
+@dataclass(frozen=True, kw_only=True)
+class DfdmMesh(Discretisation):
+    cuts: meshers.Cuts
+    spans: tuple[tuple[int, ...], ...]  # by patch
+    turned: tuple[bool, ...]  # the patches whose axes are exchanged, to fill the kernel's vectors
+    degree: int
+    largest_dense: int  # functions along an axis; larger bases are banded
+    penalty: float
+    scalar: bool  # whether it steps pressure, and not displacement
+    snapshot_grid: Grid
+    geometry: str
+    points_needed: float  # fewer spans per wavelength are warned of
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self.scalar and not problem.pressure_only:
+            return "it steps pressure alone, so it takes no forces, moments or vector fields"
+        return None if geometry(problem.model) == self.geometry else "its mesh follows other interfaces or ground"
+
+    def _elements(self, problem: Problem) -> list[mesh.Element]:
+        elements = [
+            mesh.Element(patch, spans).turned() if turned else mesh.Element(patch, spans)
+            for patch, spans, turned in zip(self.cuts.patches(problem.model), self.spans, self.turned, strict=True)
+        ]
+        check_phases(elements)
+        if isinstance(problem.model, BlockModel):
+            mesh.connect(elements)
+            mesh.check_sealed(elements)
+        mesh.surround(elements, problem.faces, self.layers)
+        return elements
+
+    def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
+        with team.together():
+            elements = self._elements(problem)
+            bases = [
+                tuple(basis_of(self.degree, n, n + self.degree > self.largest_dense) for n in element.spans)
+                for element in elements
+            ]
+            operator = Operator(elements, bases, self.scalar, self.penalty)  # type: ignore[arg-type]
+            centres = np.array([element.patch.samples[8, 8] for element in elements])
+            costs = np.array([operator.cost(index) for index in range(len(elements))])
+            split, present = partition(centres, costs, ranks), partition(centres, costs, team.size)
+            crowded = list(_crowding(elements, fluid_sources(problem, self.scalar)))
+        limit = operator.stable_step(present.owners, team)
+        sizes, steps = np.array([a.size * b.size for a, b in bases]), inner_steps(elements)
+        speeds = np.array([element.extremes.slowest for element in elements[: len(steps)]])
+        worst = np.argmin(speeds / steps.max(axis=1))
+        name = f"degree {self.degree}"
+        points, coarse = resolution(problem, float(steps[worst].max()), self.points_needed, name, float(speeds[worst]))
+        return DfdmProblem(
+            scheme=f"DFDM, {name}, {'pressure' if self.scalar else 'displacement'}, {len(elements)} elements",
+            shape=(int(sizes.sum()),),
+            spacing=(float(steps.min()), float(steps.max())),
+            dt_limit=limit,
+            points_per_wavelength=points,
+            unknowns=2 * operator.components * int(sizes.sum()),
+            memory=int(np.bincount(split.owners, sizes).max()) * BYTES_PER_POINT,
+            decomposition=split,
+            snapshot_grid=self.snapshot_grid,
+            warnings=crowded + coarse,
+            problem=problem,
+            operator=operator,
+        )
+
+
+@dataclass(kw_only=True)
+class DfdmProblem(DiscreteProblem):
+    operator: Operator
+    decomposition: Partition
+
+    def build(self, dt: float, team: Team) -> Solver:
+        owners = self.decomposition.owners
+        stepper = self.operator.stepper(owners, team, self.problem.dtype, dt, absorbing=True)
+        return DfdmSolver(
+            self.problem, self.operator, np.flatnonzero(owners == team.rank).tolist(), stepper, self.snapshot_grid
+        )
+
+    def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
+        for element in self.operator.elements:
+            for axis, spans in enumerate(element.spans):
+                reference = np.stack(
+                    np.meshgrid(np.linspace(0, 1, spans + 1), np.linspace(0, 1, 33), indexing="ij")[:: 1 - 2 * axis],
+                    axis=-1,
+                )
+                yield from ((line, n in (0, spans)) for n, line in enumerate(element.patch.map(reference)))
+
+
+def _crowding(elements: list[mesh.Element], hazards: Array) -> Iterator[str]:
+    owners, references, _ = locate([element.patch for element in elements], hazards)
+    for position, index, reference in zip(hazards, owners, references, strict=True):
+        element = elements[index]
+        for face, link in enumerate(element.links):
+            distance = abs(reference[face // 2] - face % 2) * element.spans[face // 2]
+            within_fluid = not (link and elements[link.element].extremes.elastic)
+            if within_fluid and distance < 0.8 * meshers.CLEARANCE:
+                yield (
+                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid or "
+                    "on its edge, along which it sends "
+                    f"spurious waves; keep it {meshers.CLEARANCE} spans away (more points_per_wavelength "
+                    "helps), or use FD()"
+                )
+                return

@@ -1,0 +1,108 @@
+"""Sources and receivers as sparse operators on a stepper's fields. Each is the transpose of the other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from wavecore.support.types import Array
+
+# What is done to a series of steps: nothing, or the leapfrog's own integral or derivative.
+Operation = Literal["value", "integral", "double integral", "derivative"]
+
+_ENTRIES_AT_ONCE = 1 << 20
+
+
+class Entries(NamedTuple):
+    """A sparse matrix between the points of a field and some sources or receivers."""
+
+    rows: Array
+    points: Array
+    weights: Array
+
+    def scaled(self, factors: Array | float) -> "Entries":
+        weights = self.weights * factors
+        kept = weights != 0
+        return Entries(self.rows[kept], self.points[kept], weights[kept])
+
+    def of(self, coefficient: Array) -> Array:
+        """A coefficient at each entry's point."""
+        return coefficient[tuple(self.points.T)].astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Stencils:
+    """Interpolation stencils on one field: products of 1D weights, which add up by `rows`.
+
+    Indices are the stepper's, [x, y, z].
+    """
+
+    field: int
+    rows: Array
+    corners: Array
+    weights: tuple[Array, Array, Array]
+
+    @classmethod
+    def of(cls, field: int, rows: Array, axes: Sequence[tuple[Array, Array]], scale: Array | float = 1.0) -> "Stencils":
+        """From each axis's first indices and weights. In 2D there is no y."""
+        starts, weights = [axis[0] for axis in axes], [axis[1] for axis in axes]
+        if len(axes) == 2:
+            starts.insert(1, np.zeros(len(rows), dtype=np.int64))
+            weights.insert(1, np.ones((len(rows), 1)))
+        return cls(
+            field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2])
+        )
+
+    def entries(self, shape: Sequence[int]) -> Entries:
+        """Written out, within a field of this shape."""
+        rows, place = np.unique(self.rows, return_inverse=True)
+        first = np.full((len(rows), 3), np.iinfo(np.int64).max)
+        np.minimum.at(first, place, self.corners)
+        offsets, widths = self.corners - first[place], [weights.shape[1] for weights in self.weights]
+        sums = np.zeros((len(rows), *(offsets.max(axis=0) + widths)))
+        starts = np.ravel_multi_index((place, *offsets.T), sums.shape)
+        taps = np.ravel_multi_index(tuple(np.indices(widths).reshape(3, -1)), sums.shape[1:])
+        count = max(1, _ENTRIES_AT_ONCE // math.prod(widths))
+        for part in (slice(n, n + count) for n in range(0, len(starts), count)):
+            products = np.einsum("ni,nj,nk->nijk", *(weights[part] for weights in self.weights))
+            np.add.at(sums.reshape(-1), (starts[part, None] + taps).ravel(), products.ravel())
+        found = np.argwhere(sums)
+        points = found[:, 1:] + first[found[:, 0]]
+        inside = ((points >= 0) & (points < shape)).all(axis=1)
+        return Entries(rows[found[inside, 0]], points[inside], sums[sums != 0][inside])
+
+
+@dataclass(frozen=True)
+class SourceTerm:
+    """Step n adds each entry's weight times the wavelet of its row's source to a field.
+
+    The wavelet and its double integral are taken at step n; its integral or derivative half a step later.
+    """
+
+    field: int
+    entries: Entries
+    operation: Operation = "value"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How a named field follows from what the stepper holds at step n, which is for time n - lag."""
+
+    lag: float = 0.0
+    operation: Operation = "value"
+
+
+def displacement_timing(name: str) -> Timing:
+    """For a stepper that holds displacement, or pressure."""
+    return Timing(operation="derivative" if name[0] == "v" else "value")
+
+
+@dataclass(frozen=True)
+class ReceiverOperator:
+    """The stencils for a field at receivers, and the factors that bring their sums to SI units."""
+
+    stencils: list[Stencils]
+    scale: Array | float = 1.0
+    timing: Timing = Timing()

@@ -32,7 +32,7 @@ def receivers(path, **options):
 
 def layers(path):
     model = wc.read_layers(path, size=(100, 2000))
-    return [values.tolist() for values in (*model._values.values(), model.depths(np.zeros(1)))]
+    return [values.tolist() for values in (*model._values.values(), model._depths(np.zeros(1)))]
 
 
 def radial(path):

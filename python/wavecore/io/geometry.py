@@ -147,8 +147,8 @@ def read_receivers(
         InputError: if the columns cannot be told, or a cell is no number; it names the line.
 
     Example:
-        >>> _ = Path("stations.csv").write_text("name,x,z\\nA1,300,0\\nA2,350,0")
-        >>> wc.read_receivers("stations.csv").names
+        >>> _ = Path("receivers.csv").write_text("name,x,z\\nA1,300,0\\nA2,350,0")
+        >>> wc.read_receivers("receivers.csv").names
         ('A1', 'A2')
     """
     file = checks.file_path(path, "path")

@@ -10,7 +10,7 @@ void bind_dfdm(py::module_& module) {
   py::class_<FaceSpec>(module, "FaceSpec").def(py::init<double, double, double, Index, Index, std::array<Index, 3>>());
   py::class_<ElementSpec>(module, "ElementSpec")
       .def(py::init<std::array<Index, 2>, std::array<FaceSpec, 4>, std::array<bool, 2>,
-                    std::array<std::array<Filter, 2>, 2>, double>());
+                    std::array<std::array<Filter, 2>, 2>, std::array<std::array<Index, 2>, 2>, double>());
   py::class_<RemoteFace>(module, "RemoteFace").def(py::init<int, Index>());
   module.def("dfdm",
              [](const py::dtype& dtype, int components, int threads, const std::optional<py::capsule>& transport,

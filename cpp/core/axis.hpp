@@ -31,6 +31,8 @@ struct Axis {
   std::array<int, 2> parity{};   // of pressure at a wall: -1 if free, +1 if rigid
   Filter nodes;
   Filter halves;  // entry i lies between nodes i and i + 1
+  // For super-grid layers, whose filters have a gain alone: the weights of the dissipation on nodes and half nodes.
+  std::array<std::vector<double>, 2> dissipation;
 };
 
 }  // namespace wavecore

@@ -35,8 +35,11 @@ template <class T>
 struct Layers {
   Edges edges;
   std::array<FilterTables<T>, 2> filter;  // on nodes, then on half nodes
-  // By pass (velocity, then stress) and by the component that is differentiated.
+  // A PML's, by pass (velocity, then stress) and by the component that is differentiated.
   std::array<std::array<View<T>, 3>, 2> memory;
+  // A super-grid layer's instead: the dissipation's weights, and by component the weighted second difference of v.
+  std::array<const T*, 2> dissipation{};
+  std::array<View<T>, 3> second_difference;
 };
 
 }  // namespace wavecore

@@ -24,6 +24,7 @@ struct VelocityStress {
   // lambda and mu serve stress_zz, and these are what c_11 and c_12 have beyond c_33 and c_13.
   std::array<const T*, 2> in_plane{};
   std::array<Layers<T>, 3> layers;
+  bool supergrid = false;
 };
 
 }  // namespace wavecore

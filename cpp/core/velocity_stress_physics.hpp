@@ -57,8 +57,9 @@ WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, In
 template <class T, int Dimensions, Pass Stage>
 class RowLayers {
  public:
-  WAVECORE_INLINE RowLayers(const std::array<Layers<T>, 3>& layers, Index i, Index j)
+  WAVECORE_INLINE RowLayers(const std::array<Layers<T>, 3>& layers, bool supergrid, Index i, Index j)
       : layers_(layers),
+        supergrid_(supergrid),
         index_{i, j},
         inside_{layers[0].edges.contain(i), Dimensions == 3 && layers[1].edges.contain(j)} {
     memory_row_[0] = layers[0].memory[0][0].offset(layers[0].edges.packed(i), j);
@@ -74,12 +75,14 @@ class RowLayers {
     const FilterTables<T>& filter = layers_[Axis].filter[Half];
     if constexpr (Axis == 2) {
       if (!along(k)) return derivative;
+      if (supergrid_) return load(filter.gain + k) * derivative;
       T* memory = layers_[2].memory[Stage][Component].data + memory_row_[2] + layers_[2].edges.packed(k);
       prefetch<1>(memory, 2 * layers_[2].memory[0][2].stride[1]);
       return stretch(derivative, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
     } else {
       if (!inside_[Axis]) return derivative;
       const Index n = index_[Axis];
+      if (supergrid_) return filter.gain[n] * derivative;
       T* memory = layers_[Axis].memory[Stage][Component].data + memory_row_[Axis] + k;
       prefetch<1>(memory, kAhead<T>);
       return stretch(derivative, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
@@ -96,6 +99,7 @@ class RowLayers {
 
  private:
   const std::array<Layers<T>, 3>& layers_;
+  bool supergrid_;
   Index index_[2];
   bool inside_[2];
   Index memory_row_[3];

@@ -14,6 +14,7 @@ struct VelocityStressSpec {
   bool elastic = false;
   bool displacement = false;  // whether to keep the running sum of velocity
   bool backus = false;        // whether cells can be stiffer along flat interfaces than across
+  bool supergrid = false;     // whether the layers are super-grid layers, and no PML
 };
 
 // At step n it holds stress at time n and velocity at n - 1/2.
@@ -55,6 +56,7 @@ class VelocityStressStepper : public Stepper<T> {
                                                        : arrays_.buoyancy[0];
     }
     this->watched_ = dimensions;
+    arrays_.supergrid = spec.supergrid;
     arrays_.layout = this->fields_[0];
     arrays_.lambda = coefficient("lambda");
     if (spec.elastic) arrays_.mu = coefficient("mu");
@@ -108,14 +110,37 @@ class VelocityStressStepper : public Stepper<T> {
     const Index far = ends.layer[1] + (ends.layer[1] > 0 ? 1 : 0);
     layers.edges = Edges::of({ends.layer[0], far}, shape[axis], axis == 2 ? kLine<T> : 1);
     shape[axis] = layers.edges.count(shape[axis]);
+    if (shape[axis] == 0) return;
+    if (spec.supergrid) {
+      set_up_dissipation(ends, axis, shape);
+      return;
+    }
     for (const Pass pass : {kVelocityPass, kStressPass}) {
       for (const int component : axes_) {
-        if (shape[axis] == 0 || !(spec.elastic || component == axis)) continue;
+        if (!spec.elastic && component != axis) continue;
         layers.memory[pass][component] = this->add_state(shape);
         const std::string name = std::string(pass == kVelocityPass ? "force " : "strain ") + axis_letter(component);
         this->name_edges(name + " memory " + axis_letter(axis), layers.memory[pass][component], axis, layers.edges,
                          arrays_.layout.shape[axis]);
       }
+    }
+  }
+
+  void set_up_dissipation(const Axis& ends, int axis, Index3 packed) {
+    Layers<T>& layers = arrays_.layers[axis];
+    const Index size = arrays_.layout.shape[axis];
+    for (int half = 0; half < 2; ++half) {
+      const std::vector<double>& weights = ends.dissipation[half];
+      if (std::ssize(weights) != size || weights.front() != 0 || weights.back() != 0)
+        throw std::invalid_argument("the dissipation does not fit its axis");
+      layers.dissipation[half] = this->add_table(weights);
+    }
+    Index3 halo{};
+    halo[axis] = 1;
+    for (const int component : axes_) {
+      layers.second_difference[component] = this->add_state(packed, halo);
+      this->name_edges(std::string("velocity ") + axis_letter(component) + " dissipation " + axis_letter(axis),
+                       layers.second_difference[component], axis, layers.edges, size);
     }
   }
 

@@ -25,6 +25,7 @@ class Dfdm final : public TwoLevelStepper<T> {
     const Index slots = 4 * std::ssize(elements_) + std::ssize(spec.remote);
     for (std::size_t n = 0; n < elements_.size(); ++n) {
       set_up_element(spec.elements[n], elements_[n], std::to_string(n));
+      set_up_dissipation(spec, spec.elements[n], matrices, elements_[n]);
       for (int face = 0; face < 4; ++face)
         link(spec, spec.elements[n].faces[face], matrices, slots, elements_[n], face);
     }
@@ -128,6 +129,19 @@ class Dfdm final : public TwoLevelStepper<T> {
       if (spec.absorbs[n]) element.memory[n] = this->add_state({1, 1, 4 * components_ * element.area}).data;
       for (int basis = 0; basis < 2; ++basis)
         element.filters[n][basis] = this->add_filter(spec.filters[n][basis], element.axes[n]->size - basis);
+    }
+  }
+
+  static void set_up_dissipation(const DfdmSpec& spec, const ElementSpec& given, const std::vector<Matrix<T>>& matrices,
+                                 Element<T>& element) {
+    for (int axis = 0; axis < 2; ++axis) {
+      for (int basis = 0; basis < 2; ++basis) {
+        const Index which = given.dissipation[axis][basis];
+        if (which < 0) continue;
+        const Index size = element.axes[axis]->size - basis;
+        spec.matrices.at(which).require(size, size);
+        element.dissipation[axis][basis] = matrices[which];
+      }
     }
   }
 

@@ -33,6 +33,8 @@ struct ElementSpec {
   std::array<FaceSpec, 4> faces;
   std::array<bool, 2> absorbs{};
   std::array<std::array<Filter, 2>, 2> filters;  // by axis and basis
+  // By axis and basis: which of the matrices a super-grid layer takes out of each step's motion, or -1.
+  std::array<std::array<Index, 2>, 2> dissipation{{{-1, -1}, {-1, -1}}};
   double cost = 1;
 };
 

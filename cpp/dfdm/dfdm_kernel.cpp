@@ -107,6 +107,8 @@ class OnElement {
       for (int c = 0; c < Components; ++c) self.add_face_forces(n / 2, n % 2, c, theirs);
     }
     for (int n = 0; n < kTerms; ++n) self.leapfrog_step(now, other, n / Components, element.offset + n * element.area);
+    for (int n = 0; n < 2 * kTerms; ++n)
+      self.dissipate(now, other, n / 2 / Components, n % 2, element.offset + n / 2 * element.area);
     trace(args, element, other, scratch);
   }
 
@@ -310,6 +312,24 @@ class OnElement {
       store(force + at, load(force + at) + pick(filter.gain) * lifted);
       store(held + at, load(held + at) + pick(filter.feed) * lifted);
     });
+  }
+
+  // A super-grid layer filters the step's motion across it, which is an implicit dissipation and stable at any
+  // strength.
+  void dissipate(const T* now, T* other, int copy, int axis, Index start) const {
+    const Matrix<T>& matrix = element.dissipation[axis][axis == copy];
+    if (matrix.data == nullptr) return;
+    T* back = scratch.spare[0];
+    for_points(copy, 1, 0, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
+      store(back + at, load(now + start + at) - load(other + start + at));
+    });
+    const Index rows = size(0, 1 - copy);
+    const Index columns = size(1, copy);
+    const Index pitch = element.pitch;
+    T* out = other + start;
+    multiply(axis == 0
+                 ? Product<T>{matrix.data, 1, matrix.pitch, back, pitch, out, pitch, rows, rows, columns, true}
+                 : Product<T>{back, pitch, 1, matrix.data, matrix.pitch, out, pitch, rows, columns, columns, true});
   }
 
   void leapfrog_step(const T* now, T* other, int copy, Index start) const {

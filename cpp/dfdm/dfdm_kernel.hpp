@@ -49,6 +49,7 @@ struct Element {
   std::array<const T*, 2> inverse_mass{};  // by copy: dt^2 over the mass
   std::array<std::array<FilterTables<T>, 2>, 2> filters;  // by axis and basis
   std::array<T*, 2> memory{};  // by axis, null unless it absorbs: arrays by stage, grid and component
+  std::array<std::array<Matrix<T>, 2>, 2> dissipation;  // by axis and basis, transposed; null where there is none
 };
 
 template <class T>

@@ -3,6 +3,7 @@
 // Beyond the last node, and in a row's padding, the coefficients are zero.
 #include "fd/staggered_kernel.hpp"
 
+#include "core/supergrid.hpp"
 #include "core/velocity_stress_physics.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
@@ -61,6 +62,7 @@ class Staggered {
           row.sweep<false>(from, to);
           row.sweep<true>(to, box.hi[2]);
         }
+        if (args.arrays.supergrid) dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2]);
         if constexpr (Stage == kVelocityPass) {
           add_to_displacement<T, Dimensions>(args.arrays, row.start_ + box.lo[2], row.start_ + box.hi[2]);
         } else if constexpr (Elastic) {
@@ -75,7 +77,7 @@ class Staggered {
 
   Staggered(const StaggeredArgs<T>& args, Index i, Index j)
       : args_(args),
-        layers_(args.arrays.layers, i, j),
+        layers_(args.arrays.layers, args.arrays.supergrid, i, j),
         index_{i, j},
         closed_{args.axes[0].closure.contain(i), Dimensions == 3 && args.axes[1].closure.contain(j)},
         start_(args.arrays.layout.offset(i, j)) {}

@@ -4,6 +4,7 @@
 // All that a patch needs from beyond an end is thus one number a line, r P or r Q there.
 #include "spline/spline_kernel.hpp"
 
+#include "core/supergrid.hpp"
 #include "core/transpose.hpp"
 #include "core/velocity_stress_physics.hpp"
 
@@ -142,7 +143,7 @@ class Patch {
   }
 
   void update_row(Index i, Index j) const {
-    const RowLayers<T, Dimensions, Stage> layers(args.arrays.layers, i, j);
+    const RowLayers<T, Dimensions, Stage> layers(args.arrays.layers, args.arrays.supergrid, i, j);
     const Index start = args.arrays.layout.offset(i, j);
     const Index in_sheet = (Dimensions == 3 ? j - box.lo[1] : i - box.lo[0]) * scratch.along_z[2].stride[1];
     const Index in_patch = scratch.along_x[0].offset(i - box.lo[0], j - box.lo[1]);
@@ -171,6 +172,7 @@ class Patch {
         step(k, kInt<0>);
       }
     }
+    if (args.arrays.supergrid) dissipate<T, Dimensions, false, Stage>(args.arrays, i, j, 0, box.hi[2]);
     if constexpr (Stage == kVelocityPass) add_to_displacement<T, Dimensions>(args.arrays, start, start + box.hi[2]);
   }
 };

@@ -24,11 +24,19 @@ class Filter:
 
 class Axis:
     def __init__(
-        self, layer: Sequence[int] = ..., parity: Sequence[int] = ..., nodes: Filter = ..., halves: Filter = ..., /
+        self,
+        layer: Sequence[int] = ...,
+        parity: Sequence[int] = ...,
+        nodes: Filter = ...,
+        halves: Filter = ...,
+        dissipation: _Taps = ...,
+        /,
     ) -> None: ...
 
 class VelocityStressSpec:
-    def __init__(self, axes: Sequence[Axis], elastic: bool, displacement: bool, backus: bool, /) -> None: ...
+    def __init__(
+        self, axes: Sequence[Axis], elastic: bool, displacement: bool, backus: bool, supergrid: bool, /
+    ) -> None: ...
 
 class StaggeredTaps:
     def __init__(self, pairs: Sequence[float] = ..., closure: Sequence[int] = ..., bands: _Taps = ..., /) -> None: ...
@@ -101,6 +109,7 @@ class ElementSpec:
         faces: Sequence[FaceSpec],
         absorbs: Sequence[bool],
         filters: Sequence[Sequence[Filter]],
+        dissipation: Sequence[Sequence[int]],
         cost: float,
         /,
     ) -> None: ...

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from wavecore.driver.plan import FrozenPlan
 from wavecore.driver.planning import Job, Setup, settle
 from wavecore.media.volume import Volume
+from wavecore.methods.base import Request
 from wavecore.numerics.grid import Grid
 from wavecore.parallel.team import Team
 from wavecore.problem.geometry import Shot
@@ -74,7 +75,8 @@ class Predecessors:
         self.identity = job_identity(job, team)
         unchanged = found is not None and all(found.get(name) == value for name, value in self.identity.items())
         frozen = _read_plan(plan) if plan else None
-        self.setup = settle(dataclasses.replace(job, frozen=frozen) if frozen and unchanged else job, team)
+        request = Request(as_release_1=found is not None and "step" not in found)
+        self.setup = settle(dataclasses.replace(job, frozen=frozen) if frozen and unchanged else job, team, request)
         self._without_plan = _version_1_identity(job, self.setup, self.identity, team) if found is not None else {}
         self._excused = _REQUEST if frozen == self.setup.plan._frozen else set()
 

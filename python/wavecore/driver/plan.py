@@ -62,6 +62,9 @@ class Plan:
         unknowns: the values in the wavefield.
         memory: the bytes that the fullest rank needs.
         decomposition: how the ranks share the work; print it.
+        absorber: "pml" or "supergrid"; None if no face absorbs.
+        absorbing_width: of the layers, in cells.
+        expected_reflection: from the layers, as a share of the direct wave, on the worst path in the model.
         warnings: those that the run would issue.
     """
 
@@ -78,7 +81,11 @@ class Plan:
     unknowns: int
     memory: int
     decomposition: Decomposition | Partition | str
+    absorber: str | None
+    absorbing_width: int
+    expected_reflection: float
     warnings: tuple[str, ...]
+    _absorber_reason: str = field(repr=False)
     _frozen: FrozenPlan = field(repr=False)
     _options: Options = field(repr=False, compare=False)
     _mesh_lines: Callable[[], Iterable[tuple[Array, bool]]] = field(repr=False, compare=False)
@@ -104,9 +111,15 @@ class Plan:
 
     def __str__(self) -> str:
         joint = " x " if len(self.shape) > 1 else " to "
+        percent = float(f"{100 * max(self.expected_reflection, 1e-6):.2g}")
+        layers = (
+            f"{self.absorber}, width {self.absorbing_width} cells, expected reflection {percent:g}%; "
+            f"{self._absorber_reason}"
+        )
         rows = [
             ("method", self.scheme),
             ("grid", f"{' x '.join(map(str, self.shape))} points at {joint.join(f'{h:.4g}' for h in self.spacing)} m"),
+            ("absorber", layers if self.absorber else "none"),
             ("unknowns", f"{self.unknowns:,}"),
             ("resolution", f"{self.points_per_wavelength:.3g} points per shortest wavelength"),
             ("step", f"{self.dt:.4g} s (limit {self.dt_limit:.4g} s), {self.steps:,} steps"),

@@ -15,6 +15,7 @@ from wavecore.driver.plan import FrozenPlan, Plan
 from wavecore.driver.schedule import Schedule, choose_step
 from wavecore.media.elevation import Elevation
 from wavecore.media.medium import Medium
+from wavecore.methods.absorbing.report import report
 from wavecore.methods.base import DiscreteProblem, Method, Request
 from wavecore.parallel.team import Team
 from wavecore.problem.advice import advice
@@ -146,6 +147,7 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
     schedule = Schedule.of(problem, frozen.dt, options.sample_interval, options.corrects_dispersion)
     needs = memory.needs(discrete, schedule, job.ranks, job.streamed)
     shortfall = memory.shortfall(needs, team) if job.to_run or job.ranks == team.size else None
+    layers = report(problem, frozen.discretisation.layers)
     plan = Plan(
         job.method,
         discrete.scheme + _smoothing(problem.model),
@@ -160,7 +162,11 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
         discrete.unknowns,
         sum(needs.values()),
         discrete.decomposition,
-        (*advice(problem, schedule.sample_interval), *discrete.warnings, *filter(None, [shortfall])),
+        layers.absorber,
+        layers.width,
+        layers.reflection,
+        (*advice(problem, schedule.sample_interval), *discrete.warnings, *layers.warnings, *filter(None, [shortfall])),
+        layers.reason,
         frozen,
         replace(
             options,

@@ -15,7 +15,7 @@ import numpy as np
 from wavecore import _core
 from wavecore.media.features import Feature
 from wavecore.media.summary import Extremes
-from wavecore.methods.absorbing.layers import Layers
+from wavecore.methods.absorbing.layer import Layers
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing, displacement_timing
 from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel.decomposition import Decomposition
@@ -147,6 +147,7 @@ class Request:
     ranks: int = 1  # that will share the memory
     dt: float | None = None
     max_speed: float = 0.0  # of rock that later models may hold
+    as_release_1: bool = False  # whether the layers are those that files without a plan were run with
 
 
 @dataclass(frozen=True)

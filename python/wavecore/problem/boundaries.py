@@ -6,6 +6,7 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 
 KINDS = ("absorbing", "free", "rigid")
+ABSORBERS = ("auto", "pml", "supergrid")
 # Something for each face, as [axis][side], the low side first.
 Faces = tuple[tuple[str, str], ...]
 
@@ -26,10 +27,12 @@ class Boundaries:
         right: the face at the greatest x.
         front: the face at the least y, in 3D.
         back: the face at the greatest y, in 3D.
-        width: of the absorbing layers, in cells. They lie outside the model. None leaves it to the method.
+        width: of the absorbing layers, in cells. They lie outside the model. None takes what the run needs.
+        absorber: "pml" is the thinnest layer, but amplifies some guided elastic waves; "supergrid" cannot amplify
+            any; "auto" takes the first only in fluids and in a uniform solid.
 
     Raises:
-        InputError: for another kind of face, or a width that is no positive whole number.
+        InputError: for another kind of face or absorber, or a width that is no positive whole number.
 
     Example:
         >>> boundaries = wc.Boundaries(top="free", width=12)
@@ -42,11 +45,13 @@ class Boundaries:
     front: str = "absorbing"
     back: str = "absorbing"
     width: int | None = None
+    absorber: str = "auto"
 
     def __post_init__(self) -> None:
         for pair in face_names(3):
             for name in pair:
                 checks.choice(getattr(self, name), name, KINDS)
+        checks.choice(self.absorber, "absorber", ABSORBERS)
         if self.width is not None:
             checks.store(self, width=checks.whole(self.width, "width (in cells)", 1, 10_000))
 

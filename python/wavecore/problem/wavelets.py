@@ -261,6 +261,15 @@ class Band:
         self.max_frequency = max(edges, default=0.0)
         self._spectra = [*(wavelet._spectrum() for wavelet in formulas), *envelopes]
 
+    @cached_property
+    def ranges(self) -> list[tuple[float, float]]:
+        """Where each spectrum first rises to 3.3% of its peak, and where it last falls to that."""
+        return [
+            (float(frequencies[np.argmax(amplitudes >= _BAND_EDGE)]), _band_edge(frequencies, amplitudes))
+            for frequencies, amplitudes in self._spectra
+            if amplitudes.any()
+        ]
+
     def spectrum(self, frequencies: Array) -> Array:
         """The envelope of the amplitude spectra, each scaled to a peak of 1."""
         return np.max([np.interp(frequencies, *known, right=0) for known in self._spectra] or [0 * frequencies], axis=0)

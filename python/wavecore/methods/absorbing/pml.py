@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavecore import _core
+from wavecore.methods.absorbing.layer import Layer
 from wavecore.support.records import record
 from wavecore.support.types import Array
 
@@ -39,7 +40,7 @@ Recursion = Callable[[Stretch, float], tuple[Array, Array, Array]]
 
 @record("pml")
 @dataclass(frozen=True)
-class Pml:
+class Pml(Layer):
     """Damping grows as depth^power, so that a wave of `speed` that goes in and out along the normal keeps `reflection`.
 
     The frequency shift (Roden and Gedney 2000) has parts that are constant, fade linearly with depth, and are given per
@@ -47,8 +48,6 @@ class Pml:
     Meza-Fajardo and Papageorgiou (2008), but needs no memory.
     """
 
-    cells: int
-    speed: float
     reflection: float
     power: int = 4
     shift: float = 0.0
@@ -57,6 +56,8 @@ class Pml:
     kappa: float = 1.0
     friction: float = 0.0
     wall_friction: float = 0.0  # more of it, in the last tenth of the layer
+
+    absorber = "pml"
 
     def stretch(self, depth: Array, thickness: float, dt: float) -> Stretch:
         """`depth` runs from 0 outside the layer to 1 at its wall."""

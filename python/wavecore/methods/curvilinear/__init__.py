@@ -1,21 +1,21 @@
 """Second-order differences on a mesh that follows the ground (Titov 2019), in an energy-stable form."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from wavecore.media.features import Feature
-from wavecore.methods.absorbing.layers import on_absorbing_faces
-from wavecore.methods.absorbing.supergrid import SuperGrid
+from wavecore.methods.absorbing import release_1
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.curvilinear.discretisation import CurvilinearMesh
 from wavecore.methods.curvilinear.mesh import choose_mesh
-from wavecore.methods.grid.layout import Layout, solver_grid
+from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.digests import digest
 
 _DEFAULT_POINTS = 20.0  # for a phase error of 0.4%
+_NODES = 4  # that each axis needs
+_EFFICIENCY = 0.8
 
 
 @dataclass(frozen=True)
@@ -44,24 +44,23 @@ class Curvilinear(Method):
         checks.choice(self.mesh, "mesh", ("auto", "orthogonal", "vertical"))
 
     def _refusal(self, problem: Problem) -> str | None:
+        if problem.boundaries.absorber == "pml":
+            return 'absorber="pml"'
         return super()._refusal(problem) or (None if problem.elastic else "a model without vs")
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
-        base = solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS)
-        layer = SuperGrid(problem.boundaries.width or _default_width(problem, max(base.spacing)))
-        layers = on_absorbing_faces(problem, lambda axis, side: layer)
-        mesh = choose_mesh(problem, Layout(base, problem.faces, layers), self.mesh)
+        base = refined_between_walls(problem, solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS), _NODES)
+        if request.as_release_1:
+            layers = release_1.curvilinear_layers(problem, base)
+        else:
+            design = absorbers.designer(problem, base, "supergrid", request)
+            layers = replace(design, efficiency=_EFFICIENCY).layers()
+        mesh = choose_mesh(problem, Layout(base, problem.faces, layers).with_room(lambda walls: _NODES), self.mesh)
         return CurvilinearMesh(
             grid=mesh.layout.inner,
-            layers=layers,
+            layers=mesh.layout.layers,
             ranges=problem.summary.inside,
             blending=mesh.blending,
             turning=mesh.turning,
             ground=digest(problem.model.ground_shape()),
         )
-
-
-def _default_width(problem: Problem, spacing: float) -> int:
-    """One and a half of the shortest S wavelengths in the fastest rock."""
-    cells = 1.5 * problem.spacing_for(1.0, problem.summary.inside.vs_max) / spacing if problem.max_frequency else 0
-    return int(np.clip(cells, 30, 150 if problem.ndim == 2 else 45))

@@ -1,5 +1,6 @@
 """The frozen mesh of the curvilinear method, and its stable step."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavecore.media.summary import Extremes
+from wavecore.methods.absorbing.layer import each
+from wavecore.methods.absorbing.release_1 import PublishedSuperGrid
+from wavecore.methods.absorbing.supergrid import dissipated_limit
 from wavecore.methods.base import DiscreteProblem, Solver
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
+from wavecore.methods.grid.layout import Layout
 from wavecore.methods.resolution import resolution
 from wavecore.numerics.grid import Box, slabs
 from wavecore.parallel.team import Team
@@ -39,16 +44,15 @@ class CurvilinearMesh(GridDiscretisation):
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
         with team.together():
             layout, ndim = self.layout(problem), problem.ndim
-            layout.require(lambda axis: 4, "Curvilinear")
             mesh = fitted_mesh(problem.model, layout, self.blending, self.turning)
             decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
             extremes = [_extremes(problem, mesh, box) for box in _distinct_boxes(problem, mesh, team)]
-        highest, longest = team.allreduce_max(*np.max([(0, 0), *extremes], axis=0))
+        highest, unstretched, longest = team.allreduce_max(*np.max([(0, 0, 0), *extremes], axis=0))
         points, warnings = resolution(problem, longest, _POINTS_NEEDED, "Curvilinear")
         kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
         return CurvilinearProblem(
             scheme=f"Curvilinear, {kind} mesh",
-            dt_limit=(_STEP_WITH_LAYERS if any(map(any, layout.widths)) else 1.0) / math.sqrt(highest),
+            dt_limit=_stable_step(layout, highest, unstretched),
             points_per_wavelength=points,
             unknowns=ndim * layout.points,
             memory=layout.memory(decomposition, problem.dtype, 2, 2 * ndim + 4, ndim),
@@ -95,6 +99,16 @@ class CurvilinearProblem(GridProblem):
             yield from ((line, n in (0, len(lines) - 1)) for n, line in enumerate(lines))
 
 
+def _stable_step(layout: Layout, highest: float, unstretched: float) -> float:
+    limit, faces = 1 / math.sqrt(highest), each(layout.layers)
+    if not faces or isinstance(faces[0][2], PublishedSuperGrid):
+        return (_STEP_WITH_LAYERS if faces else 1.0) / math.sqrt(highest)
+    # Where every axis is stretched the whole operator shrinks, so the worst place has one axis plain.
+    share = (1 - unstretched / highest) / (layout.ndim - 1)
+    edges = itertools.combinations(layout.layers, layout.ndim - 1)
+    return min(_STEP_WITH_LAYERS * limit, *(dissipated_limit(limit, [(share, p) for p in edge]) for edge in edges))
+
+
 def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
     """This rank's share of the nodes, less those that only repeat others."""
     layout = mesh.layout
@@ -108,8 +122,9 @@ def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
         yield from slabs((*horizontal, part), problem.model.slab_axis, team.rank, team.size)
 
 
-def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float]:
-    """A quarter of the largest squared frequency that any node of a box can have, and the longest edge there.
+def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float, float]:
+    """A quarter of the largest squared frequency that any node of a box can have; the part of it that stretching
+    all axes but one would leave; and the longest edge there.
 
     With G the matrix of products of the indices' gradients, that is ((lambda + mu) max eig G + mu tr G) / rho,
     for the moduli that a node feels through its edges and cells.
@@ -128,8 +143,9 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float]:
     ]
     largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
     highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
+    shear = (mesh.ndim - 1) * mu * np.min([gram[a][a] for a in axes], axis=0) / (rho[core] * volume**2)
     longest = max(
         step * math.sqrt(np.max(sum(part**2 for part in tangent)))
         for step, tangent in zip(spacing, mesh.tangents(*local), strict=True)
     )
-    return float(highest.max()), longest
+    return float(highest.max()), float((highest - shear).max()), longest

@@ -171,7 +171,8 @@ def choose_mesh(problem: Problem, flat: Layout, shape: str) -> Mesh:
     model, base, step = problem.model, flat.inner, flat.inner.spacing[-1]
     ground = _heights(model, flat)
     relief, bottom = float(np.ptp(ground)), model.upper[-1]
-    if ground.max() > bottom - 4 * step:
+    is_flat = relief <= 1e-9 * step
+    if ground.max() > bottom - (0.5 if is_flat else 4) * step:
         raise InputError(
             f"the ground dips to z = {ground.max():.6g} m, within four cells of the bottom at {bottom:.6g} m; "
             "make the model deeper"
@@ -186,7 +187,7 @@ def choose_mesh(problem: Problem, flat: Layout, shape: str) -> Mesh:
             (*base.shape[:-1], cells + 1), (*base.spacing[:-1], (bottom - top) / cells), (*base.origin[:-1], top)
         ),
     )
-    if relief <= 1e-9 * step:
+    if is_flat:
         return Mesh(layout, None)
     vertical = fitted_mesh(model, layout, min(bottom - top, max(4 * relief, 16 * step)), 0.0)
     if shape == "vertical":

@@ -105,7 +105,8 @@ class CurvilinearSolver(GridSolver):
     def _axis_tables(self, axis: int) -> tuple[Array, Array]:
         """The kernel's tables on the block and one node beyond; and the lengths that nodes and cells stand for."""
         size, step = self.layout.grid.shape[axis], self.layout.grid.spacing[axis] / self.unit
-        stretch, dissipation = absorbers.supergrid_along(self.layout, axis)
+        stretch = 1 / absorbers.stretch_along(self.layout, axis, 0.0, self.dt).kappa
+        dissipation = stretch * absorbers.dissipation_along(self.layout, axis, self.dt)
         node_scale = stretch / step
         # Not the profile's own value there: a cell far larger than its inner node would shorten the step.
         cell_scale = np.r_[pair_means(node_scale, [0]), node_scale[-1]]

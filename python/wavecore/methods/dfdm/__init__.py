@@ -1,6 +1,5 @@
 """Distributional finite differences in 2D (Masson et al. 2024)."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -9,10 +8,9 @@ import numpy as np
 from wavecore.media.blocks import BlockModel
 from wavecore.media.features import Feature
 from wavecore.media.model import Model
-from wavecore.methods.absorbing.layers import Layers, on_absorbing_faces
-from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.dfdm import mesh, meshers
+from wavecore.methods.dfdm.absorbers import choose_layers
 from wavecore.methods.dfdm.discretisation import (
     BYTES_PER_POINT,
     DfdmMesh,
@@ -34,7 +32,6 @@ _FEWEST_POINTS = {2: 3.6, 3: 2.8, 4: 2.5, 5: 2.4, 6: 2.3}
 _ELEMENT_SIZE = 32  # functions along an axis: two vectors of AVX-512
 _MOST_SPANS = 4000
 _LARGEST_DENSE = 64
-_DEFAULT_WIDTH = 12
 
 
 @dataclass(frozen=True)
@@ -100,7 +97,7 @@ class DFDM(Method):
                     f"an element would need {max(element.spans)} spans along one axis; split it, or check the units"
                 )
         return DfdmMesh(
-            layers=_layers(problem, elements, request),
+            layers=choose_layers(problem, elements, step, request),
             ranges=problem.summary.inside,
             cuts=cuts,
             spans=tuple(element.spans for element in elements),
@@ -116,31 +113,3 @@ class DFDM(Method):
             geometry=geometry(model),
             points_needed=_FEWEST_POINTS[self.degree],
         )
-
-
-def _layers(problem: Problem, elements: list[mesh.Element], request: Request) -> Layers:
-    width, outer, inside = (
-        problem.boundaries.width or _DEFAULT_WIDTH,
-        mesh.outer_faces(elements),
-        problem.summary.inside,
-    )
-    guided = problem.elastic and not (inside.uniform and set(itertools.chain(*problem.faces)) == {"absorbing"})
-    shift = (1.2 if guided else 0.3) * problem.max_frequency
-
-    def layer(axis: int, side: int) -> Pml | None:
-        if not outer[axis, side]:
-            return None
-        speed = max(element.patch.material(element.edge(face)).vp.max() for element, face in outer[axis, side])
-        return Pml(
-            width,
-            float(speed) * max(request.max_speed / inside.vp_max, 1),
-            10.0 ** -min(0.6 * width, 10),
-            power=3,
-            shift=0.03 * shift,
-            fading_shift=shift,
-            friction=0.1 if Feature.ANISOTROPY in problem.features else 0.01 * guided,
-            # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
-            wall_friction=0.5,
-        )
-
-    return on_absorbing_faces(problem, layer)

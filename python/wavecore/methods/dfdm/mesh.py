@@ -12,7 +12,7 @@ import numpy as np
 from wavecore.media.blocks import Patch, bilinear, locate
 from wavecore.media.properties import Material
 from wavecore.media.summary import Extremes
-from wavecore.methods.absorbing.layers import Layer, Layers
+from wavecore.methods.absorbing.layer import Layer, Layers
 from wavecore.problem.boundaries import Faces
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -25,13 +25,6 @@ class Link(NamedTuple):
     reversed: bool
 
 
-class Strip(NamedTuple):
-    """An element's axis crosses an absorbing layer, from its inner edge to its wall."""
-
-    layer: Layer
-    thickness: float
-
-
 def on_face(face: int, along: Array) -> Array:
     """Faces are numbered 2 * axis + side."""
     return np.stack(np.broadcast_arrays(float(face % 2), along)[:: 1 - 2 * (face // 2)], axis=-1)
@@ -41,7 +34,7 @@ def on_face(face: int, along: Array) -> Array:
 class Element:
     patch: Patch
     spans: tuple[int, ...] = ()
-    layers: tuple[Strip | None, Strip | None] = (None, None)
+    layers: tuple[Layer | None, Layer | None] = (None, None)  # that each axis crosses, from inner edge to wall
     links: list[Link | None] = field(default_factory=lambda: [None] * 4)
     walls: list[str] = field(default_factory=lambda: ["free"] * 4)  # where there is no link
 
@@ -56,6 +49,10 @@ class Element:
         return tuple(
             float(np.linalg.norm(np.diff(samples, axis=axis), axis=-1).max()) * (len(samples) - 1) for axis in (0, 1)
         )
+
+    def step(self, axis: int) -> float:
+        """The length of a span."""
+        return self.lengths[axis] / self.spans[axis]
 
     def turned(self) -> "Element":
         """With its axes exchanged, and no links yet."""
@@ -136,6 +133,12 @@ def outer_faces(elements: Sequence[Element]) -> dict[tuple[int, int], list[tuple
     }
 
 
+def _spans_across(layer: Layer, step: float, longest: float) -> int:
+    """Slow rock gets more than the layer's own. A PML damps its waves so soon that twice as many will do."""
+    finer = min(longest, layer.spacing) / step
+    return math.ceil(layer.cells * float(np.clip(finer, 1, 2 if layer.absorber == "pml" else 40)) - 1e-6)
+
+
 def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
     """Gives the straight faces on the bounding box their kind, and adds absorbing elements outside."""
     limits, tolerance = _box(elements)
@@ -143,16 +146,13 @@ def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
     for (axis, side), found in outer_faces(elements).items():
         for element, face in found:
             element.walls[face] = kinds[axis][side]
-        if not (absorber := layers[axis][side]):
+        if not (layer := layers[axis][side]):
             continue
-        steps = [element.lengths[face // 2] / element.spans[face // 2] for element, face in found]
-        # The fastest medium has the longest spans, and the layer is `width` of those thick.
-        width, longest = absorber.cells, max(steps)
-        layer = Strip(absorber, width * longest)
-        offset = np.eye(2)[axis] * (2 * side - 1) * layer.thickness
+        offset = np.eye(2)[axis] * (2 * side - 1) * layer.cells * layer.spacing
         sides[axis, side] = (layer, offset, found)
-        for (element, face), step in zip(found, steps, strict=True):
-            spans = (min(math.ceil(width * longest / step - 1e-6), 2 * width), element.spans[1 - face // 2])
+        longest = max(element.step(face // 2) for element, face in found)
+        for element, face in found:
+            spans = (_spans_across(layer, element.step(face // 2), longest), element.spans[1 - face // 2])
             strip = Element(_extruded(element.patch, face, offset), spans, (layer, None))
             strip.walls[2:] = [_kind_at(strip.edge(2 + end), 1 - axis, limits, tolerance, kinds) for end in (0, 1)]
             added.append(strip)
@@ -166,7 +166,7 @@ def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
                     added.append(
                         Element(
                             Patch(bilinear(corners), _uniform_like(element.patch, corner)),
-                            (x_layer.layer.cells, z_layer.layer.cells),
+                            (x_layer.cells, z_layer.cells),
                             (x_layer, z_layer),
                         )
                     )

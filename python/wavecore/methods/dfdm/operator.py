@@ -12,9 +12,12 @@ from wavecore import _core
 from wavecore.media.anisotropy import VOIGT
 from wavecore.media.properties import Material, p_modulus
 from wavecore.methods.absorbing import pml
+from wavecore.methods.absorbing.layer import Layer
+from wavecore.methods.absorbing.supergrid import SuperGrid
 from wavecore.methods.base import Stepper
+from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import Basis, transfer
-from wavecore.methods.dfdm.mesh import Element, Strip, on_face
+from wavecore.methods.dfdm.mesh import Element, on_face
 from wavecore.methods.eigenvalues import apply_operator
 from wavecore.numerics.lanczos import stable_step
 from wavecore.parallel.team import Team
@@ -39,9 +42,9 @@ def kinds_of(copy: int) -> tuple[int, int]:
     return 1 - copy, copy
 
 
-def _filter(strip: Strip | None, depth: Array, dt: float) -> _core.Filter:
-    if strip and isinstance(strip.layer, pml.Pml):
-        return pml.make_filter(strip.layer.stretch(depth, strip.thickness, dt), dt)
+def _filter(layer: Layer | None, depth: Array, dt: float) -> _core.Filter:
+    if isinstance(layer, pml.Pml):
+        return pml.make_filter(layer.stretch(depth, layer.cells * layer.spacing, dt), dt)
     return pml.make_filter(pml.Stretch.none(len(depth)), dt)
 
 
@@ -101,6 +104,11 @@ class Operator:
         (a, b), (c, d) = np.moveaxis(patch.jacobian(reference), (-2, -1), (0, 1))
         turning = a * d - b * c
         gradients = np.stack([d, -b, -c, a], axis=-1).reshape(*turning.shape, 2, 2) / turning[..., None, None]
+        for axis, layer in enumerate(self.elements[index].layers):
+            if isinstance(layer, SuperGrid):
+                stretch = layer.stretch(reference[..., axis])
+                gradients[..., axis, :] *= stretch[..., None]
+                turning = turning / stretch
         return patch.material(patch.map(reference)), np.abs(turning), gradients
 
     def _coefficients(self, index: int) -> tuple[list[Array], list[Array]]:
@@ -141,7 +149,8 @@ class Operator:
         scale = min(self._face_stiffness(index, face), self._face_stiffness(*link[:2]) if link else math.inf)
         # Stiffness would harm a fluid, which must be free to slip.
         stiffness = self.penalty * scale * (self.scalar or element.extremes.elastic)
-        outside = any(element.layers + (self.elements[link.element].layers if link else ()))
+        layers = element.layers + (self.elements[link.element].layers if link else ())
+        outside = any(isinstance(layer, pml.Pml) for layer in layers)
         # Two fluids of unlike density slip past each other in earnest.
         slips = (
             link
@@ -184,6 +193,13 @@ class Operator:
             slot = ghosts[index, face] if (index, face) in ghosts else 4 * local[link.element] + link.face
             return _core.FaceSpec(self.alpha(index, face), *tie, slot, other.size, known[key])
 
+        @functools.cache
+        def dissipation(layer: Layer | None, basis: Basis, kind: int, speed: float) -> int:
+            if not isinstance(layer, SuperGrid):
+                return -1
+            matrices.append(_core.Table(dissipation_matrix(layer, basis, kind, speed, dt)))
+            return len(matrices) - 1
+
         def element_spec(index: int) -> _core.ElementSpec:
             layers = self.elements[index].layers if absorbing else (None, None)
             filters = [
@@ -194,8 +210,12 @@ class Operator:
             return _core.ElementSpec(
                 [bases.index(basis) for basis in self.bases[index]],
                 faces,
-                [layer is not None for layer in layers],
+                [isinstance(layer, pml.Pml) for layer in layers],
                 filters,
+                [
+                    [dissipation(layer, basis, kind, self.elements[index].extremes.vp_max) for kind in (0, 1)]
+                    for layer, basis in zip(layers, self.bases[index], strict=True)
+                ],
                 self.cost(index),
             )
 

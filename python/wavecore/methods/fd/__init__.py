@@ -1,17 +1,18 @@
 """Finite differences on a regular grid."""
 
 import functools
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wavecore.media.features import Feature
+from wavecore.methods.absorbing import release_1
+from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.fd import conventional, staggered, tuning
 from wavecore.methods.grid import absorbers
-from wavecore.methods.grid.layout import solver_grid
+from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.numerics import stencils
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
@@ -20,6 +21,9 @@ from wavecore.support.types import Array
 
 # The free surface's closure, and not the order, limits surface waves: here their speed is off by 0.55%.
 _POINTS_IN_SOLIDS = 7
+# By order, what a cell of an absorbing layer is worth.
+_EFFICIENCY = {2: 0.4, 4: 0.75, 6: 0.9}
+_SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,10 @@ class FD(Method):
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         inside = problem.summary.inside
-        scalar = problem.pressure_only and inside.rho_min == inside.rho_max and not self.staggered
+        if request.as_release_1:
+            problem = release_1.with_width(problem, release_1.grid_width(self.accuracy))
+        absorber = choose_absorber(problem, request.max_speed > 0)
+        scalar = problem.pressure_only and inside.rho_min == inside.rho_max and absorber == "pml" and not self.staggered
 
         def taps(order: int, spacing: float | None) -> tuning.Taps:
             if self.optimised and spacing:
@@ -94,24 +101,31 @@ class FD(Method):
                 return functools.partial(stencils.conventional_symbol, np.array(taps(order, spacing).second))
             return functools.partial(stencils.staggered_symbol, stencils.staggered_taps(order))
 
-        order, points, width = self.order, self.points_per_wavelength, absorbers.DEFAULT_WIDTH
+        order, points = self.order, self.points_per_wavelength
         if self.accuracy:
             order, points = tuning.cheapest(problem, self.accuracy, symbol)
-            width = min(round(2 - 3.5 * math.log10(self.accuracy)), width)
         needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
         grid = solver_grid(problem, points, min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30))
-        width, needed = problem.boundaries.width or width, 0 if self.accuracy else needed
+        nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
+        grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
+        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY.get(order, 1.0))
+        if self.accuracy:
+            design = replace(design, aim=self.accuracy * _SHARE_OF_ACCURACY[absorber])
+        layers = (
+            absorbers.conventional_layers(design) if scalar else absorbers.velocity_stress_layers(design, grid, request)
+        )
+        layers = Layout(grid, problem.faces, layers).with_room(nodes).layers
         if scalar:
             return conventional.Conventional(
                 grid=grid,
-                layers=absorbers.conventional_layers(problem, width, request),
+                layers=layers,
                 ranges=inside,
                 taps=conventional.taps_for_step(problem, grid, [taps(order, step) for step in grid.spacing], request),
                 points_needed=needed,
             )
         return staggered.Staggered(
             grid=grid,
-            layers=absorbers.velocity_stress_layers(problem, grid, width, request),
+            layers=layers,
             ranges=inside,
             order=order,
             solid_walls=staggered.solid_walls(problem),

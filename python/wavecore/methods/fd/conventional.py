@@ -28,6 +28,11 @@ _PRESSURE, _EARLIER = 0, 1
 _SAME_DENSITY = float(np.finfo(np.float32).eps)
 
 
+def nodes_needed(order: int, walls: int) -> int:
+    """Along an axis, outside its absorbing layers."""
+    return max(order // 2 + 2, 5)
+
+
 @record("conventional grid")
 @dataclass(frozen=True, kw_only=True)
 class Conventional(GridDiscretisation):
@@ -44,7 +49,6 @@ class Conventional(GridDiscretisation):
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
         layout, radius = self.layout(problem), self.taps[0].order // 2
         name = f"order {2 * radius}"
-        layout.require(lambda axis: max(radius + 2, 5), name)
         points, warnings = resolution(problem, max(self.grid.spacing), self.points_needed, name)
         decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
         return ConventionalProblem(

@@ -37,6 +37,11 @@ def solid_walls(problem: Problem) -> Walls:
     )
 
 
+def nodes_needed(order: int, walls: int) -> int:
+    """Along an axis, outside its absorbing layers."""
+    return max(5, walls * (order // 2 + 2) + 1)
+
+
 @record("staggered grid")
 @dataclass(frozen=True, kw_only=True)
 class Staggered(GridDiscretisation):
@@ -54,7 +59,6 @@ class Staggered(GridDiscretisation):
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
         layout, radius, ndim, spacing = self.layout(problem), self.order // 2, problem.ndim, self.grid.spacing
         name = f"order {self.order}"
-        layout.require(lambda axis: max(5, layout.widths[axis].count(0) * (radius + 2) + 1), name)
         taps = stencils.staggered_taps(self.order)
         speed = limiting_speed(
             problem,
@@ -68,13 +72,18 @@ class Staggered(GridDiscretisation):
         decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
         fields = velocity_stress.field_count(problem)
         coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
+        limit = float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing))))
         return StaggeredProblem(
             scheme=f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, {name}",
-            dt_limit=float(2 / (speed * 2 * np.abs(taps).sum() * np.linalg.norm(np.reciprocal(spacing)))),
+            dt_limit=absorbers.limit_with_layers(limit, layout),
             points_per_wavelength=points,
             unknowns=layout.points * fields,
             memory=layout.memory(
-                decomposition, problem.dtype, radius + 1, fields + coefficients, 2 * ndim**problem.elastic
+                decomposition,
+                problem.dtype,
+                radius + 1,
+                fields + coefficients,
+                velocity_stress.strip_count(problem, layout),
             ),
             decomposition=decomposition,
             warnings=warnings,
@@ -232,10 +241,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             points = list(np.insert(moves.lines, axis, at - part.start, axis=1)[kept].T)
             weights = weights[kept] * coefficient[tuple(points)]
             for a, index in enumerate(points):
-                friction = absorbers.stretch_along(
-                    self.layout, a, 0.5 * (a in self.directions(target)), self.dt
-                ).friction
-                weights *= np.exp(-self.dt * friction[index + self.box[a].start])
+                stretch = absorbers.stretch_along(self.layout, a, 0.5 * (a in self.directions(target)), self.dt)
+                scale = np.exp(-self.dt * stretch.friction) / (stretch.kappa if a == axis else 1)
+                weights *= scale[index + self.box[a].start]
             columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, (read - at)[kept])
             yield np.stack(np.broadcast_arrays(*columns), axis=1), weights
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -13,8 +13,8 @@ from wavecore import _core
 from wavecore.media import properties
 from wavecore.media.layered import LayeredModel
 from wavecore.media.properties import Quantity
-from wavecore.methods.absorbing.layers import Layer, Layers, widths
-from wavecore.numerics.grid import Box, Grid, axis_names
+from wavecore.methods.absorbing.layer import Layer, Layers, each
+from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
 from wavecore.problem.boundaries import Faces
@@ -41,6 +41,16 @@ def solver_grid(problem: Problem, points_per_wavelength: float | None, default: 
     spacing = problem.spacing_for(points_per_wavelength or default)
     # However long the waves, each axis keeps room for the widest stencil.
     return Grid.spanning(model.lower, model.upper, np.minimum(spacing, (model.upper - model.lower) / 24))
+
+
+def refined_between_walls(problem: Problem, grid: Grid, nodes: int) -> Grid:
+    """Divides the cells of each axis that has two walls and fewer nodes than that."""
+    factors = [
+        1 if "absorbing" in kinds else math.ceil((nodes - 1) / (count - 1))
+        for count, kinds in zip(grid.shape, problem.faces, strict=True)
+    ]
+    shape = tuple((count - 1) * factor + 1 for count, factor in zip(grid.shape, factors, strict=True))
+    return Grid(shape, tuple(step / factor for step, factor in zip(grid.spacing, factors, strict=True)), grid.origin)
 
 
 def snapshot_grid(problem: Problem, spacing: float) -> Grid:
@@ -89,7 +99,14 @@ class Layout:
 
     @cached_property
     def widths(self) -> tuple[tuple[int, int], ...]:
-        return widths(self.layers)
+        """The cells beyond each face of the model."""
+        return tuple(
+            (low.cells + low.gap if low else 0, high.cells + high.gap if high else 0) for low, high in self.layers
+        )
+
+    @property
+    def has_supergrid(self) -> bool:
+        return any(layer.absorber == "supergrid" for *_, layer in each(self.layers))
 
     @cached_property
     def grid(self) -> Grid:
@@ -114,15 +131,15 @@ class Layout:
         position = np.arange(self.grid.shape[axis]) + shift - self.widths[axis][0]
         for layer, beyond in zip(self.layers[axis], (-position, position - (self.inner.shape[axis] - 1)), strict=True):
             if layer:
-                yield layer, np.clip(beyond / layer.cells, 0, 1)
+                yield layer, np.clip((beyond - layer.gap) / layer.cells, 0, 1)
 
-    def require(self, nodes: Callable[[int], int], name: str) -> None:
-        for axis, count in enumerate(self.inner.shape):
-            if count < nodes(axis):
-                raise InputError(
-                    f"the model has {count} nodes along {axis_names(self.ndim)[axis]}, but {name} needs {nodes(axis)} "
-                    "with these boundaries; use a finer grid or a lower order"
-                )
+    def with_room(self, nodes: Callable[[int], int]) -> "Layout":
+        """With plain cells before a layer wherever an axis has fewer nodes than stencils with that many walls need."""
+        layers = []
+        for count, (low, high) in zip(self.inner.shape, self.layers, strict=True):
+            gap = max(nodes((low, high).count(None)) - count, 0)
+            layers.append((low, replace(high, gap=gap)) if high else (low and replace(low, gap=gap), None))
+        return replace(self, layers=tuple(layers))
 
     def decompose(self, ranks: int, thinnest: int, end: int, layer_cost: float) -> Decomposition:
         """No block is thinner than `thinnest`, and the outer ones hold their layer and `end` nodes more."""

@@ -11,6 +11,7 @@ from wavecore.media import pressure
 from wavecore.media.summary import Extremes
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
+from wavecore.methods.grid.layout import Layout
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing
 from wavecore.numerics.grid import Box, as_slices, axis_names
@@ -27,6 +28,11 @@ def keeps_displacement(problem: Problem) -> bool:
 def field_count(problem: Problem) -> int:
     ndim = problem.ndim
     return ndim + (ndim * (ndim + 1) // 2 if problem.elastic else 1) + ndim * keeps_displacement(problem)
+
+
+def strip_count(problem: Problem, layout: Layout) -> int:
+    """The arrays that each absorbing layer adds."""
+    return problem.ndim if layout.has_supergrid else 2 * problem.ndim**problem.elastic
 
 
 class VelocityStressSolver(GridSolver):
@@ -51,7 +57,10 @@ class VelocityStressSolver(GridSolver):
         return self.shears.get(field, ())
 
     def spec(self, axes: list[_core.Axis], backus: bool = False) -> _core.VelocityStressSpec:
-        return _core.VelocityStressSpec(axes, self.problem.elastic, keeps_displacement(self.problem), backus)
+        problem = self.problem
+        return _core.VelocityStressSpec(
+            axes, problem.elastic, keeps_displacement(problem), backus, self.layout.has_supergrid
+        )
 
     def parity(self, field: int, axis: int, side: int) -> int:
         return absorbers.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)

@@ -1,15 +1,18 @@
 """Acoustic spectral elements in 2D, with steps beyond their usual limit."""
 
 import itertools
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavecore.methods.absorbing.layers import face_speed, on_absorbing_faces
+from wavecore.methods.absorbing import release_1
+from wavecore.methods.absorbing.layer import Layer, Layers
+from wavecore.methods.absorbing.layers import Designer, cell_beside_elements
 from wavecore.methods.absorbing.pml import Pml
+from wavecore.methods.absorbing.reflection import Exposure
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.sem.discretisation import SemMesh
@@ -18,9 +21,9 @@ from wavecore.methods.sem.mesh import choose_edges, flat_interfaces
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import PathLike
+from wavecore.support.types import Array, PathLike
 
-_DEFAULT_WIDTH = 15
+_EFFICIENCY = 0.6  # of a node in an absorbing layer
 
 
 @dataclass(frozen=True, init=False)
@@ -76,7 +79,26 @@ class SEM(Method):
     def _refusal(self, problem: Problem) -> str | None:
         if self.stepping == "eigenvalue" and "absorbing" in itertools.chain(*problem.faces):
             return 'absorbing faces with stepping="eigenvalue", which needs free or rigid ones'
-        return super()._refusal(problem)
+        return 'absorber="supergrid"' if problem.boundaries.absorber == "supergrid" else super()._refusal(problem)
+
+    def _layers(self, problem: Problem, inner: Sequence[Array], points: float, request: Request) -> Layers:
+        if request.as_release_1:
+            problem = release_1.with_width(problem, release_1.SEM_WIDTH)
+        sizes = [np.diff(edges) / self.degree for edges in inner]
+
+        def spacing(axis: int, side: int) -> float:
+            beside, slowest = max(sizes[axis][-side], sizes[axis].mean()), problem.summary.faces[axis][side].slowest
+            usual = max(float(size.mean()) for size in sizes) if self.elements else problem.spacing_for(points, slowest)
+            return float(beside if request.as_release_1 else cell_beside_elements(problem, beside, usual))
+
+        def finish(layer: Layer, exposure: Exposure) -> Layer:
+            assert isinstance(layer, Pml)
+            usual = 0.03 * problem.max_frequency
+            shift = usual if request.as_release_1 else min(usual, exposure.harmless_shift + 0.1 * usual)
+            return replace(layer, power=3, shift=shift)
+
+        design = Designer(problem, "pml", spacing, request.max_speed, lambda cells: min(0.4 * cells, 10))
+        return replace(design, efficiency=_EFFICIENCY, multiple=self.degree).layers(finish)
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         degree = self.degree
@@ -84,21 +106,15 @@ class SEM(Method):
         # Our fits over the degrees: the first is ample, and the second is where the error nears a percent.
         ample, needed = 3.8 + 12 / degree + 24 / degree**2, 2.9 + 8 / degree
         inner = choose_edges(problem, element, self.points_per_wavelength or ample, self.elements)
-        thickness = math.ceil((problem.boundaries.width or _DEFAULT_WIDTH) / degree)
-
-        def layer(axis: int, side: int) -> Pml:
-            speed, cells = face_speed(problem, axis, side, request.max_speed), thickness * degree
-            return Pml(cells, speed, 10.0 ** -min(0.4 * cells, 10), power=3, shift=0.03 * problem.max_frequency)
-
+        layers = self._layers(problem, inner, self.points_per_wavelength or ample, request)
         rows = []
-        for edges, kinds in zip(inner, problem.faces, strict=True):
-            low, high = (thickness * (kind == "absorbing") for kind in kinds)
-            before, after = (max(size, np.diff(edges).mean()) for size in (edges[1] - edges[0], edges[-1] - edges[-2]))
-            rows.append(
-                np.r_[edges[0] - before * np.arange(low, 0, -1), edges, edges[-1] + after * np.arange(1, high + 1)]
+        for edges, pair in zip(inner, layers, strict=True):
+            low, high = (
+                layer.spacing * np.arange(degree, layer.cells + 1, degree) if layer else edges[:0] for layer in pair
             )
+            rows.append(np.r_[edges[0] - low[::-1], edges, edges[-1] + high])
         return SemMesh(
-            layers=on_absorbing_faces(problem, layer),
+            layers=layers,
             ranges=problem.summary.inside,
             edges=tuple(tuple(edges.tolist()) for edges in rows),
             degree=degree,

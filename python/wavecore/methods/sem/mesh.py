@@ -12,7 +12,7 @@ from scipy import sparse
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.summary import Extremes
-from wavecore.methods.absorbing.layers import Layer
+from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.sem.element import Element
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError

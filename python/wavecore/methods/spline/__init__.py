@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 
 from wavecore.media.features import Feature
-from wavecore.methods.absorbing.layers import Layer, on_absorbing_faces
+from wavecore.methods.absorbing import release_1
+from wavecore.methods.absorbing.choice import choose_absorber
+from wavecore.methods.absorbing.layer import Layer, each
+from wavecore.methods.absorbing.layers import on_absorbing_faces
 from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.grid import absorbers
-from wavecore.methods.grid.layout import solver_grid
+from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.methods.spline.derivative import default_neighbours
 from wavecore.methods.spline.solver import RECURSIONS, SplineGrid
 from wavecore.problem.problem import Problem
@@ -15,11 +18,15 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 
 _DEFAULT_POINTS = 10.0  # for a phase error of 0.1%
+_NODES = 9  # that an axis with a wall needs
+_EFFICIENCY = {"pml": 0.6, "supergrid": 0.7}
 
 
 @dataclass(frozen=True)
 class Spline(Method):
     """Velocity and stress on one grid, with fourth-order derivatives from patched cubic splines, in 2D and 3D.
+
+    Giving `integrator`, `reflection`, `power`, `kappa` or `alpha` asks for a PML, of 20 cells unless a width is stated.
 
     Args:
         neighbours: the nodes that a patch sees of the next; 12 in float32 and 20 in float64 by default.
@@ -63,10 +70,23 @@ class Spline(Method):
         if self.alpha is not None:
             checks.non_negative(self.alpha, "alpha")
 
+    @property
+    def _shapes_a_pml(self) -> bool:
+        return (self.integrator, self.reflection, self.power, self.kappa, self.alpha) != ("strang", None, 4, 1, None)
+
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
-        grid = solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS)
-        width = problem.boundaries.width or absorbers.DEFAULT_WIDTH
-        usual = absorbers.velocity_stress_layers(problem, grid, width, request)
+        grid = refined_between_walls(problem, solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS), _NODES)
+        if self._shapes_a_pml and problem.boundaries.absorber == "supergrid":
+            raise InputError(
+                'integrator, reflection, power, kappa and alpha shape a PML, and have no use with absorber="supergrid"'
+            )
+        if self._shapes_a_pml or request.as_release_1:
+            # The laws that size a layer know only the usual profile.
+            problem = release_1.with_width(problem, release_1.grid_width(None))
+        absorber = choose_absorber(problem, request.max_speed > 0)
+        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY[absorber])
+        usual = absorbers.velocity_stress_layers(design, grid, request)
+        thinnest = min((layer.cells for *_, layer in each(usual)), default=0)
 
         def layer(axis: int, side: int) -> Layer | None:
             if not isinstance(pml := usual[axis][side], Pml):
@@ -75,9 +95,10 @@ class Spline(Method):
             reflection = self.reflection or pml.reflection
             return replace(pml, reflection=reflection, fading_shift=shift, power=self.power, kappa=self.kappa)
 
+        layout = Layout(grid, problem.faces, on_absorbing_faces(problem, layer))
         return SplineGrid(
             grid=grid,
-            layers=on_absorbing_faces(problem, layer),
+            layers=layout.with_room(lambda walls: _NODES if walls else _NODES - 1 - thinnest).layers,
             ranges=problem.summary.inside,
             neighbours=self.neighbours or default_neighbours(problem.dtype),
             integrator=self.integrator,

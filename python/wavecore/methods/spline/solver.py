@@ -96,7 +96,6 @@ class SplineGrid(GridDiscretisation):
 
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
         layout, ndim, spacing = self.layout(problem), problem.ndim, self.grid.spacing
-        layout.require(lambda axis: 9 if 0 in layout.widths[axis] else 8 - min(layout.widths[axis]), "Spline")
         taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
         medium = (problem, self.grid, self.smoothing)
         values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
@@ -109,12 +108,13 @@ class SplineGrid(GridDiscretisation):
         fields = velocity_stress.field_count(problem)
         arrays, block = fields + (3 if problem.elastic else 1 + ndim), decomposition.largest_block
         scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
+        strips = velocity_stress.strip_count(problem, layout)
         return SplineProblem(
             scheme=f"Spline, {'elastic' if problem.elastic else 'acoustic'}",
-            dt_limit=float(limit),
+            dt_limit=absorbers.limit_with_layers(float(limit), layout),
             points_per_wavelength=points,
             unknowns=layout.points * fields,
-            memory=layout.memory(decomposition, problem.dtype, 0, arrays, 2 * ndim**problem.elastic) + scratch,
+            memory=layout.memory(decomposition, problem.dtype, 0, arrays, strips) + scratch,
             decomposition=decomposition,
             warnings=warnings,
             problem=problem,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wavecore.driver.guards import DivergenceGuard
+from wavecore.driver.guards import DivergenceGuard, GrowthGuard
 from wavecore.driver.identity import Identity
 from wavecore.driver.monitor import deferred_signals, stop_for
 from wavecore.driver.observers import Checkpointer, Monitor, Observer, Pause
@@ -60,7 +60,7 @@ class Run:
             rows = len(shot.receivers) * len(setup.problem.record)
             self.raw = np.zeros((setup.schedule.steps, rows), setup.problem.dtype)
             self.snapshots = SnapshotRecorder(setup, solver, team, self.operators.amplitude, snapshot_path)
-        self.guard = DivergenceGuard(solver, setup.schedule.dt, team)
+        self.guard = DivergenceGuard(setup, solver, team)
         if saved:
             self._resume(saved)
 
@@ -94,6 +94,7 @@ class Run:
             observers: list[Observer] = [
                 Monitor(report, caught, self.step, steps, self.team),
                 self.guard,
+                GrowthGuard(self.setup, self.solver, self.operators.signals, self.step, self.team),
                 self.snapshots,
             ]
             if self.checkpoint:

@@ -8,7 +8,7 @@ A discretisation holds every choice and no material, so it can be stored and loa
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ from wavecore.support import checks
 from wavecore.support.types import Array, Piece
 
 Stepper = _core.Stepper32 | _core.Stepper64
+
+
+class KineticEnergy(NamedTuple):
+    """On one rank, in the stepper's units."""
+
+    total: float
+    greatest: float  # at one point
+    place: Array  # of that point
 
 
 class Solver(ABC):
@@ -61,6 +69,18 @@ class Solver(ABC):
     def prepare_snapshots(self) -> None:
         """Collective; comes before the snapshots of a step."""
         self.stepper.refresh_halos()
+
+    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
+        """Kinetic energy at the points of some planes of a field: the field, the first plane and the values."""
+        raise NotImplementedError("a method that puts a PML on solids overrides this")
+
+    def kinetic_energy(self) -> KineticEnergy:
+        total, greatest = 0.0, (0.0, 0, (0, 0, 0))
+        for index, first, values in self.point_energies():
+            i, j, k = map(int, np.unravel_index(values.argmax(), values.shape))
+            total += float(values.sum(dtype=np.float64))
+            greatest = max(greatest, (float(values[i, j, k]), index, (first + i, j, k)))
+        return KineticEnergy(total, greatest[0], self.locate(*greatest[1:]))
 
     def peak_ground_velocity(self) -> Array:
         """At the ground points; zero at those of other ranks."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wavecore.methods.absorbing.layer import Layer, Layers, each
 from wavecore.methods.absorbing.pml import Pml
@@ -11,9 +11,10 @@ from wavecore.methods.absorbing.supergrid import SuperGrid
 from wavecore.problem.problem import Problem
 
 # The laws scatter by a factor of two, so these lie below the 0.1% and 1% that users are promised.
-AIMS = {"pml": 5e-4, "supergrid": 6e-3}
+AIMS = {"pml": 7e-4, "supergrid": 5e-3}
 _WIDTHS = range(5, 200)
-_MOST_DECADES = 250.0  # float64 holds no smaller reflection
+_MOST_DECADES = 200.0
+_MOST_E_FOLDS = 12.0
 
 
 def on_absorbing_faces(problem: Problem, make: Callable[[int, int], Layer | None]) -> Layers:
@@ -43,7 +44,7 @@ class Designer:
     # A PML's damping at a width that the user states, as the decades that it takes off a wave along the normal.
     stated_decades: Callable[[int], float]
     efficiency: float = 1.0
-    strength: float = 0.4  # of a super-grid layer's dissipation
+    power: int = 4  # of a PML's profile
     aim: float | None = None
     multiple: int = 1  # of the width
 
@@ -51,7 +52,7 @@ class Designer:
         """All are of one width. `finish` gives each the method's own touches."""
         problem, aim = self.problem, self.aim or AIMS[self.absorber]
         faces = {
-            (axis, side): (Exposure.of(problem, axis, side, spacing, self.max_speed), spacing)
+            (axis, side): Exposure.of(problem, axis, side, spacing, self.max_speed)
             for axis, kinds in enumerate(problem.faces)
             for side in (0, 1)
             if kinds[side] == "absorbing" and (spacing := self.spacing(axis, side))
@@ -59,30 +60,45 @@ class Designer:
 
         def of_width(cells: int) -> Layers:
             return on_absorbing_faces(
-                problem, lambda *face: self._layer(cells, *faces[face], aim) if face in faces else None
+                problem, lambda *face: self._layer(cells, faces[face], aim) if face in faces else None
             )
 
         def is_enough(cells: int) -> bool:
-            return all(expected_reflection(layer, faces[a, s][0]) <= aim for a, s, layer in each(of_width(cells)))
+            return all(expected_reflection(layer, faces[a, s]) <= aim for a, s, layer in each(of_width(cells)))
 
         stated = problem.boundaries.width
         widths = sorted(
             {self.multiple * math.ceil(cells / self.multiple) for cells in ([stated] if stated else _WIDTHS)}
         )
         plain = of_width(next(filter(is_enough, widths), widths[-1]))
-        return on_absorbing_faces(problem, lambda a, s: (layer := plain[a][s]) and finish(layer, faces[a, s][0]))
+        return on_absorbing_faces(problem, lambda a, s: (layer := plain[a][s]) and finish(layer, faces[a, s]))
 
-    def _layer(self, cells: int, exposure: Exposure, spacing: float, aim: float) -> Layer:
+    def _layer(self, cells: int, exposure: Exposure, aim: float) -> Layer:
+        common = {"spacing": exposure.spacing, "speed": exposure.speed, "efficiency": self.efficiency}
         if self.absorber == "supergrid":
             # A thin layer does better with less stretch, and a thick one can afford more.
-            needed = exposure.e_folds(spacing)
-            e_folds = needed * (cells * self.efficiency / (0.6 * needed**2)) ** 0.25
-            strength = self.strength * exposure.contrast**-0.2
-            return SuperGrid(
-                cells, min(e_folds, 12.0), strength, spacing=spacing, speed=exposure.speed, efficiency=self.efficiency
-            )
-        if self.problem.boundaries.width:
-            decades = self.stated_decades(cells)
-        else:
-            decades = min(max(4.5, -math.log10(aim / 2) / exposure.grazing_cosine(cells * spacing)), _MOST_DECADES)
-        return Pml(cells, 10.0**-decades, spacing=spacing, speed=exposure.speed, efficiency=self.efficiency)
+            e_folds = exposure.e_folds * (cells * self.efficiency / exposure.supergrid_cells) ** 0.15
+            # Slow waves reflect from a dissipation that suits fast ones.
+            strength = 0.4 * max(exposure.contrast / 2.5, 1) ** -0.7
+            return SuperGrid(cells, min(e_folds, _MOST_E_FOLDS), strength, **common)  # type: ignore[arg-type]
+        plain = Pml(cells, 10.0 ** -self.stated_decades(cells), self.power, **common)  # type: ignore[arg-type]
+        return plain if self.problem.boundaries.width else _for_grazing(plain, exposure, aim)
+
+
+def _for_grazing(plain: Pml, exposure: Exposure, aim: float) -> Pml:
+    """With the least damping that meets the aim on the worst path, and a real stretch in proportion.
+
+    Half of a grazing wave is evanescent, and only a real stretch absorbs that. It shortens the other waves too, so a
+    coarse grid affords less of it.
+    """
+    share = min(0.12 * exposure.points**0.6, 1.0)
+    per_decade = share * (plain.power + 1) * math.log(10) / (4 * math.pi) * plain.speed / exposure.peak_frequency
+    needed = -math.log10(0.25 * aim)
+    decades = needed + (0.8 if exposure.lowest else 2.3)
+    while True:
+        layer = replace(
+            plain, reflection=10.0**-decades, kappa=1 + decades * per_decade / (plain.cells * plain.spacing)
+        )
+        if decades * exposure.grazing_cosine(layer.stretched_thickness) >= needed or decades > _MOST_DECADES:
+            return layer
+        decades *= 1.1

@@ -59,6 +59,10 @@ class Pml(Layer):
 
     absorber = "pml"
 
+    @property
+    def stretched_thickness(self) -> float:
+        return self.cells * self.spacing * (1 + (self.kappa - 1) / (self.power + 1))
+
     def stretch(self, depth: Array, thickness: float, dt: float) -> Stretch:
         """`depth` runs from 0 outside the layer to 1 at its wall."""
         crossing = thickness / self.speed

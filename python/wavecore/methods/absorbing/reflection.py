@@ -1,5 +1,6 @@
 """What a face has to absorb, and how much of it a layer sends back. The laws are our fits; see docs/absorbing.md."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -7,40 +8,56 @@ import numpy as np
 
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.absorbing.pml import Pml
-from wavecore.methods.absorbing.supergrid import SuperGrid
 from wavecore.problem.problem import Problem
+from wavecore.support.types import Array
 
 # A Ricker's band runs from the first of these times its peak frequency to the second.
 _RICKER_BAND = (0.11, 2.5)
 # A wavelet with a mean has waves of any length. Those this much longer than its usual ones still matter.
 _LONGEST_OVER_USUAL = 5.0
 _POINTS_WITHOUT_A_SOURCE = 5.0
+_USUAL_PML = 10  # cells
+
+
+def _origins(problem: Problem) -> Array:
+    """Where waves may start. In 2D layers are cheap, so they suit any source, and moving one changes no grid."""
+    if problem.ndim == 3 and not problem.initial:
+        return np.array([source.position for source in problem.sources])
+    return np.array(list(itertools.product(*zip(problem.model.lower, problem.model.upper, strict=True))))
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """It holds for any sources and receivers in the model, and for any duration."""
+    """It holds for any receivers in the model, and for any duration."""
 
+    spacing: float  # of the layer's cells
     speed: float  # of the fastest wave on the face
     slowest: float
-    path: float  # the longest that runs along the face
+    path: float  # along the face, of the wave that grazes it most
+    distance: float  # of that wave's source from the face
     lowest: float  # of the frequencies; zero for a wavelet with a mean
     highest: float
     long_waves: float  # the peak frequency of the Ricker that is as hard to absorb
 
     @classmethod
     def of(cls, problem: Problem, axis: int, side: int, spacing: float, max_speed: float = 0.0) -> "Exposure":
-        face, inside = problem.summary.faces[axis][side], problem.summary.inside
-        # A wall sends a wave along the face a second time.
-        passes = [1 if kinds == ("absorbing",) * 2 else 2 for kinds in problem.faces]
+        face, inside, model = problem.summary.faces[axis][side], problem.summary.inside, problem.model
+        origins = _origins(problem)
+        distances = np.stack([origins - model.lower, model.upper - origins], axis=-1)
+        # A wall sends a wave back along the face.
+        reaches = distances + np.not_equal(problem.faces, "absorbing") * (model.upper - model.lower)[:, None]
+        paths = np.linalg.norm(np.delete(reaches.max(axis=-1), axis, axis=1), axis=1)
+        worst = np.argmax(paths / (distances[:, axis, side] + _USUAL_PML * spacing))
         ranges = problem.band.ranges
         if problem.initial or not ranges:
             ranges = [*ranges, (0.0, problem.max_frequency or inside.slowest / spacing / _POINTS_WITHOUT_A_SOURCE)]
         first, last = _RICKER_BAND
         return cls(
+            spacing,
             face.vp_max * max(max_speed / inside.vp_max, 1),
             face.slowest,
-            float(np.linalg.norm(np.delete((problem.model.upper - problem.model.lower) * passes, axis))),
+            float(paths[worst]),
+            float(distances[worst, axis, side]),
             min(low for low, _ in ranges),
             max(high for _, high in ranges),
             min(min(max(low / first, high / last / _LONGEST_OVER_USUAL), high / last) for low, high in ranges),
@@ -51,30 +68,47 @@ class Exposure:
         return self.speed / self.slowest
 
     @property
+    def points(self) -> float:
+        """To the shortest wavelength."""
+        return self.slowest / self.highest / self.spacing
+
+    @property
+    def peak_frequency(self) -> float:
+        return self.highest / _RICKER_BAND[1]
+
+    @property
     def harmless_shift(self) -> float:
         """A PML passes frequencies below its shift over 2 pi."""
-        return 0.2 * math.pi * min(self.highest, self.lowest * _RICKER_BAND[1] / _RICKER_BAND[0])
+        return 0.5 * math.pi * min(self.peak_frequency, self.lowest / _RICKER_BAND[0])
 
     def grazing_cosine(self, thickness: float) -> float:
-        """Of the angle at which the longest path meets the wall behind a layer."""
-        return 2 * thickness / math.hypot(self.path, 2 * thickness)
+        """Of the angle at which the worst path meets the wall behind a layer."""
+        across = self.distance + 2 * thickness
+        return across / math.hypot(self.path, across)
 
-    def e_folds(self, spacing: float) -> float:
+    @property
+    def e_folds(self) -> float:
         """The stretch that brings the longest wave across the layer down to the grid's scale."""
         wavelength = self.speed / self.long_waves
-        return math.log(max(wavelength, 2 * math.sqrt(wavelength * self.path), 20 * spacing) / spacing) + 0.9
+        return math.log(max(wavelength / self.spacing, 2 * math.sqrt(wavelength * self.path) / self.spacing, 30)) + 0.6
+
+    @property
+    def supergrid_cells(self) -> float:
+        """That reflect 0.5%. Slow waves beside fast ones need more, and so does the near field of a small model."""
+        near_field = 1 + 0.22 * min(math.log(max(self.speed / self.peak_frequency / self.path, 1)), 2)
+        return 0.5 * self.e_folds**2 * near_field * max(self.contrast / 3, 1) ** 0.3
+
+    def pml_cells(self, has_real_stretch: bool) -> float:
+        """That reflect 0.07%."""
+        grazing = max(self.path / (self.distance + _USUAL_PML * self.spacing), min(self.points, 40) / 4, 1)
+        cells = 6.5 + (2.0 if has_real_stretch else 3.4) * math.log2(grazing) + math.log2(self.contrast)
+        return cells * (1 + 0.15 * math.log(self.peak_frequency / self.long_waves))
 
 
 def expected_reflection(layer: Layer, exposure: Exposure) -> float:
     """As a share of the direct wave, on the worst path."""
     cells = layer.cells * layer.efficiency
-    if isinstance(layer, SuperGrid):
-        needed = exposure.e_folds(layer.spacing)
-        steepness = 0.01 * (0.5 * layer.e_folds**2 / cells) ** 4
-        return min(math.hypot(steepness, 0.003 * math.exp(2 * (needed - layer.e_folds))), 1.0)
-    assert isinstance(layer, Pml)
-    decades = -math.log10(layer.reflection) * layer.speed
-    from_wall = decades / exposure.speed * exposure.grazing_cosine(layer.cells * layer.spacing)
-    points = exposure.slowest / exposure.highest / layer.spacing
-    from_steps = 0.1 + 0.45 * cells - 0.5 * math.log2(decades / exposure.slowest / 6)
-    return min(10**-from_wall + 10 ** -(from_steps + 0.6 * min(max((points - 4) / 3, 0), 1)), 1.0)
+    if not isinstance(layer, Pml):
+        return min(0.005 * (exposure.supergrid_cells / cells) ** 2.8, 1.0)
+    from_wall = layer.reflection ** (layer.speed / exposure.speed * exposure.grazing_cosine(layer.stretched_thickness))
+    return min(float(from_wall) + 10 ** (-3.15 * cells / exposure.pml_cells(layer.kappa > 1)), 1.0)

@@ -15,7 +15,7 @@ from wavecore.support.digests import digest
 
 _DEFAULT_POINTS = 20.0  # for a phase error of 0.4%
 _NODES = 4  # that each axis needs
-_EFFICIENCY = 0.8
+_EFFICIENCY = 0.7
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from wavecore.methods.dfdm.discretisation import (
     inner_steps,
 )
 from wavecore.methods.dfdm.operator import padded_points
+from wavecore.methods.dfdm.plates import bending_speed
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.resolution import check_mesh_fits
 from wavecore.problem.problem import Problem
@@ -81,11 +82,13 @@ class DFDM(Method):
             fewest = np.prod(model.upper - model.lower) / problem.spacing_for(3, problem.summary.inside.vp_max) ** 2
             check_mesh_fits(fewest * BYTES_PER_POINT / request.ranks)
 
+        bending = math.inf if request.as_release_1 else bending_speed(problem)
+
         def step(speed: float) -> float:
-            return problem.spacing_for(points, speed)
+            return problem.spacing_for(points, min(speed, bending))
 
         hazards = fluid_sources(problem, problem.pressure_only)
-        cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards)
+        cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending)
         elements = [mesh.Element(patch) for patch in cuts.patches(model)]
         check_phases(elements)
         for element in elements:

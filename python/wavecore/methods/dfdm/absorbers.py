@@ -18,8 +18,7 @@ from wavecore.methods.dfdm.mesh import Element, outer_faces
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
-_EFFICIENCY = {"pml": 0.8, "supergrid": 1.0}  # of a span in an absorbing layer
-_STRENGTH = 0.4
+_EFFICIENCY = {"pml": 0.9, "supergrid": 0.62}  # of a span in an absorbing layer
 
 
 def choose_layers(
@@ -52,10 +51,10 @@ def choose_layers(
         usual = 0.3 * problem.max_frequency
         shift = min(usual, exposure.harmless_shift)
         # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
-        return replace(layer, power=3, shift=0.03 * max(shift, 0.1 * usual), fading_shift=shift, wall_friction=0.5)
+        return replace(layer, shift=0.03 * max(shift, 0.02 * usual), fading_shift=shift, wall_friction=0.5)
 
     design = Designer(problem, absorber, spacing, request.max_speed, lambda cells: min(0.6 * cells, 10))
-    layers = replace(design, efficiency=_EFFICIENCY[absorber], strength=_STRENGTH).layers(finish)
+    layers = replace(design, efficiency=_EFFICIENCY[absorber], power=3).layers(finish)
 
     def as_released(axis: int, side: int) -> Pml | None:
         pml = layers[axis][side]

@@ -92,10 +92,10 @@ class LayeredCuts:
         ]
 
 
-def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> LayeredCuts:
+def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: float) -> LayeredCuts:
     model = problem.model
     lower, upper = model.lower.copy(), model.upper.copy()
-    radii = CLEARANCE * step(1.0) * model.sample(hazards).vp
+    radii = CLEARANCE * step(1.0) * np.minimum(model.sample(hazards).vp, fastest)
     # The face to an absorbing layer is a face too, so it moves away from such sources.
     for axis, (low, high) in enumerate(problem.faces):
         if low == "absorbing":
@@ -114,7 +114,7 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array) -> Layered
         points = _between(lower[0], upper[0], top, bottom, 0, 1)(
             np.stack(np.meshgrid(shares, np.linspace(0, 1, len(x)), indexing="ij"), axis=-1)
         )
-        speeds.append(slowest_speed(material(points)))
+        speeds.append(np.minimum(slowest_speed(material(points)), fastest))
         thickness = bottom(x) - top(x)
         if thickness.min() < _THINNEST * step(speeds[-1].min()):
             raise InputError(
@@ -215,7 +215,9 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> DiscCuts
             f"the disc would need {around:.3g} spans round it; check the units of speeds, depths and frequencies"
         )
     radii = []
-    avoided = list(zip(model.depth_of(hazards), CLEARANCE * step(1.0) * model.sample(hazards).vp, strict=True))
+    avoided = list(
+        zip(model.depth_of(hazards), CLEARANCE * step(1.0) * np.minimum(model.sample(hazards).vp, fastest), strict=True)
+    )
     for rows in shells:
         depths = np.linspace(model.depths[rows][0], model.depths[rows][-1], 257)
         speeds = slowest_speed(model.between(rows, model.position(depths, 0)))
@@ -241,11 +243,13 @@ class GivenBlocks:
 Cuts = LayeredCuts | DiscCuts | GivenBlocks
 
 
-def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array) -> Cuts:
-    """A patch has about `most` spans an axis. `hazards` are the sources that faces must keep clear of."""
+def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array, fastest: float) -> Cuts:
+    """A patch has about `most` spans an axis. `hazards` are the sources that faces must keep clear of. Layers are
+    meshed for waves no faster than `fastest`.
+    """
     model = problem.model
     if isinstance(model, BlockModel):
         return GivenBlocks()
     if isinstance(model, RadialModel):
         return _disc(model, step, most, hazards)
-    return _layered(problem, step, most, hazards)
+    return _layered(problem, step, most, hazards, fastest)

@@ -40,6 +40,16 @@ class DfdmSolver(Solver):
         local, _, rest = name.partition(" ")
         return f"element {self._mine[int(local)]} {rest}", (0, 0, 0)
 
+    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
+        arrays = {name: values for name, _, values in self.stepper.named_state()}
+        for index, local in self._local.items():
+            motion = arrays[f"{local} XX"] - arrays[f"{local} YY"]
+            for n, values in enumerate(motion):
+                copy, component = divmod(n, self.operator.components)
+                inverse_mass = self._arrays[f"{local} inverse mass {copy}"]
+                own = values[: inverse_mass.shape[0], None, : inverse_mass.shape[2]]
+                yield self._field(index, copy, component), 0, own**2 / inverse_mass
+
     def _by_element(self, points: Array) -> Iterator[tuple[int, Array, Array]]:
         owner, reference, _ = locate(self._patches, points)
         order = np.argsort(owner, kind="stable")

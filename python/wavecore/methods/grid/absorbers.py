@@ -1,5 +1,6 @@
 """The absorbing layers of the grid methods."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -35,15 +36,26 @@ def designer(problem: Problem, grid: Grid, absorber: str, request: Request) -> D
     return Designer(problem, absorber, lambda axis, _: grid.spacing[axis], request.max_speed, stated_decades)
 
 
+def _drift_shift(layer: pml.Pml, exposure: Exposure) -> float:
+    """It lets the lowest frequencies through, so weak damping and a wavelet with a mean afford less of it."""
+    return _DRIFT_SHIFT * min(-math.log10(layer.reflection) / 12, 1) * (1.0 if exposure.lowest else 0.3)
+
+
 def conventional_layers(design: Designer) -> Layers:
-    return design.layers(lambda layer, _: replace(layer, shift_a_step=_DRIFT_SHIFT))  # type: ignore[call-arg]
+    def shifted(layer: Layer, exposure: Exposure) -> Layer:
+        assert isinstance(layer, pml.Pml)
+        stated = design.problem.boundaries.width
+        return replace(layer, shift_a_step=_DRIFT_SHIFT if stated else _drift_shift(layer, exposure))
+
+    return design.layers(shifted)
 
 
 def velocity_stress_layers(design: Designer, grid: Grid, request: Request) -> Layers:
     def shifted(layer: Layer, exposure: Exposure) -> Layer:
         if not isinstance(layer, pml.Pml):
             return layer
-        return replace(layer, fading_shift=exposure.harmless_shift, shift_a_step=_DRIFT_SHIFT * (not exposure.lowest))
+        a_step = 0.0 if exposure.lowest else _drift_shift(layer, exposure)
+        return replace(layer, fading_shift=exposure.harmless_shift, shift_a_step=a_step)
 
     layers = design.layers(shifted)
     return release_1.velocity_stress_layers(design.problem, grid, layers) if request.as_release_1 else layers

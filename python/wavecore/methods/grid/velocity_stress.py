@@ -21,6 +21,9 @@ from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
 
+_POINTS_AT_ONCE = 1 << 16
+
+
 def keeps_displacement(problem: Problem) -> bool:
     return any(name.startswith("u") for name in problem.snapshot_fields)
 
@@ -92,6 +95,14 @@ class VelocityStressSolver(GridSolver):
             material = self.problem.model.sample(points)
             scale = pressure.per_plane_stress(material.vp**2, material.vs**2)
         return ReceiverOperator(self.stencils(self.normals, points), scale / len(self.normals))
+
+    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
+        for axis in range(self.ndim):
+            velocity, buoyancy = self.stepper.field(axis), self.stepper.coefficients()[self.buoyancy_name(axis)]
+            planes = max(1, _POINTS_AT_ONCE // velocity[0].size)
+            for first in range(0, len(velocity), planes):
+                v, b = velocity[first : first + planes], buoyancy[first : first + planes]
+                yield axis, first, v * v / np.where(b > 0, b, np.inf)
 
     def snapshot_timing(self, name: str) -> Timing:
         return Timing(0.5 if name[0] == "v" else 0.0)

@@ -23,7 +23,7 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, PathLike
 
-_EFFICIENCY = 0.6  # of a node in an absorbing layer
+_EFFICIENCY = 0.85  # of a node in an absorbing layer
 
 
 @dataclass(frozen=True, init=False)
@@ -95,10 +95,10 @@ class SEM(Method):
             assert isinstance(layer, Pml)
             usual = 0.03 * problem.max_frequency
             shift = usual if request.as_release_1 else min(usual, exposure.harmless_shift + 0.1 * usual)
-            return replace(layer, power=3, shift=shift)
+            return replace(layer, shift=shift)
 
         design = Designer(problem, "pml", spacing, request.max_speed, lambda cells: min(0.4 * cells, 10))
-        return replace(design, efficiency=_EFFICIENCY, multiple=self.degree).layers(finish)
+        return replace(design, efficiency=_EFFICIENCY, power=3, multiple=self.degree).layers(finish)
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         degree = self.degree

@@ -19,7 +19,7 @@ from wavecore.support.errors import InputError
 
 _DEFAULT_POINTS = 10.0  # for a phase error of 0.1%
 _NODES = 9  # that an axis with a wall needs
-_EFFICIENCY = {"pml": 0.6, "supergrid": 0.7}
+_EFFICIENCY = {"pml": 0.95, "supergrid": 0.85}
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Spline(Method):
         thinnest = min((layer.cells for *_, layer in each(usual)), default=0)
 
         def layer(axis: int, side: int) -> Layer | None:
-            if not isinstance(pml := usual[axis][side], Pml):
+            if not (isinstance(pml := usual[axis][side], Pml) and self._shapes_a_pml):
                 return pml
             shift = pml.fading_shift if self.alpha is None else self.alpha
             reflection = self.reflection or pml.reflection

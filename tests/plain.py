@@ -1,5 +1,7 @@
 """Plain numpy versions of what the grid kernels share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import wavecore as wc
@@ -12,6 +14,7 @@ FACES = [
     wc.Boundaries("free", "absorbing", "rigid", "free", "free", "absorbing", width=17),
     wc.Boundaries("absorbing", "rigid", "absorbing", "rigid", "absorbing", "rigid", width=3),
 ]
+FACES_BY_ABSORBER = [replace(faces, absorber=absorber) for absorber in ("pml", "supergrid") for faces in FACES]
 
 
 def random_model(shape, elastic=False, dense=False, **options):
@@ -74,13 +77,27 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred):
         rates = np.meshgrid(*(stretch[a][a in solver.directions(field)].friction for a in range(ndim)), indexing="ij")
         fields[field] = np.exp(-solver.dt * sum(rates)) * (fields[field] + change)
 
+    def dissipated(field):
+        """What the super-grid layers take out of a velocity."""
+        total = 0
+        for axis, size in enumerate(layout.grid.shape):
+            half = staggered and axis == field
+            weights = absorbers.velocity_dissipation(layout, axis, 0.5 * half, solver.dt)
+            second = toeplitz([1, -2, 1], size, -1)
+            total += along(
+                second @ (weights[:, None] * second) / stretch[axis][half].kappa[:, None], fields[field], axis
+            )
+        return total
+
     free = np.zeros((ndim, *layout.grid.shape), bool)
     for axis, _, wall in solver.walls("free"):
         free[axis][wall] = True
-    for _ in range(4):
+    # The dissipation acts on what the stress pass saw, so the first step has none.
+    for step in range(4):
         for a in range(ndim):
             shear = sum(derivative(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
-            update(a, c[solver.buoyancy_name(a)] * (derivative(solver.normals[a * elastic], a) + shear))
+            force = derivative(solver.normals[a * elastic], a) + shear
+            update(a, c[solver.buoyancy_name(a)] * force - (dissipated(a) if step else 0))
         strain_rates = [derivative(a, a) for a in range(ndim)]
         for a, (field, own) in enumerate(zip(solver.normals, strain_rates, strict=False)):
             in_plane = own_extra * own + other_extra * (sum(strain_rates[:-1]) - own) if a < ndim - 1 else 0

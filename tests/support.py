@@ -33,6 +33,12 @@ class Subject:
     parallel_tolerance: float = 1e-12
     thin_width: int = 10  # absorbing cells that are enough for `tolerance`
 
+    def thick(self, **faces):
+        """Boundaries that reflect far less than the method errs, for tests of the method itself."""
+        if isinstance(self.method, wc.Curvilinear):
+            return wc.Boundaries(**faces)
+        return wc.Boundaries(**faces, width=20 if "grid" in self.supports else 15)
+
     @property
     def spacing(self):
         return (VS if self.elastic else VP) / RICKER.max_frequency / self.points

@@ -30,6 +30,8 @@ def test_a_plan_gives_the_run_that_its_options_would(subject):
 def test_another_medium_and_shot_under_a_plan_are_exact(subject, assert_within_tolerance):
     slower = subject.model((700, 600), vp=1800.0, rho=1500.0)
     options = {"method": subject.method, "record": subject.fields, "max_speed": 2000}
+    absorber = "auto" if subject.name == "curvilinear" else "pml"
+    options["boundaries"] = subject.thick(absorber=absorber)
     with quietly():
         plan = wc.plan(slower, subject.source((100, 100), wc.Ricker(9.0)), [], 0.2, **options)
     source = subject.source((403.1, 391.7))

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
-from scipy.special import betainc
 
 import wavecore as wc
 from plain import FACES, assert_close, random_model
@@ -34,11 +33,24 @@ def plain_system(solver):
 
     def geometry(shift):
         normals, volume = mesh.metric(*mesh.columns(layout.grid.box, shift))
-        depths = [sum((t for _, t in layout.depth_in_layers(a)), np.zeros(shape[a])) for a in axes]
-        psi = np.meshgrid(*(betainc(6, 6, t) for t in depths), indexing="ij")
-        stretches = [
-            (1e-4 + 0.9999 * betainc(6, 6, 1 - t)) / h for t, h in zip(depths, layout.grid.spacing, strict=True)
+        profiles = [
+            np.prod(
+                [np.exp(-layer.e_folds * t**1.6) for layer, t in layout.depth_in_layers(a)] or [np.ones(shape[a])], 0
+            )
+            for a in axes
         ]
+        rates = [
+            sum(
+                (
+                    layer.strength * layer.speed / layer.spacing * profile * (1 - profile) ** 2.4 * (t > 0)
+                    for layer, t in layout.depth_in_layers(a)
+                ),
+                np.zeros(shape[a]),
+            )
+            for a, profile in enumerate(profiles)
+        ]
+        psi = np.meshgrid(*rates, indexing="ij")
+        stretches = [profile / h for profile, h in zip(profiles, layout.grid.spacing, strict=True)]
         scales = np.meshgrid(
             *(np.interp(np.arange(len(s)) + shift, np.arange(len(s)), s) for s in stretches), indexing="ij"
         )
@@ -92,7 +104,7 @@ def plain_system(solver):
     for a, n in enumerate(shape):
         second = on_axis(sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n)), a)
         lightest = np.max([inverse_mass.take(range(k, n - 2 + k), a) for k in range(3)], axis=0)
-        weights = 0.02 * psi[a].take(range(1, n - 1), a) / np.where(lightest > 0, lightest, np.inf)
+        weights = solver.dt * psi[a].take(range(1, n - 1), a) / np.where(lightest > 0, lightest, np.inf)
         damping += second.T @ sparse.diags_array(weights.ravel()) @ second
     return np.tile(inverse_mass.ravel(), ndim), stiffness, sparse.block_diag([damping] * ndim)
 

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 import wavecore as wc
-from plain import FACES, PlainFilter, along, assert_close, compare_velocity_stress, random_model, toeplitz
+from plain import (
+    FACES,
+    FACES_BY_ABSORBER,
+    PlainFilter,
+    along,
+    assert_close,
+    compare_velocity_stress,
+    random_model,
+    toeplitz,
+)
 from support import RICKER, solver_for
 from wavecore.driver.operators import set_shot
 from wavecore.methods.grid import absorbers
@@ -105,7 +114,7 @@ def plain_derivatives(solver, axis):
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize("boundaries", FACES)
+@pytest.mark.parametrize("boundaries", FACES_BY_ABSORBER)
 @pytest.mark.parametrize(
     ("shape", "order"),
     [

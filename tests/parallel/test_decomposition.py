@@ -26,7 +26,9 @@ def test_blocks_tile_the_grid_or_the_count_is_refused(shape, ranks):
 
 def planned(shape, ranks):
     source = wc.PressureSource([0] * len(shape), RICKER)
-    return wc.plan(wc.Model(2000, shape=shape, spacing=10), source, [], 1, ranks=ranks)
+    return wc.plan(
+        wc.Model(2000, shape=shape, spacing=10), source, [], 1, boundaries=wc.Boundaries(width=20), ranks=ranks
+    )
 
 
 def test_blocks_with_absorbing_cells_are_smaller():

@@ -85,10 +85,8 @@ def test_refused_objects(make, message):
         ({"sources": wc.PressureSource((100, -1), RICKER)}, "source 0 .* outside"),
         ({"sources": wc.MomentTensor((9, 9), RICKER, [[0, 1], [1, 0]])}, "lies in a fluid"),
         ({"model": base(vs=1000, rho=2000)}, "PressureSource in a solid"),
-        (
-            {"model": base(shape=(41, 3)), "sources": wc.PressureSource((9, 9), RICKER), "receivers": []},
-            "3 nodes along z",
-        ),
+        ({"method": wc.SEM(), "boundaries": wc.Boundaries(absorber="supergrid")}, 'SEM does not support absorber="sup'),
+        ({"method": wc.Spline(kappa=2), "boundaries": wc.Boundaries(absorber="supergrid")}, "shape a PML"),
         ({"receivers": [(1, 2, 3)]}, "3 coordinates"),
         ({"receivers": [(1, np.nan)]}, "finite"),
         ({"snapshots": [0.1, 2]}, "snapshot time 2 s"),

@@ -18,7 +18,7 @@ SIZE = (900.0, 800.0)
 
 
 def exact_error(subject, model, source, receivers, duration, **options):
-    result = subject.run(model, source, receivers, duration, **options)
+    result = subject.run(model, source, receivers, duration, **{"boundaries": subject.thick(), **options})
     images = {"model": model, "boundaries": options["boundaries"]} if "boundaries" in options else {}
     assert stacked(result).dtype == options.get("dtype", "float32")
     return worst_misfit(result, subject.exact(source, receivers, result.times, **images))

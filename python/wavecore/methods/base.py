@@ -182,6 +182,7 @@ class Method(ABC):
 
     _name: ClassVar[str]
     _supports: ClassVar[frozenset[Feature]]
+    _absorbers: ClassVar[tuple[str, ...]] = ("pml", "supergrid")
 
     def __post_init__(self) -> None:
         if self.points_per_wavelength is not None:
@@ -195,6 +196,8 @@ class Method(ABC):
 
     def _refusal(self, problem: Problem) -> str | None:
         """What in the problem this method does not support, if anything."""
+        if problem.boundaries.absorber not in ("auto", *self._absorbers):
+            return f'absorber="{problem.boundaries.absorber}"'
         return next((feature.value for feature in problem.features if feature not in self._supports), None)
 
     @abstractmethod

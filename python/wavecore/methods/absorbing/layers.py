@@ -91,6 +91,8 @@ def _for_grazing(plain: Pml, exposure: Exposure, aim: float) -> Pml:
     Half of a grazing wave is evanescent, and only a real stretch absorbs that. It shortens the other waves too, so a
     coarse grid affords less of it.
     """
+    # Cells to spare, as in a whole element, are put to use.
+    aim = min(aim, max(exposure.pml_graininess(plain.cells * plain.efficiency, has_real_stretch=True), 1e-9))
     share = min(0.12 * exposure.points**0.6, 1.0)
     per_decade = share * (plain.power + 1) * math.log(10) / (4 * math.pi) * plain.speed / exposure.peak_frequency
     needed = -math.log10(0.25 * aim)

@@ -98,11 +98,11 @@ class Exposure:
         near_field = 1 + 0.22 * min(math.log(max(self.speed / self.peak_frequency / self.path, 1)), 2)
         return 0.5 * self.e_folds**2 * near_field * max(self.contrast / 3, 1) ** 0.3
 
-    def pml_cells(self, has_real_stretch: bool) -> float:
-        """That reflect 0.07%."""
+    def pml_graininess(self, cells: float, has_real_stretch: bool) -> float:
+        """What a PML reflects because it has only so many cells."""
         grazing = max(self.path / (self.distance + _USUAL_PML * self.spacing), min(self.points, 40) / 4, 1)
-        cells = 6.5 + (2.0 if has_real_stretch else 3.4) * math.log2(grazing) + math.log2(self.contrast)
-        return cells * (1 + 0.15 * math.log(self.peak_frequency / self.long_waves))
+        usual = 6.5 + (2.0 if has_real_stretch else 3.4) * math.log2(grazing) + math.log2(self.contrast)
+        return float(7e-4 ** (cells / usual / (1 + 0.15 * math.log(self.peak_frequency / self.long_waves))))
 
 
 def expected_reflection(layer: Layer, exposure: Exposure) -> float:
@@ -111,4 +111,4 @@ def expected_reflection(layer: Layer, exposure: Exposure) -> float:
     if not isinstance(layer, Pml):
         return min(0.005 * (exposure.supergrid_cells / cells) ** 2.8, 1.0)
     from_wall = layer.reflection ** (layer.speed / exposure.speed * exposure.grazing_cosine(layer.stretched_thickness))
-    return min(float(from_wall) + 10 ** (-3.15 * cells / exposure.pml_cells(layer.kappa > 1)), 1.0)
+    return min(float(from_wall) + exposure.pml_graininess(cells, layer.kappa > 1), 1.0)

@@ -69,4 +69,4 @@ def dfdm_layer(problem: Problem, pml: Pml, speed: float) -> Pml:
     guided = problem.elastic and not (problem.summary.inside.uniform and only_layers)
     shift = (1.2 if guided else 0.3) * problem.max_frequency
     friction = 0.1 if Feature.ANISOTROPY in problem.features else 0.01 * guided
-    return replace(pml, speed=speed, shift=0.03 * shift, fading_shift=shift, shift_a_step=0.0, friction=friction)
+    return replace(pml, speed=speed, shift=0.03 * shift, fading_shift=shift, friction=friction, wall_friction=0.5)

@@ -8,6 +8,7 @@ from wavecore.methods.absorbing.reflection import Exposure, expected_reflection
 from wavecore.problem.problem import Problem
 
 _WORTH_A_WARNING = 0.03
+_THINNEST_USEFUL_PML = 6  # cells
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Report:
     warnings: tuple[str, ...] = ()
 
 
-def report(problem: Problem, layers: Layers) -> Report:
+def report(problem: Problem, layers: Layers, method_has_pml: bool) -> Report:
     if not (faces := each(layers)):
         return Report()
     absorber, width = faces[0][2].absorber, max(layer.cells for *_, layer in faces)
@@ -33,9 +34,12 @@ def report(problem: Problem, layers: Layers) -> Report:
                 f"a PML is likely to grow here, as {hazard}; run, or make the plan, with "
                 'Boundaries(absorber="supergrid")'
             )
+    elif not (hazard and method_has_pml):
+        reason = "it cannot grow"
     else:
-        reason = f"a PML could grow, as {hazard}" if hazard else "it cannot grow"
-        if reflection > _WORTH_A_WARNING and problem.boundaries.absorber == "auto" and hazard:
+        reason = f"a PML could grow, as {hazard}"
+        # The width may have been meant for a PML.
+        if problem.boundaries.absorber == "auto" and width >= _THINNEST_USEFUL_PML and reflection > _WORTH_A_WARNING:
             warnings.append(
                 f"super-grid layers of {width} cells may reflect {reflection:.0%} of a long or grazing wave. They "
                 f"stand in for a PML, which could grow, as {hazard}; leave out width, or name an absorber"

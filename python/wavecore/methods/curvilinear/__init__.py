@@ -37,6 +37,7 @@ class Curvilinear(Method):
     mesh: str = "auto"
 
     _name = "curvilinear"
+    _absorbers = ("supergrid",)
     _supports = frozenset({Feature.THREE_DIMENSIONS, Feature.ELEVATION, Feature.ELASTIC, Feature.VECTOR_FIELDS})
 
     def __post_init__(self) -> None:
@@ -44,8 +45,6 @@ class Curvilinear(Method):
         checks.choice(self.mesh, "mesh", ("auto", "orthogonal", "vertical"))
 
     def _refusal(self, problem: Problem) -> str | None:
-        if problem.boundaries.absorber == "pml":
-            return 'absorber="pml"'
         return super()._refusal(problem) or (None if problem.elastic else "a model without vs")
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:

@@ -50,8 +50,9 @@ def choose_layers(
             return layer
         usual = 0.3 * problem.max_frequency
         shift = min(usual, exposure.harmless_shift)
-        # The PML would amplify the modes that live at its outer wall, and there friction costs no accuracy.
-        return replace(layer, shift=0.03 * max(shift, 0.02 * usual), fading_shift=shift, wall_friction=0.5)
+        # In a solid the PML would amplify the modes that live at its outer wall. More friction reflects grazing waves.
+        friction = 0.1 * problem.elastic
+        return replace(layer, shift=0.03 * max(shift, 0.02 * usual), fading_shift=shift, wall_friction=friction)
 
     design = Designer(problem, absorber, spacing, request.max_speed, lambda cells: min(0.6 * cells, 10))
     layers = replace(design, efficiency=_EFFICIENCY[absorber], power=3).layers(finish)

@@ -215,9 +215,7 @@ def _disc(model: RadialModel, step: Step, most: int, hazards: Array) -> DiscCuts
             f"the disc would need {around:.3g} spans round it; check the units of speeds, depths and frequencies"
         )
     radii = []
-    avoided = list(
-        zip(model.depth_of(hazards), CLEARANCE * step(1.0) * np.minimum(model.sample(hazards).vp, fastest), strict=True)
-    )
+    avoided = list(zip(model.depth_of(hazards), CLEARANCE * step(1.0) * model.sample(hazards).vp, strict=True))
     for rows in shells:
         depths = np.linspace(model.depths[rows][0], model.depths[rows][-1], 257)
         speeds = slowest_speed(model.between(rows, model.position(depths, 0)))

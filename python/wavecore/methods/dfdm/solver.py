@@ -43,7 +43,7 @@ class DfdmSolver(Solver):
     def point_energies(self) -> Iterator[tuple[int, int, Array]]:
         arrays = {name: values for name, _, values in self.stepper.named_state()}
         for index, local in self._local.items():
-            motion = arrays[f"{local} XX"] - arrays[f"{local} YY"]
+            motion = arrays[f"{local} wavefield"] - arrays[f"{local} wavefield before"]
             for n, values in enumerate(motion):
                 copy, component = divmod(n, self.operator.components)
                 inverse_mass = self._arrays[f"{local} inverse mass {copy}"]

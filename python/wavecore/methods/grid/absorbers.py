@@ -88,7 +88,7 @@ def dissipation_along(layout: Layout, axis: int, dt: float) -> Array:
     return sum((weights for _, weights in _dissipations(layout, axis, 0.0, dt)), np.zeros(layout.grid.shape[axis]))
 
 
-def _velocity_dissipation(layout: Layout, axis: int, shift: float, dt: float) -> Array:
+def velocity_dissipation(layout: Layout, axis: int, shift: float, dt: float) -> Array:
     total = np.zeros(layout.grid.shape[axis])
     for cells, weights in _dissipations(layout, axis, shift, dt):
         total += weights * (cells > _MIXED_CELLS - 0.25)
@@ -102,7 +102,7 @@ def make_axes(layout: Layout, box: Box, dt: float, recursion: pml.Recursion = pm
     for axis, part in enumerate(box):
         own, shifts = slice(part.start, part.stop), (0.0, 0.5)
         nodes, halves = (pml.make_filter(stretch_along(layout, axis, s, dt), dt, recursion, own) for s in shifts)
-        dissipation = [_velocity_dissipation(layout, axis, shift, dt)[own].tolist() for shift in shifts]
+        dissipation = [velocity_dissipation(layout, axis, shift, dt)[own].tolist() for shift in shifts]
         outer = (part.start == 0, part.stop == layout.grid.shape[axis])
         widths = [layer.cells if layer and here else 0 for layer, here in zip(layout.layers[axis], outer, strict=True)]
         parities = [PARITY[kind] * here for kind, here in zip(layout.faces[axis], outer, strict=True)]

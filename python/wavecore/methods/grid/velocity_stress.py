@@ -20,7 +20,6 @@ from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
-
 _POINTS_AT_ONCE = 1 << 16
 
 

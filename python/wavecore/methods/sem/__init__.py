@@ -52,6 +52,7 @@ class SEM(Method):
     store: Path | None = None
 
     _name = "sem"
+    _absorbers = ("pml",)
     _uses_model_grid = False
     _supports = frozenset()
 
@@ -79,7 +80,7 @@ class SEM(Method):
     def _refusal(self, problem: Problem) -> str | None:
         if self.stepping == "eigenvalue" and "absorbing" in itertools.chain(*problem.faces):
             return 'absorbing faces with stepping="eigenvalue", which needs free or rigid ones'
-        return 'absorber="supergrid"' if problem.boundaries.absorber == "supergrid" else super()._refusal(problem)
+        return super()._refusal(problem)
 
     def _layers(self, problem: Problem, inner: Sequence[Array], points: float, request: Request) -> Layers:
         if request.as_release_1:

@@ -11,6 +11,7 @@ SCRIPTS = (
     "kernels",
     "resources",
     "accuracy",
+    "absorbers",
     "paper_spline",
     "paper_dfdm",
     "paper_curvilinear",

@@ -9,6 +9,7 @@ import wavecore as wc
 
 STEPS = 50_000
 COUNT = 200
+GROWS = 1.5  # a late growth above this; trapped waves beat, and so reach a little over 1
 METHODS = (wc.FD(), wc.Spline(), wc.DFDM(), wc.Curvilinear(), wc.SEM())
 KINDS = ("soil", "ice", "plate", "sea", "air", "crust", "hills", "anisotropy", "uniform", "fluids", "blobs")
 AIR, WATER = (340.0, 0.0, 1.2), (1500.0, 0.0, 1020.0)

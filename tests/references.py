@@ -30,11 +30,17 @@ def fullspace_acoustic(data, method, spacing):
     return misfit(_at(result, stored["t_specfem"][kept], wavelet.delay)["p"][0], stored["p_specfem"][kept])
 
 
-def fullspace_force(data, method, spacing):
+def fullspace_force(data, method, spacing, boundaries=None):
     stored, wavelet = _stored(data, "fullspace_2d_elastic_force"), wc.Ricker(18.0)
     model = wc.LayeredModel(3297.849, 2222.536, 2000, size=(700, 700), origin=(-100, -600), spacing=spacing)
     result = wc.simulate(
-        model, wc.Force((0, 0), wavelet, (0, -1)), [(500, -500)], 0.7, method=method, record=["ux", "uz"]
+        model,
+        wc.Force((0, 0), wavelet, (0, -1)),
+        [(500, -500)],
+        0.7,
+        method=method,
+        boundaries=boundaries,
+        record=["ux", "uz"],
     )
     kept = (stored["t_analytic"] < 0.6) & (stored["t_analytic"] > -wavelet.delay)
     u = _at(result, stored["t_analytic"][kept], wavelet.delay)

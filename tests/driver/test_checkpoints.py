@@ -27,6 +27,8 @@ def stop_at(share):
 @subjects("2D")
 @pytest.mark.parametrize("streamed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
+    absorber = "supergrid" if streamed and subject.name != "sem" else "auto"
+
     def run(**options):
         snapshots = wc.Snapshots(
             interval=0.003 if subject.name == "fd-elastic" else 0.07,
@@ -38,6 +40,7 @@ def test_a_restart_is_bit_identical(subject, streamed, tmp_path):
             subject.source((203, 91)),
             [(11, 22), (400, 300)],
             0.6,
+            boundaries=wc.Boundaries(absorber=absorber),
             snapshots=snapshots,
             **options,
         )

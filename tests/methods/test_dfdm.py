@@ -5,10 +5,12 @@ import pytest
 from scipy import linalg
 
 import wavecore as wc
+from plain import along, assert_close
 from support import RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
+from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import basis_of
-from wavecore.methods.dfdm.operator import copy_of
+from wavecore.methods.dfdm.operator import copy_of, kinds_of
 from wavecore.methods.eigenvalues import apply_operator
 
 FREE = wc.Boundaries(*["free"] * 4)
@@ -165,6 +167,31 @@ def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
     wanted = operator.flattened(solver.stepper, plain_operator(operator, fields)) * dt**2
     for part, exact in zip(*(operator_parts(solver, values) for values in (found, wanted)), strict=True):
         assert np.abs(part - exact).max() < (1e-4 if dtype == "float32" else 1e-12) * np.abs(exact).max()
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("basis", ["cholesky", "position"])
+def test_kernel_with_supergrid_layers(isa, basis, dtype):
+    model = wc.LayeredModel([2000, 3000], [700, 1700], 2000, interfaces=[60], size=(200, 150))
+    options = {"method": wc.DFDM(basis=basis, penalty=0), "boundaries": wc.Boundaries("free", width=7), "dtype": dtype}
+    with quietly():
+        setup, solver = solver_for(model, wc.Force((50, 50), RICKER, (1, 0)), **options)
+    operator, dt, random = solver.operator, setup.schedule.dt, np.random.default_rng(0)
+    count = len(operator.elements)
+    now = [[[random.normal(size=m.shape) for _ in range(2)] for m in operator.coefficients(n)[1]] for n in range(count)]
+    motion = [-(dt**2) * force for force in plain_operator(operator, now)]
+    for field, (index, copy, _) in enumerate(np.ndindex(count, 2, 2)):
+        element = operator.elements[index]
+        for axis, layer in enumerate(element.layers):
+            if layer:
+                own = operator.bases[index][axis]
+                matrix = dissipation_matrix(layer, own, kinds_of(copy)[axis], element.extremes.vp_max, dt)
+                motion[field] = motion[field] - along(matrix, motion[field], axis)
+    flat = operator.flattened(solver.stepper, [part for element in now for copy in element for part in copy])
+    solver.stepper.state()[1][:] = flat
+    solver.stepper.advance(np.zeros((1, 0)))
+    found = solver.stepper.state()[0] - flat
+    assert_close(found, operator.flattened(solver.stepper, motion), dtype)
 
 
 def operator_parts(solver, flat):

@@ -4,7 +4,7 @@ from scipy.interpolate import CubicSpline
 
 import pulse
 import wavecore as wc
-from plain import FACES, compare_velocity_stress, random_model
+from plain import FACES_BY_ABSORBER, compare_velocity_stress, random_model
 from support import RICKER, solver_for, stacked
 from wavecore.methods.spline.solver import RECURSIONS
 
@@ -64,11 +64,15 @@ def dense_derivative(size, ends):
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize(("boundaries", "integrator"), list(zip(FACES, ["strang", "strang", "euler"], strict=True)))
+@pytest.mark.parametrize(
+    ("boundaries", "integrator"),
+    list(zip(FACES_BY_ABSORBER, ["strang", "strang", "euler", *["strang"] * 3], strict=True)),
+)
 @pytest.mark.parametrize("shape", [(101, 45), (9, 18), (61, 13, 15), (10, 55, 34)])
 def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     threads(3)
-    method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=2.0)
+    kappa = 2.0 if boundaries.absorber == "pml" else 1.0
+    method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=kappa)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
     _, solver = solver_for(
         random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype

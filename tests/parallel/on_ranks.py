@@ -18,18 +18,21 @@ def speed(x, *rest):
     return 2000 + 200 * np.sin(x / 80) * np.cos(rest[-1] / 60)
 
 
-def compare(subject, ndim, folder):
+def compare(subject, ndim, absorber, folder):
     """The largest departure from the serial run, with sources and receivers where ranks meet."""
     cells = subject.parallel_cells(ndim)
     size = np.multiply(cells, subject.spacing)
     rho = (lambda *x: speed(*x[::-1])) if "density" in subject.supports else 2000.0
     model = subject.model(size, vp=speed, rho=rho, **subject.terrain(size))
-    options = {"boundaries": wc.Boundaries(top="free", width=4), "dtype": "float64", "method": subject.method}
+    # A super-grid layer's dissipation starts some cells in.
+    width = 4 if absorber == "pml" else 6
+    boundaries = wc.Boundaries("free", width=width, absorber=absorber)
+    options = {"boundaries": boundaries, "dtype": "float64", "method": subject.method}
     wavelet = wc.Ricker(10.0, 0.01)
     plan = wc.plan(model, subject.source(size / 2, wavelet), [], 1.0, comm=WORLD, **options)
     corner = size / 2
     if cuts := getattr(plan.decomposition, "cuts", None):
-        lower = np.array([4] * (ndim - 1) + [0])
+        lower = np.array([width] * (ndim - 1) + [0])
         corner = np.array(
             [
                 np.clip((c[len(c) // 2] - low) * h, 0, s) if len(c) > 2 else s / 2
@@ -74,7 +77,8 @@ def departure(split, serial):
 def same_as_serial(folder, *names):
     for subject in (subject for subject in support.SUBJECTS if subject.name in names):
         for ndim in (n for n in (2, 3) if f"{n}D" in subject.supports):
-            worst = WORLD.allreduce(compare(subject, ndim, folder), MPI.MAX)
+            absorbers = subject.method._absorbers if subject.elastic else ["pml"]
+            worst = WORLD.allreduce(max(compare(subject, ndim, kind, folder) for kind in absorbers), MPI.MAX)
             if WORLD.rank == 0:
                 print(subject.name, ndim, worst)
 
@@ -90,7 +94,7 @@ def restart(subject, path, pair):
     size = np.multiply(subject.parallel_cells(2), subject.spacing)
     model, options = subject.model(size, vp=speed, **subject.terrain(size)), {"dtype": "float64"}
     sources = [subject.source(size * share, wc.Ricker(10.0, 0.01)) for share in (0.07, 0.5, 0.93)]
-    options["boundaries"] = wc.Boundaries(top="free", width=5)
+    options["boundaries"] = wc.Boundaries(top="free", width=7, absorber="supergrid" if subject.elastic else "pml")
     dt = wc.plan(model, sources, [], 1, method=subject.method, **options).dt
     # So close that some are always half made.
     options |= {"dt": dt, "snapshots": wc.Snapshots(interval=2.5 * dt, stride=5)}

@@ -110,7 +110,7 @@ def test_spread_source(subject, assert_within_tolerance):
 @subjects("2D", slow="curvilinear")
 def test_sources_fire_together(subject, assert_within_tolerance):
     sources = [subject.source(SOURCE), subject.source((600.2, 200.9), wc.Ricker(7.0, amplitude=-2.5))]
-    result = subject.run(subject.model(SIZE), sources, RECEIVERS, 0.95)
+    result = subject.run(subject.model(SIZE), sources, RECEIVERS, 0.95, boundaries=subject.thick())
     parts = [subject.exact(source, RECEIVERS, result.times) for source in sources]
     assert_within_tolerance(worst_misfit(result, {name: parts[0][name] + parts[1][name] for name in parts[0]}))
 

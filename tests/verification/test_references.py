@@ -15,7 +15,7 @@ def test_fullspace_acoustic(data, subject, assert_within_tolerance):
 
 @subjects("2D", elastic=True)
 def test_fullspace_force(data, subject, assert_within_tolerance):
-    assert_within_tolerance(references.fullspace_force(data, subject.method, 49 / subject.points))
+    assert_within_tolerance(references.fullspace_force(data, subject.method, 49 / subject.points, subject.thick()))
 
 
 @pytest.mark.parametrize("order", [4, 8])

@@ -98,6 +98,12 @@ def test_the_automatic_step_is_stable(subject, kind):
     )
 
 
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5, 0.7, 0.9])
+def test_the_step_is_stable_wherever_air_meets_water(share):
+    model = wc.LayeredModel([340, 1500], None, [1.2, 1000], interfaces=[30 + 2 * share], size=(60, 60), spacing=2)
+    assert_bounded(run_steps(model, wc.PressureSource((20, 10), RICKER), [(40, 20)], 4000, 0.99))
+
+
 LAYERS = {
     "water": ([1500, 3400], [0, 1900], [1020, 2500]),
     "soft": ([1000, 3500], [500, 2000], [1400, 2000]),

@@ -167,7 +167,7 @@ class Request:
     ranks: int = 1  # that will share the memory
     dt: float | None = None
     max_speed: float = 0.0  # of rock that later models may hold
-    as_release_1: bool = False  # whether the layers are those that files without a plan were run with
+    as_release_1: bool = False  # whether to choose as the release did whose files hold no plan
 
 
 @dataclass(frozen=True)

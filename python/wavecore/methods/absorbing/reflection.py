@@ -30,6 +30,7 @@ def _origins(problem: Problem) -> Array:
 class Exposure:
     """It holds for any receivers in the model, and for any duration."""
 
+    ndim: int
     spacing: float  # of the layer's cells
     speed: float  # of the fastest wave on the face
     slowest: float
@@ -53,6 +54,7 @@ class Exposure:
             ranges = [*ranges, (0.0, problem.max_frequency or inside.slowest / spacing / _POINTS_WITHOUT_A_SOURCE)]
         first, last = _RICKER_BAND
         return cls(
+            problem.ndim,
             spacing,
             face.vp_max * max(max_speed / inside.vp_max, 1),
             face.slowest,
@@ -95,8 +97,11 @@ class Exposure:
     @property
     def supergrid_cells(self) -> float:
         """That reflect 0.5%. Slow waves beside fast ones need more, and so does the near field of a small model."""
-        near_field = 1 + 0.22 * min(math.log(max(self.speed / self.peak_frequency / self.path, 1)), 2)
-        return 0.5 * self.e_folds**2 * near_field * max(self.contrast / 3, 1) ** 0.3
+        near_field = min(math.log(max(self.speed / self.peak_frequency / self.path, 1)), 2)
+        # Echoes spread faster in 3D.
+        weight = 1 / (self.ndim - 1)
+        guide = max(self.contrast / 3, 1) ** (0.3 * weight)
+        return (4.5 + 0.4 * self.e_folds**2) * (1 + 0.22 * weight * near_field) * guide
 
     def pml_graininess(self, cells: float, has_real_stretch: bool) -> float:
         """What a PML reflects because it has only so many cells."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from wavecore.media.features import Feature
-from wavecore.methods.absorbing.layer import Layers
+from wavecore.methods.absorbing.layer import Layers, each
 from wavecore.methods.absorbing.layers import on_absorbing_faces
 from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.absorbing.supergrid import SuperGrid
@@ -18,6 +18,7 @@ from wavecore.support.records import record
 from wavecore.support.types import Array
 
 DFDM_WIDTH, SEM_WIDTH = 12, 15
+DFDM_REFINEMENT = 2.0
 
 
 @record("published supergrid")
@@ -30,6 +31,10 @@ class PublishedSuperGrid(SuperGrid):
 
     def dissipation(self, depth: Array, dt: float) -> Array:
         return self.strength * special.betainc(6, 6, depth) / self.stretch(depth)
+
+
+def is_published(layers: Layers) -> bool:
+    return any(isinstance(layer, PublishedSuperGrid) for *_, layer in each(layers))
 
 
 def curvilinear_layers(problem: Problem, grid: Grid) -> Layers:

@@ -1,5 +1,6 @@
 """The frozen mesh of the curvilinear method, and its stable step."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ import numpy as np
 
 from wavecore.media.summary import Extremes
 from wavecore.methods.absorbing.layer import each
-from wavecore.methods.absorbing.release_1 import PublishedSuperGrid
+from wavecore.methods.absorbing.release_1 import is_published
 from wavecore.methods.absorbing.supergrid import dissipated_limit
 from wavecore.methods.base import DiscreteProblem, Solver
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
@@ -17,7 +18,7 @@ from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, 
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import Layout
 from wavecore.methods.resolution import resolution
-from wavecore.numerics.grid import Box, slabs
+from wavecore.numerics.grid import Box, along, slabs
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support.digests import digest
@@ -101,7 +102,7 @@ class CurvilinearProblem(GridProblem):
 
 def _stable_step(layout: Layout, highest: float, unstretched: float) -> float:
     limit, faces = 1 / math.sqrt(highest), each(layout.layers)
-    if not faces or isinstance(faces[0][2], PublishedSuperGrid):
+    if not faces or is_published(layout.layers):
         return (_STEP_WITH_LAYERS if faces else 1.0) / math.sqrt(highest)
     # Where every axis is stretched the whole operator shrinks, so the worst place has one axis plain.
     share = (1 - unstretched / highest) / (layout.ndim - 1)
@@ -118,13 +119,15 @@ def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
     if problem.summary.inside.uniform:
         levels = levels[: mesh.curved_levels + 1]
         horizontal = horizontal if mesh.height else [part[:1] for part in horizontal]
-    for part in (levels[: mesh.curved_levels], levels[mesh.curved_levels :]):
-        yield from slabs((*horizontal, part), problem.model.slab_axis, team.rank, team.size)
+    # The ground runs on into the layers, and may squeeze the cells more there.
+    columns = layout.grid.box[:-1] if mesh.height and not is_published(layout.layers) else horizontal
+    for box in ((*columns, levels[: mesh.curved_levels]), (*horizontal, levels[mesh.curved_levels :])):
+        yield from slabs(box, problem.model.slab_axis, team.rank, team.size)
 
 
 def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float, float]:
     """A quarter of the largest squared frequency that any node of a box can have; the part of it that stretching
-    all axes but one would leave; and the longest edge there.
+    all axes but one would leave; and the longest edge there that lies in the model.
 
     With G the matrix of products of the indices' gradients, that is ((lambda + mu) max eig G + mu tr G) / rho,
     for the moduli that a node feels through its edges and cells.
@@ -144,8 +147,16 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float, flo
     largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
     highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
     shear = (mesh.ndim - 1) * mu * np.min([gram[a][a] for a in axes], axis=0) / (rho[core] * volume**2)
+    layout = mesh.layout
+    in_model = functools.reduce(
+        np.multiply,
+        (
+            along(np.isin(part, range(low, low + size)), axis, mesh.ndim)
+            for axis, (part, (low, _), size) in enumerate(zip(box, layout.widths, layout.inner.shape, strict=True))
+        ),
+    )
     longest = max(
-        step * math.sqrt(np.max(sum(part**2 for part in tangent)))
+        step * math.sqrt(np.max((in_model if curved else 1) * sum(part**2 for part in tangent)))
         for step, tangent in zip(spacing, mesh.tangents(*local), strict=True)
     )
     return float(highest.max()), float((highest - shear).max()), longest

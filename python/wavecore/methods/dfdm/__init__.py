@@ -8,6 +8,7 @@ import numpy as np
 from wavecore.media.blocks import BlockModel
 from wavecore.media.features import Feature
 from wavecore.media.model import Model
+from wavecore.methods.absorbing import release_1
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.absorbers import choose_layers
@@ -33,6 +34,7 @@ _FEWEST_POINTS = {2: 3.6, 3: 2.8, 4: 2.5, 5: 2.4, 6: 2.3}
 _ELEMENT_SIZE = 32  # functions along an axis: two vectors of AVX-512
 _MOST_SPANS = 4000
 _LARGEST_DENSE = 64
+_LAYER_REFINEMENT = 40.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,7 @@ class DFDM(Method):
                 not isinstance(model, BlockModel) and self._padded_points(e.turned()) < self._padded_points(e)
                 for e in elements
             ),
+            layer_refinement=release_1.DFDM_REFINEMENT if request.as_release_1 else _LAYER_REFINEMENT,
             degree=self.degree,
             largest_dense={"auto": _LARGEST_DENSE, "cholesky": 0, "position": 2**31}[self.basis],
             penalty=self.penalty,

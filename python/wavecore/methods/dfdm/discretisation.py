@@ -56,6 +56,7 @@ class DfdmMesh(Discretisation):
     cuts: meshers.Cuts
     spans: tuple[tuple[int, ...], ...]  # by patch
     turned: tuple[bool, ...]  # the patches whose axes are exchanged, to fill the kernel's vectors
+    layer_refinement: float
     degree: int
     largest_dense: int  # functions along an axis; larger bases are banded
     penalty: float
@@ -78,7 +79,7 @@ class DfdmMesh(Discretisation):
         if isinstance(problem.model, BlockModel):
             mesh.connect(elements)
             mesh.check_sealed(elements)
-        mesh.surround(elements, problem.faces, self.layers)
+        mesh.surround(elements, problem.faces, self.layers, self.layer_refinement)
         return elements
 
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:

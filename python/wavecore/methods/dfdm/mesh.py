@@ -133,14 +133,10 @@ def outer_faces(elements: Sequence[Element]) -> dict[tuple[int, int], list[tuple
     }
 
 
-def _spans_across(layer: Layer, step: float, longest: float) -> int:
-    """Slow rock gets more than the layer's own. A PML damps its waves so soon that twice as many will do."""
-    finer = min(longest, layer.spacing) / step
-    return math.ceil(layer.cells * float(np.clip(finer, 1, 2 if layer.absorber == "pml" else 40)) - 1e-6)
-
-
-def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
-    """Gives the straight faces on the bounding box their kind, and adds absorbing elements outside."""
+def surround(elements: list[Element], kinds: Faces, layers: Layers, refinement: float) -> None:
+    """Gives the straight faces on the bounding box their kind, and adds absorbing elements outside. In slow rock
+    those have up to `refinement` times the layer's cells.
+    """
     limits, tolerance = _box(elements)
     added, sides = [], {}
     for (axis, side), found in outer_faces(elements).items():
@@ -152,7 +148,8 @@ def surround(elements: list[Element], kinds: Faces, layers: Layers) -> None:
         sides[axis, side] = (layer, offset, found)
         longest = max(element.step(face // 2) for element, face in found)
         for element, face in found:
-            spans = (_spans_across(layer, element.step(face // 2), longest), element.spans[1 - face // 2])
+            finer = float(np.clip(min(longest, layer.spacing) / element.step(face // 2), 1, refinement))
+            spans = (math.ceil(layer.cells * finer - 1e-6), element.spans[1 - face // 2])
             strip = Element(_extruded(element.patch, face, offset), spans, (layer, None))
             strip.walls[2:] = [_kind_at(strip.edge(2 + end), 1 - axis, limits, tolerance, kinds) for end in (0, 1)]
             added.append(strip)

@@ -23,7 +23,6 @@ from wavecore.support.types import Array
 _POINTS_IN_SOLIDS = 7
 # By order, what a cell of an absorbing layer is worth.
 _EFFICIENCY = {2: 0.65, 4: 0.9}
-_STAGGERED_PML = 1.25  # and how much more on the staggered grid
 _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
 
 
@@ -109,8 +108,7 @@ class FD(Method):
         grid = solver_grid(problem, points, min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30))
         nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
         grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
-        efficiency = _EFFICIENCY.get(order, 1.0) * (_STAGGERED_PML if absorber == "pml" and not scalar else 1.0)
-        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=efficiency)
+        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY.get(order, 1.0))
         if self.accuracy:
             design = replace(design, aim=self.accuracy * _SHARE_OF_ACCURACY[absorber])
         layers = (
@@ -130,6 +128,7 @@ class FD(Method):
             layers=layers,
             ranges=inside,
             order=order,
+            bounds_cut_cells=not request.as_release_1,
             solid_walls=staggered.solid_walls(problem),
             points_needed=needed,
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavecore import _core
 from wavecore.media import properties
@@ -18,7 +19,7 @@ from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_v
 from wavecore.methods.grid.stability import limiting_speed
 from wavecore.methods.resolution import resolution
 from wavecore.numerics import closure, stencils
-from wavecore.numerics.grid import Box, slabs
+from wavecore.numerics.grid import Box, Grid, slabs
 from wavecore.numerics.interpolation import NOTHING, Line
 from wavecore.parallel.team import Team
 from wavecore.problem.boundaries import face_names
@@ -42,12 +43,22 @@ def nodes_needed(order: int, walls: int) -> int:
     return max(5, walls * (order // 2 + 2) + 1)
 
 
+def _density_between(problem: Problem, grid: Grid, axis: int, box: Box, dtype: DTypeLike) -> Array:
+    """That which motion along an axis feels, half a cell along it from each node."""
+    if slips(problem, axis):
+        beyond = (*box[:axis], range(box[axis].start + 1, box[axis].stop + 1), *box[axis + 1 :])
+        return np.mean([node_density(problem, grid, axis, at, dtype) for at in (box, beyond)], axis=0)
+    shift = tuple(0.5 * (a == axis) for a in range(grid.ndim))
+    return problem.model.cell_means(properties.density, grid, box, [shift], dtype)[0]
+
+
 @record("staggered grid")
 @dataclass(frozen=True, kw_only=True)
 class Staggered(GridDiscretisation):
     order: int
     solid_walls: Walls
     points_needed: float  # fewer per wavelength are warned of
+    bounds_cut_cells: bool  # whether the stable step allows for them; the first release's did not
 
     def refusal(self, problem: Problem) -> str | None:
         for axis, side in np.argwhere(np.greater(solid_walls(problem), self.solid_walls)):
@@ -67,6 +78,7 @@ class Staggered(GridDiscretisation):
             functools.partial(node_values, problem, self.grid),
             functools.partial(node_density, problem, self.grid),
             team,
+            functools.partial(_density_between, problem, self.grid) if self.bounds_cut_cells else None,
         )
         points, warnings = resolution(problem, max(spacing), self.points_needed, name)
         decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)
@@ -158,8 +170,7 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             )
             for axis, rho in enumerate(densities):
                 if slips(self.problem, axis):
-                    beyond = (*box[:axis], range(box[axis].start + 1, box[axis].stop + 1), *box[axis + 1 :])
-                    rho = np.mean([node_density(self.problem, grid, axis, at, dtype) for at in (box, beyond)], axis=0)
+                    rho = _density_between(self.problem, grid, axis, box, dtype)
                 np.divide(self.buoyancy_unit, rho, out=arrays[self.buoyancy_name(axis)][place])
             compliances = node_values(self.problem, grid, properties.compliance, box, dtype)
             np.divide(self.modulus_unit, compliances, out=arrays["lambda"][place])

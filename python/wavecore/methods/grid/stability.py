@@ -28,10 +28,12 @@ def limiting_speed(
     values: Callable[[Quantity, Box, DTypeLike], Array],
     density: Callable[[int, Box, DTypeLike], Array],
     team: Team,
+    between: Callable[[int, Box, DTypeLike], Array] | None = None,
 ) -> float:
     """Collective. An even number of `taps` is a staggered derivative.
 
-    `values` gives the medium on a box of nodes, and `density` that which motion along an axis feels.
+    `values` gives the medium on a box of nodes, and `density` that which motion along an axis feels. `between`
+    gives that density half a cell on, where it is not the mean of two nodes': beside air it may be a hundredth of that.
     """
     inside = problem.summary.inside
     shares = np.abs(taps) / np.abs(taps).sum()
@@ -55,12 +57,22 @@ def limiting_speed(
                 local = float((1 + outer * (rho.max() / lightest.min() - 1)) / (lightest * compliances).min())
                 if local > max(enough, bound):
                     w = rho if by_density else compliances**-0.5
-                    local = float((_amplified(w, rhos, shares, grid) / (compliances * w))[within(box, wider)].max())
+                    felt = [
+                        between(axis, wider, np.float32) if between else _at_fluxes(rhos[axis], axis, len(taps))
+                        for axis in range(grid.ndim)
+                    ]
+                    local = float((_amplified(w, felt, shares, grid) / (compliances * w))[within(box, wider)].max())
                 bound = max(bound, local)
         rough = min(rough, team.allreduce_max(bound)[0])
         if rough < 1.3 * inside.vp_max**2:
             break
     return math.sqrt(rough)
+
+
+def _at_fluxes(rho: Array, axis: int, taps: int) -> Array:
+    from scipy.ndimage import correlate1d
+
+    return rho if taps % 2 else correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1)
 
 
 def _amplified(w: Array, rhos: list[Array], shares: Array, grid: Grid) -> Array:
@@ -70,6 +82,6 @@ def _amplified(w: Array, rhos: list[Array], shares: Array, grid: Grid) -> Array:
     weights = np.reciprocal(grid.spacing) ** 2
     for axis, (weight, rho) in enumerate(zip(weights / weights.sum(), rhos, strict=True)):
         flux = correlate1d(w, shares, axis, mode="nearest", origin=-staggered)
-        flux /= correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1) if staggered else rho
+        flux /= rho
         total += correlate1d(flux, weight * shares, axis, mode="nearest")
     return total

@@ -7,10 +7,12 @@ import sys
 
 import numpy as np
 
-import awkward
 import wavecore as wc
-from echoes import GUIDES
 from report import data_folder, publish, run_parts, timed
+
+# isort: split
+import awkward
+from echoes import GUIDES
 
 
 def reflections() -> None:

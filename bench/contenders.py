@@ -55,7 +55,7 @@ def wavecore(case: Case) -> Shoot:
     wavelet, ndim = wc.Ricker(case.frequency), case.vp.ndim
     options = {
         "method": wc.FD(case.order),
-        "boundaries": wc.Boundaries(width=case.width),
+        "boundaries": wc.Boundaries(width=case.width, absorber="pml"),
         "dt": case.dt,
         **case.options,
     }

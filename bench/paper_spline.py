@@ -112,7 +112,7 @@ def cubes() -> None:
                 DURATION,
                 method=wc.Spline(),
                 snapshots=snapshots,
-                boundaries=wc.Boundaries(width=6),
+                boundaries=wc.Boundaries(width=6, absorber="pml"),
                 correct_dispersion=False,
                 dt=(15.36 if lower == SLOW else 9.6) / (size - 1),
             )

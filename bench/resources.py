@@ -40,7 +40,8 @@ def shot(name: str, size: int, steps: int, width: int) -> dict[str, float]:
         wc.Force(at, wavelet, (0, 0, 1)) if elastic else wc.PressureSource(at, wavelet)
         for at in wc.grid([50] * 3, [10 * size - 60] * 3, 2)
     ]
-    boundaries = wc.Boundaries(width=width) if width else wc.Boundaries(*["free"] * 6)
+    absorber = "auto" if hills else "pml"
+    boundaries = wc.Boundaries(width=width, absorber=absorber) if width else wc.Boundaries(*["free"] * 6)
     before, clock = peak_bytes(), []
 
     def note(done: int, total: int) -> None:

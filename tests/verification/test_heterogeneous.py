@@ -99,8 +99,10 @@ def test_water_in_an_elastic_model_is_acoustic(subject, assert_within_tolerance)
     source, receivers, boundaries = (
         wc.PressureSource((203.0, 31.0 if "grid" in subject.supports else 250.0), RICKER),
         [(500.0, 200.0), (333.0, 9.0)],
-        wc.Boundaries(top="free", width=100 if "grid" in subject.supports else 40),
+        subject.thick(top="free", absorber="pml"),
     )
-    result = subject.run(model, source, receivers, 0.6, record="p", boundaries=boundaries)
+    # A PML reflects less, and has no time to grow.
+    with quietly():
+        result = subject.run(model, source, receivers, 0.6, record="p", boundaries=boundaries)
     exact = wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=boundaries)
     assert_within_tolerance(misfit(stacked(result)[:, 0], exact))

@@ -147,7 +147,7 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
     schedule = Schedule.of(problem, frozen.dt, options.sample_interval, options.corrects_dispersion)
     needs = memory.needs(discrete, schedule, job.ranks, job.streamed)
     shortfall = memory.shortfall(needs, team) if job.to_run or job.ranks == team.size else None
-    layers = report(problem, frozen.discretisation.layers, "pml" in job.method._absorbers)
+    layers = report(problem, frozen.discretisation.layers, methods.has_pml(job.method))
     plan = Plan(
         job.method,
         discrete.scheme + _smoothing(problem.model),

@@ -38,5 +38,9 @@ def uses_model_grid(method: object) -> bool:
     return method is None or (isinstance(method, Method) and method._uses_model_grid)
 
 
+def has_pml(method: Method) -> bool:
+    return "pml" in method._absorbers
+
+
 def discretise(method: Method, problem: Problem, request: Request) -> Discretisation:
     return method._discretise(problem, request)

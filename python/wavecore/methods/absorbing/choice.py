@@ -16,8 +16,8 @@ def _is_plate(problem: Problem) -> bool:
 def pml_hazard(problem: Problem) -> str | None:
     """What could carry a wave whose energy runs against its phase. A PML amplifies those.
 
-    Fluids have none, whatever their layers. Nor has an isotropic solid with no more than one wall across each axis
-    (Bécache, Fauqueux and Joly 2003; Duru and Kreiss 2012).
+    Fluids have none, whatever their layers. Nor has an isotropic solid that is uniform and has at most one wall
+    across each axis: its P, S and Rayleigh waves are not dispersive, so their energy goes with their phase.
     """
     inside, model = problem.summary.inside, problem.model
     hazards = {

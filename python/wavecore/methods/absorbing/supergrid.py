@@ -1,4 +1,4 @@
-"""Super-grid layers (Appelö and Colonius 2009; Petersson and Sjögreen 2014)."""
+"""Super-grid layers (Petersson and Sjögreen 2014)."""
 
 import math
 from collections.abc import Sequence

@@ -96,19 +96,27 @@ def random_case(seed):
     return Case(kind, model, source, boundaries)
 
 
+def _energies(model, result):
+    """In the model at each snapshot: the kinetic one, or that of pressure."""
+    squares = sum(frames.astype(float) ** 2 for frames in result.snapshots.values())
+    points = np.moveaxis(np.indices(squares.shape[1:]), 0, -1) * result.snapshot_spacing + result.snapshot_origin
+    material = model.sample(np.clip(points, model.lower, model.upper))
+    weights = 1 / (material.rho * material.vp**2) if "p" in result.snapshots else material.rho
+    return np.nansum((weights * squares).reshape(len(squares), -1), axis=1)
+
+
 def late_growth(case, method, steps=STEPS):
-    """The motion in the last tenth of a run over that from a fifth to half way, and over its peak; and the plan.
+    """The amplitude in the last tenth of a run over that from a fifth to half way, and over its peak; and the plan.
 
     None if the method does not take the case.
     """
     model, ndim = case.model, case.model.ndim
-    receivers = wc.grid([*model.lower[:-1], 0], model.upper, 4 if ndim == 2 else 3)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wc.WavecoreWarning)
         # In float32 a displacement's round-off keeps stirring DFDM's fluids, which hides what the layers do.
         options = {"method": method, "dtype": "float64" if isinstance(method, wc.DFDM) else "float32"}
         try:
-            plan = wc.plan(model, case.source, receivers, 1.0, boundaries=case.boundaries, **options)
+            plan = wc.plan(model, case.source, [], 1.0, boundaries=case.boundaries, **options)
         except wc.InputError as error:
             if "does not support" in str(error):
                 return None
@@ -116,8 +124,10 @@ def late_growth(case, method, steps=STEPS):
         cost = plan.unknowns * (3 if isinstance(method, wc.DFDM) else 1)
         if cost > _MOST_UNKNOWNS[ndim] and plan.absorbing_width > _THIN[ndim]:
             thin = replace(case.boundaries, width=_THIN[ndim])
-            plan = wc.plan(model, case.source, receivers, 1.0, boundaries=thin, **options)
-        result = wc.simulate(model, case.source, receivers, steps * plan.dt, plan=plan, correct_dispersion=False)
-    motion = np.concatenate(list(result.traces.values())).astype(float)
-    tenths = np.array([np.sqrt(np.mean(part**2)) for part in np.array_split(motion, 10, axis=-1)])
+            plan = wc.plan(model, case.source, [], 1.0, boundaries=thin, **options)
+        duration = steps * plan.dt
+        # Uneven, so that no mode is always caught in one phase.
+        times = duration * np.linspace(0, 1, 81)[1:] ** 1.01
+        result = wc.simulate(model, case.source, [], duration, plan=plan, snapshots=times, correct_dispersion=False)
+    tenths = np.sqrt(_energies(model, result).reshape(10, -1).mean(axis=1))
     return tenths[-1] / max(tenths[2:5].max(), _ROUND_OFF * tenths.max()), tenths[-1] / tenths.max(), plan

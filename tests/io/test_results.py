@@ -15,7 +15,13 @@ def result(request):
     receivers = wc.Receivers(wc.line(model.lower, model.upper, 12), [f"Å{n:03d}" for n in range(12)])
     source = wc.Force([200] * (ndim - 1) + [50], RICKER, [1] * ndim)
     return wc.simulate(
-        model, source, receivers, 0.2, record=["vz", "p"], snapshots=[0.15, 0.2], boundaries=wc.Boundaries(width=4)
+        model,
+        source,
+        receivers,
+        0.2,
+        record=["vz", "p"],
+        snapshots=[0.15, 0.2],
+        boundaries=wc.Boundaries(width=4, absorber="pml"),
     )
 
 

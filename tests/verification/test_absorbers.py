@@ -46,10 +46,31 @@ def test_a_closed_box_has_no_absorber():
     assert (plan.absorber, plan.absorbing_width, plan.expected_reflection) == (None, 0, 0)
 
 
-def test_a_width_that_suited_a_pml_is_warned_of():
-    guide = GUIDES["soil"]
-    (text,) = wc.plan(guide.model, guide.source, [], 1, boundaries=wc.Boundaries("free", width=10)).warnings
-    assert "may reflect" in text and "leave out width" in text
+def test_splines_take_no_pml_under_a_free_solid():
+    model = wc.Model(VP, VS, RHO, **BOX)
+    kinds = [wc.plan(model, FORCE, [], 1, method=wc.Spline(), boundaries=b).absorber for b in (None, FREE_TOP)]
+    assert kinds == ["pml", "supergrid"]
+
+
+@pytest.mark.parametrize(("method", "points"), [(wc.FD(), 4), (wc.FD(), 7), (wc.Spline(), 5.5), (wc.Spline(), 10)])
+@pytest.mark.parametrize("width", [4, 8, 12, None])
+def test_the_expected_reflection_is_honest(method, points, width):
+    model = wc.LayeredModel([2000, 2200], [1100, 1250], 2000, interfaces=[200], size=(400, 400), spacing=44 / points)
+    shot = model, wc.Force((200, 150), RICKER, (0, 1)), [(300, 100), (100, 300), (390, 20)], 1.0
+    plan = wc.plan(*shot, method=method, boundaries=wc.Boundaries(width=width))
+    with quietly():
+        found = wc.simulate(*shot, plan=plan)
+        wanted = wc.simulate(*shot, method=method, boundaries=wc.Boundaries(width=70), dt=plan.dt)
+    error = min(worst_misfit(found, wanted), 1)
+    assert error / 3 < plan.expected_reflection < 3 * error + 0.005
+    assert error < (0.05 if width else 0.01) or any("Leave out width" in text for text in plan.warnings)
+
+
+def test_a_plan_warns_of_sources_that_its_layers_do_not_suit():
+    model = wc.Model(VP, VS, RHO, **BOX)
+    plan = wc.plan(model, FORCE, [], 1, boundaries=wc.Boundaries(absorber="supergrid"))
+    (text,) = wc.plan(model, wc.Force((100, 70), wc.Ricker(0.01), (0, 1)), [], 1, plan=plan).warnings
+    assert "make the plan with these sources" in text
 
 
 @subjects("2D")

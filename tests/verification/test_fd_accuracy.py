@@ -138,3 +138,8 @@ def test_reflections_on_the_staggered_grid():
         reflection(8, 10, wc.Force((500, 500), wc.Ricker(12.0), (0.6, 0.8)), receivers, (1000, 1000), 1.1, 900, vs=1440)
         < -70
     )
+
+
+def test_a_band_far_below_the_grids_keeps_taylors_taps():
+    shot = wc.Model(2000, shape=(41, 41), spacing=10), wc.PressureSource((100, 100), wc.Ricker(0.02)), [], 150
+    assert wc.plan(*shot).dt_limit == wc.plan(*shot, method=wc.FD(optimised=False)).dt_limit

@@ -104,6 +104,22 @@ def test_the_step_is_stable_wherever_air_meets_water(share):
     assert_bounded(run_steps(model, wc.PressureSource((20, 10), RICKER), [(40, 20)], 4000, 0.99))
 
 
+@subjects("2D", "grid", "free", elastic=True)
+@pytest.mark.parametrize(
+    ("shape", "faces"),
+    [((41, 2), ("free", "free")), ((41, 3), ("free", "rigid")), ((21, 16), ("free", "rigid", "free"))],
+)
+@pytest.mark.parametrize("vs", [80, 860])
+def test_the_reported_limit_holds_in_thin_plates_and_free_corners(subject, shape, faces, vs):
+    model, source = (
+        wc.Model(1500, vs, 2000, shape=shape, spacing=2),
+        wc.MomentTensor((21, 1), wc.Ricker(200.0), np.eye(2)),
+    )
+    assert_bounded(
+        run_steps(model, source, [(30, 1)], 4000, 0.99, method=subject.method, boundaries=wc.Boundaries(*faces))
+    )
+
+
 LAYERS = {
     "water": ([1500, 3400], [0, 1900], [1020, 2500]),
     "soft": ([1000, 3500], [500, 2000], [1400, 2000]),

@@ -15,7 +15,6 @@ from wavecore.driver.plan import FrozenPlan, Plan
 from wavecore.driver.schedule import Schedule, choose_step
 from wavecore.media.elevation import Elevation
 from wavecore.media.medium import Medium
-from wavecore.methods.absorbing.report import report
 from wavecore.methods.base import DiscreteProblem, Method, Request
 from wavecore.parallel.team import Team
 from wavecore.problem.advice import advice
@@ -147,7 +146,7 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
     schedule = Schedule.of(problem, frozen.dt, options.sample_interval, options.corrects_dispersion)
     needs = memory.needs(discrete, schedule, job.ranks, job.streamed)
     shortfall = memory.shortfall(needs, team) if job.to_run or job.ranks == team.size else None
-    layers = report(problem, frozen.discretisation.layers, methods.has_pml(job.method))
+    layers = methods.report_layers(job.method, problem, frozen.discretisation.layers)
     plan = Plan(
         job.method,
         discrete.scheme + _smoothing(problem.model),

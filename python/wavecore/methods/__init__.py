@@ -1,5 +1,8 @@
 """The registry of methods, cheapest first."""
 
+from wavecore.methods.absorbing.choice import pml_hazard
+from wavecore.methods.absorbing.layer import Layers
+from wavecore.methods.absorbing.report import Report, report
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM
@@ -38,8 +41,9 @@ def uses_model_grid(method: object) -> bool:
     return method is None or (isinstance(method, Method) and method._uses_model_grid)
 
 
-def has_pml(method: Method) -> bool:
-    return "pml" in method._absorbers
+def report_layers(method: Method, problem: Problem, layers: Layers) -> Report:
+    hazard = pml_hazard(problem) or method._own_pml_hazard(problem)
+    return report(problem, layers, hazard if "pml" in method._absorbers else None)
 
 
 def discretise(method: Method, problem: Problem, request: Request) -> Discretisation:

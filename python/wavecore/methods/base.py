@@ -200,5 +200,9 @@ class Method(ABC):
             return f'absorber="{problem.boundaries.absorber}"'
         return next((feature.value for feature in problem.features if feature not in self._supports), None)
 
+    def _own_pml_hazard(self, problem: Problem) -> str | None:
+        """A wave of the method's own making that a PML would amplify, if there is one."""
+        return None
+
     @abstractmethod
     def _discretise(self, problem: Problem, request: Request) -> Discretisation: ...

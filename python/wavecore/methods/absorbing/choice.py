@@ -43,7 +43,7 @@ def is_strong_guide(problem: Problem) -> bool:
     )
 
 
-def choose_absorber(problem: Problem, for_other_models: bool) -> str:
+def choose_absorber(problem: Problem, for_other_models: bool, own_hazard: str | None = None) -> str:
     if problem.boundaries.absorber != "auto":
         return problem.boundaries.absorber
-    return "supergrid" if pml_hazard(problem) or (problem.elastic and for_other_models) else "pml"
+    return "supergrid" if own_hazard or pml_hazard(problem) or (problem.elastic and for_other_models) else "pml"

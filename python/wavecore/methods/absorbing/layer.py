@@ -11,6 +11,7 @@ class Layer(ABC):
     spacing: float = field(kw_only=True)  # the thickness of a cell, in metres
     speed: float = field(kw_only=True)  # of the fastest wave that it is made for
     efficiency: float = field(default=1.0, kw_only=True)  # what one cell is worth, in cells of FD at order 8
+    sharpness: float = field(default=1.0, kw_only=True)  # and what a point to the wavelength is worth
     gap: int = field(default=0, kw_only=True)  # plain cells between the model and the layer
 
     absorber: ClassVar[str]

@@ -44,6 +44,7 @@ class Designer:
     # A PML's damping at a width that the user states, as the decades that it takes off a wave along the normal.
     stated_decades: Callable[[int], float]
     efficiency: float = 1.0
+    sharpness: float = 1.0
     power: int = 4  # of a PML's profile
     aim: float | None = None
     multiple: int = 1  # of the width
@@ -74,7 +75,12 @@ class Designer:
         return on_absorbing_faces(problem, lambda a, s: (layer := plain[a][s]) and finish(layer, faces[a, s]))
 
     def _layer(self, cells: int, exposure: Exposure, aim: float) -> Layer:
-        common = {"spacing": exposure.spacing, "speed": exposure.speed, "efficiency": self.efficiency}
+        common = {
+            "spacing": exposure.spacing,
+            "speed": exposure.speed,
+            "efficiency": self.efficiency,
+            "sharpness": self.sharpness,
+        }
         if self.absorber == "supergrid":
             # A thin layer does better with less stretch, and a thick one can afford more.
             e_folds = exposure.e_folds * (cells * self.efficiency / exposure.supergrid_cells) ** 0.15

@@ -114,6 +114,9 @@ def expected_reflection(layer: Layer, exposure: Exposure) -> float:
     """As a share of the direct wave, on the worst path."""
     cells = layer.cells * layer.efficiency
     if not isinstance(layer, Pml):
-        return min(0.005 * (exposure.supergrid_cells / cells) ** 2.8, 1.0)
+        # Short waves leave the grid's band at the first stretch, and a very thin layer has no room to dissipate.
+        for_short_waves = 11 + 14 * (4 / max(exposure.points * layer.sharpness, 4)) ** 3.6
+        steepness = 0.005 * (max(exposure.supergrid_cells, for_short_waves) / cells) ** 2.8
+        return min(float(steepness) + math.exp(3.4 - 0.7 * cells), 1.0)
     from_wall = layer.reflection ** (layer.speed / exposure.speed * exposure.grazing_cosine(layer.stretched_thickness))
     return min(float(from_wall) + exposure.pml_graininess(cells, layer.kappa > 1), 1.0)

@@ -15,7 +15,7 @@ from wavecore.support.digests import digest
 
 _DEFAULT_POINTS = 20.0  # for a phase error of 0.4%
 _NODES = 4  # that each axis needs
-_EFFICIENCY = 0.7
+_EFFICIENCY, _SHARPNESS = 0.7, 0.6  # in an absorbing layer
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,13 @@ class Curvilinear(Method):
             layers = release_1.curvilinear_layers(problem, base)
         else:
             design = absorbers.designer(problem, base, "supergrid", request)
-            layers = replace(design, efficiency=_EFFICIENCY).layers()
+            layers = replace(design, efficiency=_EFFICIENCY, sharpness=_SHARPNESS).layers()
         mesh = choose_mesh(problem, Layout(base, problem.faces, layers).with_room(lambda walls: _NODES), self.mesh)
         return CurvilinearMesh(
             grid=mesh.layout.inner,
             layers=mesh.layout.layers,
             ranges=problem.summary.inside,
+            as_release_1=request.as_release_1,
             blending=mesh.blending,
             turning=mesh.turning,
             ground=digest(problem.model.ground_shape()),

@@ -19,6 +19,7 @@ from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
 _EFFICIENCY = {"pml": 0.9, "supergrid": 0.62}  # of a span in an absorbing layer
+_SHARPNESS = 1.6
 
 
 def choose_layers(
@@ -55,7 +56,10 @@ def choose_layers(
         return replace(layer, shift=0.03 * max(shift, 0.02 * usual), fading_shift=shift, wall_friction=friction)
 
     design = Designer(problem, absorber, spacing, request.max_speed, lambda cells: min(0.6 * cells, 10))
-    layers = replace(design, efficiency=_EFFICIENCY[absorber], power=3).layers(finish)
+    # Slow rock has spans and a dissipation of its own, so a contrast costs fewer cells than on a grid.
+    contrast = problem.summary.inside.vp_max / problem.summary.inside.slowest
+    efficiency = _EFFICIENCY[absorber] * (max(contrast / 3, 1) ** 0.25 if absorber == "supergrid" else 1)
+    layers = replace(design, efficiency=efficiency, sharpness=_SHARPNESS * contrast, power=3).layers(finish)
 
     def as_released(axis: int, side: int) -> Pml | None:
         pml = layers[axis][side]

@@ -114,9 +114,10 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         points = _between(lower[0], upper[0], top, bottom, 0, 1)(
             np.stack(np.meshgrid(shares, np.linspace(0, 1, len(x)), indexing="ij"), axis=-1)
         )
-        speeds.append(np.minimum(slowest_speed(material(points)), fastest))
+        own = slowest_speed(material(points))
+        speeds.append(np.minimum(own, fastest))
         thickness = bottom(x) - top(x)
-        if thickness.min() < _THINNEST * step(speeds[-1].min()):
+        if thickness.min() < _THINNEST * step(1.0) * own.min():
             raise InputError(
                 f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, "
                 "which DFDM cannot mesh; use FD()"

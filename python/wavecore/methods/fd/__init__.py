@@ -108,7 +108,8 @@ class FD(Method):
         grid = solver_grid(problem, points, min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30))
         nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
         grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
-        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY.get(order, 1.0))
+        worth = _EFFICIENCY.get(order, 1.0)
+        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=worth, sharpness=worth)
         if self.accuracy:
             design = replace(design, aim=self.accuracy * _SHARE_OF_ACCURACY[absorber])
         layers = (
@@ -128,7 +129,7 @@ class FD(Method):
             layers=layers,
             ranges=inside,
             order=order,
-            bounds_cut_cells=not request.as_release_1,
+            as_release_1=request.as_release_1,
             solid_walls=staggered.solid_walls(problem),
             points_needed=needed,
         )

@@ -58,7 +58,6 @@ class Staggered(GridDiscretisation):
     order: int
     solid_walls: Walls
     points_needed: float  # fewer per wavelength are warned of
-    bounds_cut_cells: bool  # whether the stable step allows for them; the first release's did not
 
     def refusal(self, problem: Problem) -> str | None:
         for axis, side in np.argwhere(np.greater(solid_walls(problem), self.solid_walls)):
@@ -78,7 +77,7 @@ class Staggered(GridDiscretisation):
             functools.partial(node_values, problem, self.grid),
             functools.partial(node_density, problem, self.grid),
             team,
-            functools.partial(_density_between, problem, self.grid) if self.bounds_cut_cells else None,
+            None if self.as_release_1 else functools.partial(_density_between, problem, self.grid),
         )
         points, warnings = resolution(problem, max(spacing), self.points_needed, name)
         decomposition = layout.decompose(ranks, thinnest=max(2 * radius, 2), end=2 * radius + 3, layer_cost=1.5)

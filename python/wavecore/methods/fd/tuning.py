@@ -57,7 +57,7 @@ def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
     # The floor keeps the stencil sane where there is no source energy.
     weights, half_sine = _weights(problem, spacing), 2 * np.sin(_ANGLES / 2)
     error = stencils.conventional_symbol(np.array(plain.second), _ANGLES) - _ANGLES
-    size = np.linalg.norm(error * weights) / np.linalg.norm(_ANGLES * weights)
+    size = np.linalg.norm(error * weights) / np.linalg.norm(_ANGLES * weights) if weights.any() else 0.0
     if size < _GOOD_ENOUGH:
         return plain
     weights = np.maximum(weights, 0.02 * size)

@@ -12,6 +12,7 @@ from wavecore.problem.problem import Problem
 @dataclass(frozen=True, kw_only=True)
 class GridDiscretisation(Discretisation):
     grid: Grid  # without the absorbing layers
+    as_release_1: bool = False  # whether the stable step is that release's, which its files hold; it could be too long
 
     def layout(self, problem: Problem) -> Layout:
         return Layout(self.grid, problem.faces, self.layers)

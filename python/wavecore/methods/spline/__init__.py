@@ -19,7 +19,8 @@ from wavecore.support.errors import InputError
 
 _DEFAULT_POINTS = 10.0  # for a phase error of 0.1%
 _NODES = 9  # that an axis with a wall needs
-_EFFICIENCY = {"pml": 0.95, "supergrid": 0.85}
+_EFFICIENCY = {"pml": 0.95, "supergrid": 0.85}  # in an absorbing layer
+_SHARPNESS = 0.75
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ class Spline(Method):
     def _shapes_a_pml(self) -> bool:
         return (self.integrator, self.reflection, self.power, self.kappa, self.alpha) != ("strang", None, 4, 1, None)
 
+    def _own_pml_hazard(self, problem: Problem) -> str | None:
+        is_free = problem.elastic and any("free" in kinds for kinds in problem.faces)
+        return "the grid's spurious mode runs backwards along a free face" if is_free else None
+
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         grid = refined_between_walls(problem, solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS), _NODES)
         if self._shapes_a_pml and problem.boundaries.absorber == "supergrid":
@@ -83,8 +88,10 @@ class Spline(Method):
         if self._shapes_a_pml or request.as_release_1:
             # The laws that size a layer know only the usual profile.
             problem = release_1.with_width(problem, release_1.grid_width(None))
-        absorber = choose_absorber(problem, request.max_speed > 0)
-        design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY[absorber])
+        absorber = choose_absorber(problem, request.max_speed > 0, self._own_pml_hazard(problem))
+        design = replace(
+            absorbers.designer(problem, grid, absorber, request), efficiency=_EFFICIENCY[absorber], sharpness=_SHARPNESS
+        )
         usual = absorbers.velocity_stress_layers(design, grid, request)
         thinnest = min((layer.cells for *_, layer in each(usual)), default=0)
 
@@ -100,6 +107,7 @@ class Spline(Method):
             grid=grid,
             layers=layout.with_room(lambda walls: _NODES if walls else _NODES - 1 - thinnest).layers,
             ranges=problem.summary.inside,
+            as_release_1=request.as_release_1,
             neighbours=self.neighbours or default_neighbours(problem.dtype),
             integrator=self.integrator,
             smoothing=self.smoothing,

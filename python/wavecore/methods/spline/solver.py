@@ -27,8 +27,9 @@ from wavecore.support.records import record
 from wavecore.support.types import Array
 
 _POINTS_NEEDED = 5.5  # for a phase error of 1%
-# A solid's free surface carries a mode a little faster than any inside; the tests run at 0.99 of the limit.
-_FREE_SURFACE_STEP = 0.96
+# The derivative's highest wavenumber is the root of 3 inside, but a solid's free face carries a mode of its own.
+_HIGHEST_AT_A_FREE_FACE = 1.935
+_RELEASE_1_FREE_STEP = 0.96
 # Flat to sixth order for long waves, and zero to fourth at the grid scale, where the spurious grid mode lives.
 _POINT_FILTER = tuple(np.array([3, -8, -12, 72, 146, 72, -12, -8, 3]) / 256)
 
@@ -100,9 +101,11 @@ class SplineGrid(GridDiscretisation):
         medium = (problem, self.grid, self.smoothing)
         values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
         speed = limiting_speed(problem, self.grid, taps, values, density, team)
-        limit = 2 / (speed * np.sqrt(3) * np.linalg.norm(np.reciprocal(spacing)))
-        if problem.elastic and any("free" in kinds for kinds in problem.faces):
-            limit *= _FREE_SURFACE_STEP
+        free = np.array([problem.elastic and "free" in kinds for kinds in problem.faces])
+        highest = np.where(free & (not self.as_release_1), _HIGHEST_AT_A_FREE_FACE, np.sqrt(3))
+        limit = 2 / (speed * np.linalg.norm(highest / spacing))
+        if self.as_release_1 and free.any():
+            limit *= _RELEASE_1_FREE_STEP
         points, warnings = resolution(problem, max(spacing), _POINTS_NEEDED, "Spline")
         decomposition = layout.decompose(ranks, thinnest=self.neighbours + 1, end=2, layer_cost=1.3)
         fields = velocity_stress.field_count(problem)

@@ -28,6 +28,8 @@ from wavecore.support.types import Array
 _POINTS_NEEDED = 10.0  # for a phase error of 1.6%
 # The layers' dissipation takes a little of the margin; the tests run at 0.99 of the limit.
 _STEP_WITH_LAYERS = 0.95
+# Where free faces meet, a light node bears a whole cell's lambda. Each further face adds this share; measured.
+_CORNER_STIFFNESS = 0.35
 
 
 @record("curvilinear mesh")
@@ -47,7 +49,9 @@ class CurvilinearMesh(GridDiscretisation):
             layout, ndim = self.layout(problem), problem.ndim
             mesh = fitted_mesh(problem.model, layout, self.blending, self.turning)
             decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
-            extremes = [_extremes(problem, mesh, box) for box in _distinct_boxes(problem, mesh, team)]
+            free_axes = 0 if self.as_release_1 else sum("free" in kinds for kinds in problem.faces)
+            corner = 1 + _CORNER_STIFFNESS * max(free_axes - 1, 0)
+            extremes = [_extremes(problem, mesh, box, corner) for box in _distinct_boxes(problem, mesh, team)]
         highest, unstretched, longest = team.allreduce_max(*np.max([(0, 0, 0), *extremes], axis=0))
         points, warnings = resolution(problem, longest, _POINTS_NEEDED, "Curvilinear")
         kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
@@ -125,7 +129,7 @@ def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
         yield from slabs(box, problem.model.slab_axis, team.rank, team.size)
 
 
-def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float, float]:
+def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float) -> tuple[float, float, float]:
     """A quarter of the largest squared frequency that any node of a box can have; the part of it that stretching
     all axes but one would leave; and the longest edge there that lies in the model.
 
@@ -136,7 +140,7 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box) -> tuple[float, float, flo
     rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box))
     core = (slice(1, -1),) * mesh.ndim
     mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in axes], axis=0)
-    lam = pair_means(np.maximum(lam, 0), (*axes, *axes))
+    lam = corner * pair_means(np.maximum(lam, 0), (*axes, *axes))
     curved = box[-1].start < mesh.curved_levels
     local = mesh.columns(box if curved else tuple(part[:1] for part in box))
     normals, volume = mesh.metric(*local)

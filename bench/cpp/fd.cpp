@@ -27,11 +27,15 @@ void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Ind
 void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
   if (!harness.wants(name)) return;
   const Block block = harness.block(shape);
-  std::array<StaggeredTaps, 3> taps;
-  for (int axis = 0; axis < 3; ++axis) {
-    taps[axis].pairs = {9.0 / 8, -1.0 / 24};
-    taps[axis].bands.fill(std::vector<double>(6 * block.shape[axis]));
+  const std::vector<double> pairs{9.0 / 8, -1.0 / 24};
+  StaggeredSpec taps;
+  for (int axis = 0; axis < 2; ++axis) {
+    const Table unused{6, block.shape[axis], std::vector<double>(6 * block.shape[axis])};
+    taps.horizontal[axis] = {pairs, {}, {unused, unused}, {unused, unused}};
   }
+  const std::vector<double> ones(block.shape[2], 1);
+  const BandSpec plain{{1, block.shape[2], ones}, std::vector<bool>(block.shape[2], true)};
+  taps.vertical = {pairs, {ones, ones}, {{{plain, plain}, {plain, plain}}}, {}};
   const VelocityStressSpec spec{bench::Harness::axes(block, width), true, false};
   const bench::Cost cost = block.dimensions == 2 ? bench::Cost{80, 60} : bench::Cost{140, 132};
   harness.run(name, *make_staggered<float>(block, spec, taps), shape, 0.1F, cost, steps);

@@ -29,12 +29,21 @@ void bind_fd(py::module_& module) {
     const ConventionalSpec spec{block, axes, second, staggered, depth};
     return in_precision(dtype, [&](auto zero) { return make_conventional<decltype(zero)>(spec); });
   });
-  py::class_<StaggeredTaps>(module, "StaggeredTaps")
+  using Values = std::vector<double>;
+  using Tables = std::array<Table, 2>;
+  using Bands = std::array<std::array<BandSpec, 2>, 2>;
+  using Rows = std::array<Values, 2>;
+  py::class_<HorizontalSpec>(module, "HorizontalSpec").def(py::init<Values, std::array<Index, 2>, Tables, Tables>());
+  py::class_<BandSpec>(module, "BandSpec").def(py::init<Table, std::vector<bool>>());
+  py::class_<VerticalSpec>(module, "VerticalSpec").def(py::init<Values, Rows, Bands, std::vector<Index>>());
+  py::class_<ReliefSpec>(module, "ReliefSpec")
       .def(py::init<>())
-      .def(py::init<std::vector<double>, std::array<Index, 2>, std::array<std::vector<double>, 2>>());
-  module.def("staggered", [](const py::dtype& dtype, const Block& block, const VelocityStressSpec& spec,
-                             const std::array<StaggeredTaps, 3>& taps) {
-    return in_precision(dtype, [&](auto zero) { return make_staggered<decltype(zero)>(block, spec, taps); });
+      .def(py::init<Values, Bands, std::vector<Rows>, std::vector<Rows>>());
+  py::class_<StaggeredSpec>(module, "StaggeredSpec")
+      .def(py::init<std::array<HorizontalSpec, 2>, VerticalSpec, ReliefSpec, Index, Values>());
+  module.def("staggered", [](const py::dtype& dtype, const Block& block, const VelocityStressSpec& physics,
+                             const StaggeredSpec& spec) {
+    return in_precision(dtype, [&](auto zero) { return make_staggered<decltype(zero)>(block, physics, spec); });
   });
 }
 

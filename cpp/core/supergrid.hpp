@@ -2,6 +2,7 @@
 //   gain D2 (weight D2 v),   D2 = [1 -2 1],
 // of its value a step before. The energy's own weight is 1 / gain, and the medium does not change across a layer, so
 // this takes energy out of any field. The inner difference is taken in the stress pass, when v is at rest.
+// Where cells change their volume across a layer, the weight is multiplied by that and the gain divided.
 #pragma once
 
 #include "core/simd.hpp"
@@ -10,9 +11,12 @@
 namespace wavecore::WAVECORE_TARGET {
 
 template <class T, Pass Stage, bool Along>
-[[gnu::noinline]] void dissipate_run(T* v, Index stride, T* held, Index held_stride, const T* table, Index count) {
+[[gnu::noinline]] void dissipate_run(T* v, Index stride, T* held, Index held_stride, const T* table, const T* volume,
+                                     Index count) {
   for (Index k = 0; k < count; k += kLanes<T>) {
-    const Vec<T> factor = Along ? load(table + k) : splat(*table);
+    Vec<T> factor = Along ? load(table + k) : splat(*table);
+    if (!Along && volume != nullptr)
+      factor = Stage == kStressPass ? factor * load(volume + k) : factor / load(volume + k);
     if constexpr (Stage == kStressPass) {
       store(held + k, factor * (load(v + k - stride) + load(v + k + stride) - T{2} * load(v + k)));
     } else {
@@ -22,9 +26,10 @@ template <class T, Pass Stage, bool Along>
   }
 }
 
-// On row (i, j) from k = `from` to `to`, after the pass has updated it.
+// On row (i, j) from k = `from` to `to`, after the pass has updated it. `volumes` are rows by component.
 template <class T, int Dimensions, bool Staggered, Pass Stage>
-[[gnu::noinline]] void dissipate(const VelocityStress<T>& arrays, Index i, Index j, Index from, Index to) {
+[[gnu::noinline]] void dissipate(const VelocityStress<T>& arrays, Index i, Index j, Index from, Index to,
+                                 T* const* volumes = nullptr) {
   for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA {
     const Layers<T>& layers = arrays.layers[axis];
     const auto run = [&](Index3 point, Index count) WAVECORE_LAMBDA {
@@ -38,7 +43,8 @@ template <class T, int Dimensions, bool Staggered, Pass Stage>
         if (axis() < 2 && *table == 0) continue;
         const View<T>& held = layers.second_difference[c];
         dissipate_run<T, Stage, axis() == 2>(arrays.velocity[c] + at, arrays.layout.stride[axis],
-                                             held.row(point[0], point[1]) + point[2], held.stride[axis], table, count);
+                                             held.row(point[0], point[1]) + point[2], held.stride[axis], table,
+                                             volumes == nullptr ? nullptr : volumes[c] + from, count);
       }
     };
     if constexpr (axis() == 2) {

@@ -38,16 +38,30 @@ class Coupling {
     first_.push_back(std::ssize(terms_));
   }
 
-  // Every worker calls this; it returns when all have finished.
+  [[nodiscard]] bool empty() const { return terms_.empty(); }
+
+  // Every worker calls each of these; they return when all have finished.
   void apply(Worker worker) const {
-    if (terms_.empty()) return;
-    const Range planes = worker.share(std::ssize(first_) - 1);
-    for (Index n = first_[planes.begin]; n < first_[planes.end]; ++n)
-      *terms_[n].target += terms_[n].weight * *terms_[n].source;
-    worker.wait_for_all();
+    each(worker, [&](Index n) { *terms_[n].target += terms_[n].weight * *terms_[n].source; });
+  }
+  // These two act on how the sources change between them, and a source may be a target too.
+  void remember(Worker worker, T* held) const {
+    each(worker, [&](Index n) { held[n] = *terms_[n].source; });
+  }
+  void apply_to_change(Worker worker, T* held) const {
+    each(worker, [&](Index n) { held[n] = *terms_[n].source - held[n]; });
+    each(worker, [&](Index n) { *terms_[n].target += terms_[n].weight * held[n]; });
   }
 
  private:
+  template <class Body>
+  void each(Worker worker, Body body) const {
+    if (empty()) return;
+    const Range planes = worker.share(std::ssize(first_) - 1);
+    for (Index n = first_[planes.begin]; n < first_[planes.end]; ++n) body(n);
+    worker.wait_for_all();
+  }
+
   struct Term {
     T* target;
     const T* source;

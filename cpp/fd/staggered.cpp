@@ -1,5 +1,6 @@
 #include "fd/staggered.hpp"
 
+#include "fd/ground_motion.hpp"
 #include "fd/staggered_kernel.hpp"
 #include "parallel/sweep.hpp"
 
@@ -7,82 +8,261 @@ namespace wavecore {
 
 namespace {
 
+template <class T, class Taps>
+void copy_taps(const std::vector<double>& pairs, Taps& taps) {
+  std::ranges::transform(std::span(pairs).first(std::min(pairs.size(), taps.size())), taps.begin(),
+                         [](double tap) { return static_cast<T>(tap); });
+}
+
 template <class T>
 class Staggered final : public VelocityStressStepper<T> {
  public:
-  Staggered(const Block& block, const VelocityStressSpec& spec, const std::array<StaggeredTaps, 3>& taps, int radius)
-      : VelocityStressStepper<T>(spec, block.dimensions, block.shape,
+  Staggered(const Block& block, const VelocityStressSpec& physics, const StaggeredSpec& spec, int radius)
+      : VelocityStressStepper<T>(physics, block.dimensions, block.shape,
                                  block.halo(std::max(radius + 1, staggered_kernel_radius(radius))), block.threads, true,
                                  block.is_cut_along(2) ? RowEnds::kApart : RowEnds::kShared),
-        kernels_(WAVECORE_DISPATCH(this->isa(), staggered_kernels<T>(block.dimensions, spec.elastic, radius))),
+        kernels_(WAVECORE_DISPATCH(this->isa(), staggered_kernels<T>(block.dimensions, physics.elastic, radius))),
         exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
-        refresh_(block.transport) {
+        refresh_(block.transport),
+        rows_(this->threads()),
+        size_(block.shape[2]) {
     args_.arrays = this->arrays_;
-    args_.band_radius = radius + 1;
+    args_.map.radius = radius;
+    args_.free_nodes[1] = {-1, -1};
     for (const int axis : this->axes_) {
-      set_up_axis(taps[axis], spec.axes[axis], axis, block.shape[axis], radius);
-      Index3 width{};
-      width[axis] = radius;
+      const std::array<int, 2>& parity = physics.axes[axis].parity;
+      args_.free_nodes[axis] = {parity[0] < 0 ? 0 : -1, parity[1] < 0 ? block.shape[axis] - 1 : -1};
+      if (axis < 2) set_up_horizontal(spec.horizontal[axis], axis, block.shape[axis]);
       for (const Pass pass : {kVelocityPass, kStressPass}) {
-        for (const Index field : this->differentiated(pass, axis)) block.add_halo(exchanges_[pass], field, width);
+        for (const Index field : this->differentiated(pass, axis))
+          block.add_halo(exchanges_[pass], field, only_along(axis, radius));
       }
     }
+    if (block.is_cut_along(2) && !(spec.relief.profiles.empty() && spec.vertical.interfaces.empty()))
+      throw std::invalid_argument("a mapped grid cannot be cut along z");
+    set_up_vertical(spec.vertical);
+    set_up_relief(spec.relief);
+    find_plain_runs();
     for (Index field = 0; field < std::ssize(this->fields_); ++field) block.add_halo(refresh_, field, block.halo(2));
+    if (spec.tracked_steps > 0) set_up_tracking(spec);
     // Three fields are differentiated along x, and so stay in the cache for 2 * radius planes.
     const Index row_bytes = args_.arrays.layout.stride[1] * Index{sizeof(T)};
-    const Index rows = private_cache_bytes() / 2 / ((spec.elastic ? 3 * radius + 9 : radius + 5) * 2 * row_bytes);
+    const Index rows = private_cache_bytes() / 2 / ((physics.elastic ? 3 * radius + 9 : radius + 5) * 2 * row_bytes);
     sweep_ = Sweep(block, this->threads(), radius, {}, kLine<T>, std::max<Index>(rows, 8));
-    if (!refresh_.active()) this->follow_frontier(radius, {});
+    // The curved rows of a column are updated together or not at all, and so are the two rows of an interface.
+    const Index whole = std::max(args_.map.curved.end, interfaces_.empty() ? 0 : interfaces_.back() + 2);
+    if (!refresh_.active()) this->follow_frontier(radius, {{{}, {}, {std::min(whole, size_), 0}}});
   }
 
   void refresh_halos() override { refresh_.run(this->fields_.data()); }
 
   void set_coupling(const std::vector<CouplingEntry>& entries) {
     std::array<std::vector<CouplingEntry>, 2> by_pass;
-    for (const CouplingEntry& entry : entries)
-      by_pass[entry.target < this->dimensions_ ? kVelocityPass : kStressPass].push_back(entry);
+    std::vector<CouplingEntry> among_stresses;
+    for (const CouplingEntry& entry : entries) {
+      const auto is_stress = [&](Index field) { return field >= this->dimensions_; };
+      if (is_stress(entry.target) && is_stress(entry.source)) {
+        among_stresses.push_back(entry);
+      } else {
+        by_pass[is_stress(entry.target) ? kStressPass : kVelocityPass].push_back(entry);
+      }
+    }
     for (const Pass pass : {kVelocityPass, kStressPass})
       couplings_[pass] = Coupling<T>(std::move(by_pass[pass]), this->fields_);
+    earlier_stresses_.resize(among_stresses.size());
+    laminates_ = Coupling<T>(std::move(among_stresses), this->fields_);
   }
 
  private:
-  void set_up_axis(const StaggeredTaps& taps, const Axis& ends, int axis, Index size, int radius) {
-    StaggeredAxis<T>& target = args_.axes[axis];
-    if (std::ssize(taps.pairs) != radius) throw std::invalid_argument("the taps do not fit the order");
-    std::ranges::transform(taps.pairs, target.taps.begin(), [](double tap) { return static_cast<T>(tap); });
-    target.closure = Edges::of(taps.closure, size, axis == 2 ? kLine<T> : 1);
-    target.pitch = size;
+  static Index3 only_along(int axis, Index width) {
+    Index3 widths{};
+    widths[axis] = width;
+    return widths;
+  }
+
+  const T* add_row(const std::vector<double>& values) {
+    if (std::ssize(values) != size_) throw std::invalid_argument("a table does not fit the rows");
+    return this->add_table(values);
+  }
+
+  void set_up_horizontal(const HorizontalSpec& spec, int axis, Index size) {
+    HorizontalTaps<T>& taps = args_.map.horizontal[axis];
+    if (std::ssize(spec.pairs) != args_.map.radius) throw std::invalid_argument("the taps do not fit the order");
+    copy_taps<T>(spec.pairs, args_.taps[axis]);
+    taps.closure = Edges::of(spec.closure, size, 1);
+    taps.pitch = size;
     for (int half = 0; half < 2; ++half) {
-      if (std::ssize(taps.bands[half]) != size * 2 * (radius + 1))
-        throw std::invalid_argument("a band does not fit its axis");
-      target.band[half] = this->add_table(taps.bands[half]);
+      spec.derivative[half].require(2 * args_.map.radius + 2, size);
+      spec.interpolation[half].require(2 * args_.map.radius + 2, size);
+      taps.derivative[half] = this->add_table(spec.derivative[half].values);
+      taps.interpolation[half] = this->add_table(spec.interpolation[half].values);
     }
-    target.free_node = {ends.parity[0] < 0 ? 0 : -1, ends.parity[1] < 0 ? size - 1 : -1};
+  }
+
+  Band<T> add_band(const BandSpec& spec) {
+    const Index count = spec.taps.rows;
+    spec.taps.require(count | 1, size_);
+    if (std::ssize(spec.plain) != size_ || count > kWidestBand) throw std::invalid_argument("a band does not fit");
+    // One diagonal more, as they are taken two at a time.
+    const View<T> taps = this->allocate({count + 1, 1, size_}, {}).view();
+    auto& lines = band_lines_.emplace_back();
+    for (Index from = 0; from < size_; from += kLine<T>) {
+      const Index to = std::min(from + kLine<T>, size_);
+      Range used{count / 2, count / 2 + 1};
+      for (Index n = 0; n < count; ++n) {
+        for (Index k = from; k < to; ++k) {
+          taps.row(n, 0)[k] = static_cast<T>(spec.taps.at(n, k));
+          if (spec.taps.at(n, k) != 0) used = {std::min(used.begin, n), std::max(used.end, n + 1)};
+        }
+      }
+      const bool plain = std::all_of(spec.plain.begin() + from, spec.plain.begin() + to, std::identity{});
+      lines.push_back({static_cast<int>(used.begin), plain ? 0 : static_cast<int>(round_up(used.end - used.begin, 2))});
+    }
+    return {taps.data, taps.stride[0], static_cast<int>(count / 2), lines.data()};
+  }
+
+  void set_up_vertical(const VerticalSpec& spec) {
+    copy_taps<T>(spec.pairs, args_.taps[2]);
+    for (int half = 0; half < 2; ++half) {
+      args_.map.gain[half] = add_row(spec.gain[half]);
+      for (const Pass pass : {kVelocityPass, kStressPass})
+        args_.vertical[pass][half] = add_band(spec.derivative[pass][half]);
+    }
+    args_.interfaces = interfaces_ = spec.interfaces;
+    if (interfaces_.empty()) return;
+    if (!std::ranges::is_sorted(interfaces_) || interfaces_.front() < 0 || interfaces_.back() + 1 >= size_)
+      throw std::invalid_argument("an interface lies outside the rows");
+    const Index3 shape = args_.arrays.layout.shape;
+    args_.welds = this->add_coefficient("welds", {shape[0], shape[1], kWeldShares * std::ssize(interfaces_)}, {});
+  }
+
+  Relief<T> add_relief(const ReliefSpec& spec, std::size_t n) {
+    const Index3 shape = args_.arrays.layout.shape;
+    const Index3 halo = args_.arrays.layout.halo;
+    Relief<T> relief;
+    relief.rows = {size_, 0};
+    for (int half = 0; half < 2; ++half) {
+      relief.profile[half] = add_row(spec.profiles[n][half]);
+      relief.stretch[half] = add_row(spec.stretches.at(n)[half]);
+      for (Index k = 0; k < size_; ++k) {
+        if (relief.profile[half][k] == 0 && relief.stretch[half][k] == 0) continue;
+        relief.rows = {std::min(relief.rows.begin, round_down(k, kLine<T>)),
+                       std::max(relief.rows.end, round_up(k + 1, kLine<T>))};
+        const Index reach = args_.map.collocated[kStressPass][half].reach;
+        Range& curved = args_.map.curved;
+        curved = {std::min(curved.begin, round_down(std::max<Index>(k - reach, 0), kLine<T>)),
+                  std::max(curved.end, round_up(std::min(k + reach + 1, size_), kLine<T>))};
+      }
+    }
+    for (int place = 0; place < 2 * (this->dimensions_ - 1); ++place) {
+      for (int which = 0; which < this->dimensions_; ++which) {
+        const std::string name =
+            "relief " + std::to_string(n) + " " + std::to_string(place) + " " + std::to_string(which);
+        relief.surface[place][which] = this->add_coefficient(name, {shape[0], 1, shape[1]}, {halo[0], 0, halo[1]});
+      }
+    }
+    return relief;
+  }
+
+  void set_up_relief(const ReliefSpec& spec) {
+    if (spec.profiles.empty()) return;
+    MappedArgs<T>& map = args_.map;
+    args_.mapped = WAVECORE_DISPATCH(this->isa(), mapped_kernels<T>(map.radius));
+    copy_taps<T>(spec.pairs, map.pairs);
+    for (const Pass pass : {kVelocityPass, kStressPass}) {
+      for (int half = 0; half < 2; ++half) map.collocated[pass][half] = add_band(spec.collocated[pass][half]);
+    }
+    map.curved = {size_, 0};
+    for (std::size_t n = 0; n < spec.profiles.size(); ++n) reliefs_.push_back(add_relief(spec, n));
+    map.reliefs = reliefs_;
+    for (MappedRows<T>& rows : rows_) {
+      const View<T> space = this->allocate({15, 1, size_}, {0, 0, kWidestBand / 2}).view();
+      for (Index component = 0; component < 3; ++component) {
+        for (Index axis = 0; axis < 2; ++axis) {
+          rows.derivatives[axis][component] = space.row(5 * component + axis, 0);
+          rows.interpolated[axis][component] = space.row(5 * component + 2 + axis, 0);
+        }
+        std::fill_n(rows.volumes[component] = space.row(5 * component + 4, 0), round_up(size_, kLine<T>), T{1});
+      }
+    }
+  }
+
+  void find_plain_runs() {
+    for (Index k = 0; k < size_; k += kLine<T>) {
+      const auto is_plain = [&](const auto& bands) { return bands[0].is_plain(k) && bands[1].is_plain(k); };
+      const bool curved = k >= args_.map.curved.begin && k < args_.map.curved.end;
+      if (curved || args_.arrays.layers[2].edges.contain(k) || !std::ranges::all_of(args_.vertical, is_plain)) continue;
+      if (plain_runs_.empty() || plain_runs_.back().end != k) plain_runs_.push_back({k, k});
+      plain_runs_.back().end += kLine<T>;
+    }
+    args_.plain_runs = plain_runs_;
+  }
+
+  void set_up_tracking(const StaggeredSpec& spec) {
+    const Index3 shape = args_.arrays.layout.shape;
+    tracked_steps_ = spec.tracked_steps;
+    to_ground_.resize(std::min<std::size_t>(spec.to_ground.size(), size_));
+    copy_taps<T>(spec.to_ground, to_ground_);
+    peak_ = this->add_field({shape[0], 1, shape[1]}, {});
+    this->name_state("peak ground motion", {peak_.data, {shape[0], shape[1], 1}, {peak_.stride[0], 1, 1}});
+    const View<T> counter = this->add_state({1, 1, 1});
+    this->name_state("steps taken", counter, std::nullopt);
+    steps_taken_ = counter.data;
   }
 
   void confine(const Box& box) override { sweep_.confine(box); }
 
   void update(Worker worker, Pass pass) override {
-    sweep_.run(worker, exchanges_[pass], this->fields_.data(), [&](const Box& box) { kernels_[pass](args_, box); });
-    couplings_[pass].apply(worker);
+    const bool tracks =
+        pass == kStressPass && steps_taken_ != nullptr && *steps_taken_ < static_cast<T>(tracked_steps_);
+    if (pass == kStressPass) laminates_.remember(worker, earlier_stresses_.data());
+    // The corrections come first, so that free faces, welds and sums of velocity see them. They need the halos.
+    const bool is_corrected = !couplings_[pass].empty();
+    if (is_corrected) {
+      if (worker.leads()) exchanges_[pass].run(this->fields_.data());
+      if (exchanges_[pass].active()) worker.wait_for_all();
+      couplings_[pass].apply(worker);
+    }
+    sweep_.run(worker, is_corrected ? no_exchange_ : exchanges_[pass], this->fields_.data(),
+               [&](const Box& box) { kernels_[pass](args_, box, rows_[worker.id]); });
+    if (pass == kStressPass) laminates_.apply_to_change(worker, earlier_stresses_.data());
+    if (!tracks) return;
+    track_ground_motion<T>(args_.map, args_.arrays, to_ground_, peak_, worker.share(peak_.shape[0]));
+    if (worker.leads()) *steps_taken_ += 1;
+    worker.wait_for_all();
   }
+
+  static constexpr Index kWidestBand = 49;
 
   std::array<StaggeredKernel<T>, 2> kernels_;
   StaggeredArgs<T> args_;
   std::array<Exchange<T>, 2> exchanges_;
   Exchange<T> refresh_;
+  Exchange<T> no_exchange_;
   std::array<Coupling<T>, 2> couplings_;
+  Coupling<T> laminates_;
+  std::vector<T> earlier_stresses_;
   Sweep sweep_;
+  std::vector<MappedRows<T>> rows_;  // by thread
+  Index size_;                       // of a column
+  std::vector<std::vector<typename Band<T>::Diagonals>> band_lines_;
+  std::vector<Range> plain_runs_;
+  std::vector<Index> interfaces_;
+  std::vector<Relief<T>> reliefs_;
+  View<T> peak_;
+  std::vector<T> to_ground_;
+  Index tracked_steps_ = 0;
+  T* steps_taken_ = nullptr;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& spec,
-                                           const std::array<StaggeredTaps, 3>& taps) {
-  const auto radius = static_cast<int>(taps[0].pairs.size());
+std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& physics,
+                                           const StaggeredSpec& spec) {
+  const auto radius = static_cast<int>(spec.vertical.pairs.size());
   if (radius < 1 || radius > 8) throw std::invalid_argument("the order must be 2, 4, ... or 16");
-  return std::make_unique<Staggered<T>>(block, spec, taps, radius);
+  return std::make_unique<Staggered<T>>(block, physics, spec, radius);
 }
 
 template <class T>
@@ -92,9 +272,7 @@ void set_coupling(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries
 
 template void set_coupling(Stepper<float>&, const std::vector<CouplingEntry>&);
 template void set_coupling(Stepper<double>&, const std::vector<CouplingEntry>&);
-template std::unique_ptr<Stepper<float>> make_staggered(const Block&, const VelocityStressSpec&,
-                                                        const std::array<StaggeredTaps, 3>&);
-template std::unique_ptr<Stepper<double>> make_staggered(const Block&, const VelocityStressSpec&,
-                                                         const std::array<StaggeredTaps, 3>&);
+template std::unique_ptr<Stepper<float>> make_staggered(const Block&, const VelocityStressSpec&, const StaggeredSpec&);
+template std::unique_ptr<Stepper<double>> make_staggered(const Block&, const VelocityStressSpec&, const StaggeredSpec&);
 
 }  // namespace wavecore

@@ -1,27 +1,61 @@
-// The stepper for variable-density acoustics and isotropic elasticity on a staggered grid.
+// The stepper for variable-density acoustics and isotropic elasticity on a staggered grid, whose rows may follow
+// the ground and interfaces.
 #pragma once
 
 #include <memory>
 
+#include "core/table.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "fd/coupling.hpp"
 #include "parallel/block.hpp"
 
 namespace wavecore {
 
-struct StaggeredTaps {
+// Along x or y. Tables are [tap, point] with 2 (radius + 1) taps: first from half nodes to nodes, then the other way.
+struct HorizontalSpec {
   std::vector<double> pairs;
-  // The points at each end that take their taps from the bands, which hold 2 (radius + 1) taps,
-  // each for every point of the axis: first from half nodes to nodes, then the other way.
-  std::array<Index, 2> closure{};
-  std::array<std::vector<double>, 2> bands;
+  std::array<Index, 2> closure{};  // the points at each end whose taps are not the interior's
+  std::array<Table, 2> derivative;
+  std::array<Table, 2> interpolation;
 };
 
-template <class T>
-std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& spec,
-                                           const std::array<StaggeredTaps, 3>& taps);
+// An operator along z, as [diagonal, row] with the main diagonal in the middle.
+struct BandSpec {
+  Table taps;
+  std::vector<bool> plain;  // by row, whether its taps are the interior's
+};
 
-// Corrects the stencil of a stepper from make_staggered, after each pass.
+// Pairs are on nodes, then on half nodes.
+struct VerticalSpec {
+  std::vector<double> pairs;
+  std::array<std::vector<double>, 2> gain;            // what multiplies a derivative by the row's number
+  std::array<std::array<BandSpec, 2>, 2> derivative;  // by pass, and by where the result lies
+  std::vector<Index> interfaces;                      // the upper of the two rows on each
+};
+
+// See mapped_kernel.cpp. Pairs are on nodes, then on half nodes.
+struct ReliefSpec {
+  std::vector<double> pairs;                          // of the collocated derivative
+  std::array<std::array<BandSpec, 2>, 2> collocated;  // by pass
+  std::vector<std::array<std::vector<double>, 2>> profiles;
+  std::vector<std::array<std::vector<double>, 2>> stretches;
+};
+
+struct StaggeredSpec {
+  std::array<HorizontalSpec, 2> horizontal;
+  VerticalSpec vertical;
+  ReliefSpec relief;
+  // The largest squared speed of each node of the ground is kept for this many steps, as the field after the others.
+  Index tracked_steps = 0;
+  std::vector<double> to_ground;  // takes the first half nodes there
+};
+
+// Further coefficients: "welds", and for surface n "relief n P Q", with P the place and Q the quantity of `Relief`.
+template <class T>
+std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& physics,
+                                           const StaggeredSpec& spec);
+
+// Corrects the stencil of a stepper from make_staggered. Entries from a stress to a stress act on what a pass adds.
 template <class T>
 void set_coupling(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries);
 

@@ -5,32 +5,18 @@
 
 #include "core/supergrid.hpp"
 #include "core/velocity_stress_physics.hpp"
+#include "fd/banded.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
 namespace {
-
-// Taps that vary from point to point; `f` is the first point read.
-template <class T, bool Along>
-[[gnu::noinline]] Vec<T> banded(const T* f, Index stride, const T* taps, Index pitch, int count) {
-  Vec<T> even{};
-  Vec<T> odd{};
-  const auto tap = [&](int n) { return Along ? load(taps + n * pitch) : splat(taps[n * pitch]); };
-  for (int n = 0; n < count; n += 2) {
-    even += tap(n) * load(f + n * stride);
-    odd += tap(n + 1) * load(f + (n + 1) * stride);
-  }
-  return even + odd;
-}
 
 // Makes the normal stress on each free face zero, and moves the others as the strain that does so would.
 template <class T, int Dimensions>
 [[gnu::noinline]] void release_surface(const StaggeredArgs<T>& args, Index3 point) {
   const VelocityStress<T>& arrays = args.arrays;
   const Index at = arrays.layout.offset(point[0], point[1]) + point[2];
-  const auto is_free = [&](int a) {
-    return point[a] == args.axes[a].free_node[0] || point[a] == args.axes[a].free_node[1];
-  };
+  const auto is_free = [&](int a) { return point[a] == args.free_nodes[a][0] || point[a] == args.free_nodes[a][1]; };
   T sum = 0;
   T stiffness = 2 * arrays.mu[at];
   for_axes<Dimensions>([&](int a) {
@@ -43,26 +29,49 @@ template <class T, int Dimensions>
   });
 }
 
+template <class T, Pass Stage>
+[[gnu::noinline]] void weld(const StaggeredArgs<T>& args, Index i, Index j) {
+  const T* shares = args.welds.row(i, j);
+  for (const Index k : args.interfaces) {
+    for (int axis = 0; axis < (Stage == kVelocityPass ? 2 : 3); ++axis) {
+      T* field = Stage == kVelocityPass ? args.arrays.velocity[axis] : args.arrays.stress[axis][axis];
+      if (field == nullptr) continue;
+      T* pair = field + args.arrays.layout.offset(i, j) + k;
+      const T* own = shares + (Stage == kVelocityPass ? 2 * axis : 4);
+      const T jump = pair[1] - pair[0];
+      pair[0] += own[0] * jump;
+      pair[1] -= own[1] * jump;
+    }
+    shares += kWeldShares;
+  }
+}
+
 template <class T, int Dimensions, bool Elastic, int Radius, Pass Stage>
 class Staggered {
  public:
-  static void run(const StaggeredArgs<T>& args, const Box& box) {
-    const Edges& layers = args.arrays.layers[2].edges;
-    const Edges& closure = args.axes[2].closure;
-    const auto clamp = [](Index k, Index low, Index high) { return k < low ? low : k > high ? high : k; };
-    const Index from = clamp(layers.low > closure.low ? layers.low : closure.low, box.lo[2], box.hi[2]);
-    const Index to = clamp(layers.high < closure.high ? layers.high : closure.high, from, box.hi[2]);
+  static void run(const StaggeredArgs<T>& args, const Box& box, const MappedRows<T>& rows) {
+    const bool curved = box.lo[2] < args.map.curved.end;
     for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
       for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
-        const Staggered row(args, i, j);
-        if (row.layers_.across() || row.closed_[0] || row.closed_[1]) {
-          row.sweep<true>(box.lo[2], box.hi[2]);
-        } else {
-          row.sweep<true>(box.lo[2], from);
-          row.sweep<false>(from, to);
-          row.sweep<true>(to, box.hi[2]);
+        const Staggered row(args, i, j, rows);
+        if (curved) args.mapped.differentiate[Stage](args.map, args.arrays, i, j, rows);
+        Index done = box.lo[2];
+        if (!(row.layers_.across() || row.closed_[0] || row.closed_[1])) {
+          for (const Range run : args.plain_runs) {
+            if (run.end <= done || run.begin >= box.hi[2]) continue;
+            row.sweep<true>(done, run.begin);
+            row.sweep<false>(std::max(done, run.begin), std::min(run.end, box.hi[2]));
+            done = run.end;
+          }
         }
-        if (args.arrays.supergrid) dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2]);
+        row.sweep<true>(done, box.hi[2]);
+        if (args.arrays.supergrid) {
+          const bool weighed = curved && row.layers_.across();
+          if (weighed) args.mapped.measure(args.map, args.arrays, i, j, rows);
+          dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2],
+                                                weighed ? rows.volumes.data() : nullptr);
+        }
+        if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
         if constexpr (Stage == kVelocityPass) {
           add_to_displacement<T, Dimensions>(args.arrays, row.start_ + box.lo[2], row.start_ + box.hi[2]);
         } else if constexpr (Elastic) {
@@ -75,15 +84,17 @@ class Staggered {
  private:
   using V = Vec<T>;
 
-  Staggered(const StaggeredArgs<T>& args, Index i, Index j)
+  Staggered(const StaggeredArgs<T>& args, Index i, Index j, const MappedRows<T>& rows)
       : args_(args),
+        rows_(rows),
         layers_(args.arrays.layers, args.arrays.supergrid, i, j),
         index_{i, j},
-        closed_{args.axes[0].closure.contain(i), Dimensions == 3 && args.axes[1].closure.contain(j)},
+        closed_{args.map.horizontal[0].closure.contain(i),
+                Dimensions == 3 && args.map.horizontal[1].closure.contain(j)},
         start_(args.arrays.layout.offset(i, j)) {}
 
   template <int Axis, bool ToHalf>
-  WAVECORE_INLINE V plain(const T* f) const {
+  WAVECORE_INLINE V plain(const T* f, Index k) const {
     const Index stride = args_.arrays.layout.stride[Axis];
     V sum{};
     unrolled<Radius>([&](auto n) WAVECORE_LAMBDA {
@@ -91,19 +102,27 @@ class Staggered {
       constexpr int behind = int{ToHalf} - 1 - n;
       const V difference =
           Axis == 2 ? shifted<ahead>(f) - shifted<behind>(f) : load(f + ahead * stride) - load(f + behind * stride);
-      sum = n == 0 ? args_.axes[Axis].taps[0] * difference : sum + args_.axes[Axis].taps[n] * difference;
+      sum = n == 0 ? args_.taps[Axis][0] * difference : sum + args_.taps[Axis][n] * difference;
     });
-    return sum;
+    return Axis == 2 ? sum * load(args_.map.gain[ToHalf] + k) : sum;
   }
 
-  template <int Axis, bool ToHalf>
-  WAVECORE_INLINE V near_face(const T* f, Index k) const {
-    const StaggeredAxis<T>& axis = args_.axes[Axis];
-    if (!(Axis == 2 ? axis.closure.contain(k) : closed_[Axis % 2])) return plain<Axis, ToHalf>(f);
-    const Index stride = args_.arrays.layout.stride[Axis];
-    return banded<T, Axis == 2>(f + (int{ToHalf} - args_.band_radius) * stride, stride,
-                                axis.band[ToHalf] + (Axis == 2 ? k : index_[Axis % 2]), axis.pitch,
-                                2 * args_.band_radius);
+  template <int Axis, int Component, bool ToHalf>
+  WAVECORE_INLINE V any(const T* f, Index k) const {
+    if constexpr (Axis == 2) {
+      const Band<T>& band = args_.vertical[Stage][ToHalf];
+      if (!band.is_plain(k)) return apply_band(band, f, k) * load(args_.map.gain[ToHalf] + k);
+    } else {
+      const MappedArgs<T>& map = args_.map;
+      if (k < map.curved.end && k >= map.curved.begin) return load(rows_.derivatives[Axis][Component] + k);
+      if (closed_[Axis]) {
+        const HorizontalTaps<T>& taps = map.horizontal[Axis];
+        const Index stride = args_.arrays.layout.stride[Axis];
+        return banded<T, false>(f + (int{ToHalf} - map.radius - 1) * stride, stride,
+                                taps.derivative[ToHalf] + index_[Axis], taps.pitch, 2 * map.radius + 2);
+      }
+    }
+    return plain<Axis, ToHalf>(f, k);
   }
 
   template <bool Edge>
@@ -119,9 +138,10 @@ class Staggered {
           prefetch<1>(field + at, (axis() == 1 ? Radius * args_.arrays.layout.stride[1] : 0) + kAhead<T>);
         }
         if constexpr (Edge) {
-          return layers_.template stretched<axis(), component(), to_half>(near_face<axis(), to_half>(field + at, k), k);
+          return layers_.template stretched<axis(), component(), to_half>(
+              any<axis(), component(), to_half>(field + at, k), k);
         } else {
-          return plain<axis(), to_half>(field + at);
+          return plain<axis(), to_half>(field + at, k);
         }
       };
       const auto update = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
@@ -141,18 +161,19 @@ class Staggered {
 
   void release(Index from, Index to) const {
     const auto on_face = [&](int a) {
-      return index_[a] == args_.axes[a].free_node[0] || index_[a] == args_.axes[a].free_node[1];
+      return index_[a] == args_.free_nodes[a][0] || index_[a] == args_.free_nodes[a][1];
     };
     if (on_face(0) || on_face(1)) {
       for (Index k = from; k < to; ++k) release_surface<T, Dimensions>(args_, {index_[0], index_[1], k});
       return;
     }
-    for (const Index k : args_.axes[2].free_node) {
+    for (const Index k : args_.free_nodes[2]) {
       if (k >= from && k < to) release_surface<T, Dimensions>(args_, {index_[0], index_[1], k});
     }
   }
 
   const StaggeredArgs<T>& args_;
+  const MappedRows<T>& rows_;
   RowLayers<T, Dimensions, Stage> layers_;
   Index index_[2];
   bool closed_[2];

@@ -1,30 +1,29 @@
 // The data that the staggered-grid kernels work on.
 #pragma once
 
-#include "core/isa.hpp"
-#include "core/velocity_stress.hpp"
+#include "fd/mapped_kernel.hpp"
 
 namespace wavecore {
 
-template <class T>
-struct StaggeredAxis {
-  std::array<T, 8> taps{};
-  // Near a free or rigid face each point has its own taps: band[to_half][tap * pitch + point].
-  Edges closure;
-  std::array<const T*, 2> band{};
-  Index pitch = 0;
-  std::array<Index, 2> free_node{-1, -1};
-};
+inline constexpr Index kWeldShares = 6;
 
 template <class T>
 struct StaggeredArgs {
   VelocityStress<T> arrays;
-  std::array<StaggeredAxis<T>, 3> axes;
-  int band_radius = 0;
+  std::array<std::array<T, 8>, 3> taps{};            // the interior's pairs, by axis
+  std::array<std::array<Index, 2>, 3> free_nodes{};  // where the normal stress is held at zero; else -1
+  std::array<std::array<Band<T>, 2>, 2> vertical;    // by pass, to nodes and to half nodes
+  std::span<const Range> plain_runs;                 // the rows with no band, layer or relief, in whole cache lines
+  MappedArgs<T> map;
+  MappedKernels<T> mapped;
+  // A row on an interface is held twice, at k and k + 1. What is continuous there moves towards the other side's value
+  // by a share of their difference: welds[i, j] is [interface][v_x, v_y or pressure][side].
+  std::span<const Index> interfaces;
+  View<T> welds;
 };
 
 template <class T>
-using StaggeredKernel = void (*)(const StaggeredArgs<T>& args, const Box& box);
+using StaggeredKernel = void (*)(const StaggeredArgs<T>& args, const Box& box, const MappedRows<T>& rows);
 
 // Kernels exist for these radii alone; a narrower stencil has zeros for its outer taps.
 constexpr int staggered_kernel_radius(int radius) { return radius <= 2 ? 2 : radius <= 4 ? 4 : 8; }

@@ -38,8 +38,46 @@ class VelocityStressSpec:
         self, axes: Sequence[Axis], elastic: bool, displacement: bool, backus: bool, supergrid: bool, /
     ) -> None: ...
 
-class StaggeredTaps:
-    def __init__(self, pairs: Sequence[float] = ..., closure: Sequence[int] = ..., bands: _Taps = ..., /) -> None: ...
+class HorizontalSpec:
+    def __init__(
+        self,
+        pairs: Sequence[float],
+        closure: Sequence[int],
+        derivative: Sequence[Table],
+        interpolation: Sequence[Table],
+        /,
+    ) -> None: ...
+
+class BandSpec:
+    def __init__(self, taps: Table, plain: Sequence[bool], /) -> None: ...
+
+_Bands = Sequence[Sequence[BandSpec]]
+
+class VerticalSpec:
+    def __init__(
+        self, pairs: Sequence[float], gain: _Taps, derivative: _Bands, interfaces: Sequence[int], /
+    ) -> None: ...
+
+class ReliefSpec:
+    def __init__(
+        self,
+        pairs: Sequence[float] = ...,
+        collocated: _Bands = ...,
+        profiles: Sequence[_Taps] = ...,
+        stretches: Sequence[_Taps] = ...,
+        /,
+    ) -> None: ...
+
+class StaggeredSpec:
+    def __init__(
+        self,
+        horizontal: Sequence[HorizontalSpec],
+        vertical: VerticalSpec,
+        relief: ReliefSpec,
+        tracked_steps: int,
+        to_ground: Sequence[float],
+        /,
+    ) -> None: ...
 
 class _Stepper:
     @property
@@ -64,7 +102,7 @@ def conventional(
     dtype: np.dtype[Any], block: Block, axes: Sequence[Axis], second: _Taps, staggered: _Taps, depth: int, /
 ) -> Stepper32 | Stepper64: ...
 def staggered(
-    dtype: np.dtype[Any], block: Block, spec: VelocityStressSpec, taps: Sequence[StaggeredTaps], /
+    dtype: np.dtype[Any], block: Block, physics: VelocityStressSpec, spec: StaggeredSpec, /
 ) -> Stepper32 | Stepper64: ...
 def set_coupling(stepper: Stepper32 | Stepper64, places: _Array, weights: _Array, /) -> None: ...
 

@@ -20,15 +20,15 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 
 
-def _ground(table: Table) -> dict[str, Any]:
-    if "elevation" not in table.values:
+def _ground(table: Table, name: str = "elevation") -> dict[str, Any]:
+    if name not in table.values:
         return {}
     with table.located():
-        if isinstance(table.values["elevation"], dict) and "path" not in table.values["elevation"]:
-            inner = table.table("elevation")
+        if isinstance(table.values[name], dict) and "path" not in table.values[name]:
+            inner = table.table(name)
             key, make = ("points", Elevation.from_points) if "points" in inner.values else ("heights", Elevation)
-            return {"elevation": inner.call(make, **_arrays(inner, key))}
-        return {"elevation": open_elevation(table.source_of("elevation"))}
+            return {name: inner.call(make, **_arrays(inner, key))}
+        return {name: open_elevation(table.source_of(name))}
 
 
 def _arrays(table: Table, *keys: str) -> dict[str, Any]:
@@ -66,6 +66,7 @@ def _gridded(table: Table) -> Medium:
             read_model,
             **{key: table.source_of(key) for key in SCALARS if key in table.values},
             **_ground(table),
+            **_ground(table, "sea_floor"),
         )
     if "crop" in table.values:
         model = table.table("crop").call(model.crop)

@@ -58,7 +58,7 @@ def _version_1_identity(job: Job, setup: Setup, identity: Identity, team: Team) 
     return {
         **{name: value for name, value in identity.items() if name not in ("step", "precision")},
         "initial fields": _initial_fields(job, problem.model.grid or setup.discrete.snapshot_grid, team),
-        "method": digest([job.method, setup.plan.shape, problem.dtype]),
+        "method": digest([setup.plan.method, setup.plan.shape, problem.dtype]),
         "timing": digest(timing),
     }
 

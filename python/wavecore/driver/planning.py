@@ -15,7 +15,7 @@ from wavecore.driver.plan import FrozenPlan, Plan
 from wavecore.driver.schedule import Schedule, choose_step
 from wavecore.media.elevation import Elevation
 from wavecore.media.medium import Medium
-from wavecore.methods.base import DiscreteProblem, Method, Request
+from wavecore.methods.base import DiscreteProblem, Discretisation, Method, Request
 from wavecore.parallel.team import Team
 from wavecore.problem.advice import advice
 from wavecore.problem.boundaries import Boundaries
@@ -103,7 +103,7 @@ def describe(
         own = digest([*outline, problem.dtype, problem.snapshots, sorted(problem.initial), timing, frozen])
         if len(set(team.allgather(own))) > 1:
             raise InputError("the ranks were given different problems; all ranks of comm must pass the same arguments")
-    return Job(problem, options, method, ranks, frozen, to_run, streamed)
+    return Job(methods.surveyed(method, problem, team), options, method, ranks, frozen, to_run, streamed)
 
 
 def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
@@ -124,11 +124,26 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     return setup
 
 
+def _discretised(job: Job, team: Team, request: Request) -> tuple[Job, Discretisation, DiscreteProblem]:
+    if request.as_release_1 or request.regular:
+        job = replace(job, method=methods.choose_as_release_1(job.options.method, job.problem))
+    with team.together(), fft.set_workers(team.threads):
+        discretisation = methods.discretise(job.method, job.problem, request)
+    return job, discretisation, discretisation.load(job.problem, job.ranks, team)
+
+
 def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
     problem, model = job.problem, job.problem.model
-    with team.together(), fft.set_workers(team.threads):
-        discretisation = methods.discretise(job.method, problem, request)
-    discrete = discretisation.load(problem, job.ranks, team)
+    job, discretisation, discrete = _discretised(job, team, request)
+    if request.dt and request.dt > (best := discrete.dt_limit) and isinstance(job.method, methods.FD):
+        # A program that states its step keeps the grid that it chose the step for.
+        former = _discretised(job, team, replace(request, regular=True))
+        if request.dt <= former[2].dt_limit:
+            job, discretisation, discrete = former
+            discrete.warnings.append(
+                f"dt = {request.dt:.6g} s is too long for the grid that suits this model best, so the run takes a "
+                f"less accurate one; leave dt out, or make it {best:.6g} s or less"
+            )
     with team.together():
         if request.dt:
             discrete.check_step(request.dt)

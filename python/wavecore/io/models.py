@@ -65,6 +65,7 @@ def read_model(
     shape: Sequence[int] | None = None,
     elevation: FieldLike | FileLike | None = None,
     units: Mapping[str, str] | None = None,
+    sea_floor: FieldLike | FileLike | None = None,
 ) -> Model:
     """A gridded model from files. Binary ones are read a slab at a time, as they are needed.
 
@@ -77,6 +78,7 @@ def read_model(
         shape: (nx, nz) or (nx, ny, nz), for files that do not state it.
         elevation: a file's name, a dictionary of the arguments of `read_elevation`, or anything that `Model` takes.
         units: those of any property by its name, such as {"vp": "km/s"}; else the file's own, or SI.
+        sea_floor: as for `Model`, in the forms of `elevation`.
 
     Returns:
         A `Model` in SI units.
@@ -109,4 +111,5 @@ def read_model(
         origin=0 if origin is None else origin,
         shape=shape,
         elevation=open_elevation(elevation),
+        sea_floor=open_elevation(sea_floor),
     )

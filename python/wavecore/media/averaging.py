@@ -1,5 +1,6 @@
 """Means over the cells of one grid, of values on the nodes of another."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -50,25 +51,37 @@ def _on_same_grid(read: Callable[[Box], Array], source: Grid, box: Box, shifts: 
     return means
 
 
+def overlaps(centres: Array, widths: Array | float, count: int) -> tuple[Array, Array]:
+    """The nodes of an axis that cells overlap, and their shares, on a first axis. Lengths are in source cells."""
+    widths = np.maximum(widths, 1.0)
+    low, high = centres - widths / 2, centres + widths / 2
+    nodes = np.floor(low + 0.5) + along(np.arange(math.ceil(np.max(widths)) + 1), 0, centres.ndim + 1)
+    overlap = np.minimum(nodes + 0.5, high) - np.maximum(nodes - 0.5, low)
+    overlap[overlap < 1e-6] = 0
+    return np.clip(nodes, 0, count - 1).astype(np.int64), overlap / overlap.sum(axis=0)
+
+
+def weighted(values: Array, nodes: Array, shares: Array, take: Callable[[Array, Array], Array]) -> Array:
+    """As changes from the node of greatest share, so that a uniform stretch keeps every bit."""
+    base = take(values, np.take_along_axis(nodes, shares.argmax(axis=0)[None], 0)[0])
+    terms = (
+        share.astype(values.dtype) * (take(values, index) - base) for index, share in zip(nodes, shares, strict=True)
+    )
+    return base + sum(terms)
+
+
 def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shift: Shift) -> Array:
     taps = []
     for axis, part in enumerate(box):
-        centre = (grid.coordinates(axis, part, shift[axis])[:, None] - source.origin[axis]) / source.spacing[axis]
-        width = max(1.0, grid.spacing[axis] / source.spacing[axis])
-        nodes = np.floor(centre - width / 2 + 0.5) + np.arange(math.ceil(width) + 1)
-        overlap = np.minimum(nodes + 0.5, centre + width / 2) - np.maximum(nodes - 0.5, centre - width / 2)
-        overlap[overlap < 1e-6] = 0
-        taps.append(
-            (np.clip(nodes, 0, source.shape[axis] - 1).astype(np.int64), overlap / overlap.sum(1, keepdims=True))
-        )
+        centres = (grid.coordinates(axis, part, shift[axis]) - source.origin[axis]) / source.spacing[axis]
+        width = grid.spacing[axis] / source.spacing[axis]
+        taps.append(overlaps(along(centres, axis, len(box)), width, source.shape[axis]))
     values = read(tuple(range(nodes.min(), nodes.max() + 1) for nodes, _ in taps))
-    for axis, (nodes, weights) in enumerate(taps):
+    for axis, (nodes, shares) in enumerate(taps):
         if values.shape[axis] > 1:
-            # As changes from the tap of most weight, so that a uniform stretch keeps every bit.
-            base = values.take(nodes[np.arange(len(nodes)), weights.argmax(axis=1)] - nodes.min(), axis)
-            terms = (
-                along(weight.astype(values.dtype), axis, values.ndim) * (values.take(index, axis) - base)
-                for index, weight in zip((nodes - nodes.min()).T, weights.T, strict=True)
-            )
-            values = base + sum(terms)
+            values = weighted(values, nodes - nodes.min(), shares, functools.partial(_take, axis=axis))
     return values
+
+
+def _take(values: Array, index: Array, axis: int) -> Array:
+    return values.take(index.ravel(), axis)

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike, DTypeLike
 from wavecore.media import anisotropy
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium, Shift
-from wavecore.media.properties import Material, Quantity, check_material, with_defaults
+from wavecore.media.properties import Material, Quantity, check_material, slowest_speed, with_defaults
+from wavecore.media.strata import Columns, Strata, Stratum
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
 from wavecore.numerics.grid import Box, Grid, box_shape
+from wavecore.parallel.team import Team
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -200,8 +202,29 @@ class LayeredModel(Medium):
             means.append(np.broadcast_to(mean.astype(dtype), box_shape(box) + values.shape[1:]))
         return means
 
+    def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
+        return _Layers(self.interfaces, self._layers(slice(None)))
+
     def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:
         fluid = self._values["vs"] == 0
         contacts = self._depths(points[:, :-1])[np.r_[True, fluid[1:] != fluid[:-1], True]]
         above = contacts <= points[:, -1]
         return np.where(above, contacts, -np.inf).max(axis=0), np.where(above, np.inf, contacts).min(axis=0)
+
+
+class _Layers(Strata):
+    def __init__(self, interfaces: Sequence[Surface], material: Material) -> None:
+        self._interfaces, self._material = interfaces, material
+        self.layers = [Stratum(*row) for row in np.transpose([material.vp, material.vs, material.rho]).tolist()]
+        self.is_level = all(interface.is_flat for interface in interfaces)
+
+    def depths(self, horizontal: Array) -> Array:
+        return np.reshape([interface(horizontal) for interface in self._interfaces], (-1, *horizontal.shape[:-1]))
+
+    def mean(
+        self, layer: int, quantity: Quantity, columns: Columns, top: Array, bottom: Array, dtype: DTypeLike
+    ) -> Array:
+        return quantity(self._material)[layer].astype(dtype)
+
+    def slowest(self, layers: Array, depths: Array) -> Array:
+        return slowest_speed(self._material)[layers]

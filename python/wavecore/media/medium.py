@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media.features import Feature
 from wavecore.media.properties import PROPERTIES, SCALARS, Material, Quantity
-from wavecore.media.summary import Summary
+from wavecore.media.strata import Strata
+from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
 from wavecore.numerics.grid import Box, Grid, axis_names
+from wavecore.parallel.team import Team
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -34,6 +36,7 @@ class Medium(ABC):
     upper: Array
     grid: Grid | None = None
     elevation: Surface | None = None
+    sea_floor: Surface | None = None  # as the user states it for a grid
     features: frozenset[Feature] = frozenset()
     defaulted: frozenset[str] = frozenset()  # the properties that were not given
 
@@ -111,6 +114,10 @@ class Medium(ABC):
         self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: DTypeLike
     ) -> list[Array]:
         """For each shift, in cells, the quantity's mean over the cells centred on the shifted nodes of a box."""
+        raise NotImplementedError("no grid method supports this medium")
+
+    def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
+        """Collective. `with_speeds` says whether `Strata.slowest` is wanted."""
         raise NotImplementedError("no grid method supports this medium")
 
     def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:

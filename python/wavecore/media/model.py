@@ -11,11 +11,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from wavecore.media import anisotropy
 from wavecore.media.averaging import cell_means
 from wavecore.media.features import Feature
+from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Medium, Shift
 from wavecore.media.properties import SCALARS, Material, Quantity, check_material, with_defaults
+from wavecore.media.sea_floor import locate_sea_floor
+from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
+from wavecore.media.surface import Surface
 from wavecore.media.volume import TensorVolume, Volume, as_data, data_shape
 from wavecore.numerics.grid import Box, Grid, as_slices, box_shape, slabs
+from wavecore.parallel.team import Team
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -37,6 +42,9 @@ class Model(Medium):
         shape: (nx, nz) or (nx, ny, nz); needed when no property has a shape of its own.
         elevation: the height in metres of a free ground above z = 0: an array of the horizontal shape, a function of
             x (and y), or an `Elevation`. Ground above the grid takes the values of its top row.
+        sea_floor: where between the nodes the grid's sea floor lies, in the forms of `elevation`: depths in metres, or
+            heights if only those fall inside the model. `FD` lays a row on it. Without it, FD takes a smooth surface
+            through the grid's steps.
 
     Raises:
         InputError: for unlike shapes, or a value that no medium has; it names the property and the node.
@@ -57,6 +65,7 @@ class Model(Medium):
         origin: ArrayLike = 0,
         shape: Sequence[int] | None = None,
         elevation: FieldLike | None = None,
+        sea_floor: FieldLike | None = None,
     ) -> None:
         given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
         data = {name: as_data(value, name) for name, value in given.items()}
@@ -68,17 +77,15 @@ class Model(Medium):
         self.lower, self.upper = np.array(self.grid.origin), self.grid.upper
         self._volumes = {name: Volume(value, self.grid, name) for name, value in data.items()}
         self._tensors: dict[str, TensorVolume] = {}
-        if (
-            elevation is not None
-            and not callable(elevation)
-            and (given_shape := np.shape(checks.real_array(elevation, "elevation"))) not in ((), self.shape[:-1])
-        ):
-            raise InputError(
-                f"elevation has shape {given_shape}, but the model's horizontal shape is {self.shape[:-1]}"
-            )
+        for name, surface in (("elevation", elevation), ("sea_floor", sea_floor)):
+            found = () if surface is None or callable(surface) else np.shape(checks.real_array(surface, name))
+            if found not in ((), self.shape[:-1]):
+                raise InputError(f"{name} has shape {found}, but the model's horizontal shape is {self.shape[:-1]}")
         self._set_elevation(elevation)
         if all(volume.in_memory for volume in self._volumes.values()):
             self.summarise()
+        if sea_floor is not None:
+            self.sea_floor, self.under_sea_floor = locate_sea_floor(sea_floor, self.grid, self.sample, self.ground)
 
     @classmethod
     def anisotropic(
@@ -228,9 +235,15 @@ class Model(Medium):
             origin=grid.origin,
             shape=grid.shape,
             elevation=self.elevation and self.elevation.function,
+            sea_floor=self.sea_floor.function if self.sea_floor and self._holds_sea_floor(grid) else None,
         )
         model.features, model.defaulted = self.features, self.defaulted
         return model
+
+    def _holds_sea_floor(self, grid: Grid) -> bool:
+        assert self.sea_floor
+        depths = self.sea_floor(grid.points((*grid.box[:-1], range(1)))[..., :-1])
+        return bool(((depths > grid.origin[-1]) & (depths < grid.upper[-1])).any())
 
     def __repr__(self) -> str:
         return f"Model(shape={self.shape}, spacing={self.spacing}, origin={self.origin})"
@@ -247,6 +260,8 @@ class Model(Medium):
             yield from volume.contents(part, parts)
         if part == 0 and self.features:
             yield self._tensors["stiffness"].data if self._tensors else None, self.ground_shape()
+        if part == 0 and self.sea_floor:
+            yield "sea floor", self.sea_floor(Surface.survey_points(self.lower[:-1], self.upper[:-1]))
 
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:
         constant = all(volume.is_constant for volume in self._volumes.values())
@@ -270,7 +285,17 @@ class Model(Medium):
         return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
 
     def sample(self, points: Array) -> Material:
+        if self.sea_floor:
+            points = self._on_own_side(points, self.sea_floor)
         return self._sampled(lambda volume: volume.nearest(points))
+
+    def _on_own_side(self, points: Array, floor: Surface) -> Array:
+        """Moves each point to a node on its own side of the sea floor, if the nearest is not."""
+        nodes = np.clip(np.rint(self.grid.index(points)), 0, np.subtract(self.shape, 1)).astype(np.int64)
+        first, level = self.under_sea_floor[*np.moveaxis(nodes[..., :-1], -1, 0)], nodes[..., -1]
+        is_under = points[..., -1] >= floor(points[..., :-1])
+        nodes[..., -1] = np.where(is_under, np.maximum(level, first), np.minimum(level, first - 1))
+        return self.grid.position(nodes)
 
     def interpolate(self, points: Array) -> Material:
         return self._sampled(lambda volume: volume.interpolate(points))
@@ -286,6 +311,9 @@ class Model(Medium):
         self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: DTypeLike
     ) -> list[Array]:
         return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self.grid, grid, box, shifts)
+
+    def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
+        return GriddedStrata(self, self._material, inside, team, with_speeds)
 
     def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:
         step = self.spacing[-1]

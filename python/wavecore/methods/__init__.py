@@ -9,6 +9,7 @@ from wavecore.methods.dfdm import DFDM
 from wavecore.methods.fd import FD
 from wavecore.methods.sem import SEM
 from wavecore.methods.spline import Spline
+from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -35,6 +36,17 @@ def choose(method: Method | None, problem: Problem) -> Method:
         reasons = "; ".join(f"{kind.__name__} does not support {reason}" for kind, reason in refusals.items())
         raise InputError(f"no method takes this problem: {reasons}")
     return able[0]()
+
+
+def choose_as_release_1(method: Method | None, problem: Problem) -> Method:
+    """Its FD took no elevation. With no other method that does, FD stays."""
+    if method is None and problem.model.elevation:
+        method = next((kind() for kind in METHODS.values() if kind is not FD and not kind()._refusal(problem)), None)
+    return choose(method, problem)
+
+
+def surveyed(method: Method, problem: Problem, team: Team) -> Problem:
+    return method._surveyed(problem, team)
 
 
 def uses_model_grid(method: object) -> bool:

@@ -168,6 +168,7 @@ class Request:
     dt: float | None = None
     max_speed: float = 0.0  # of rock that later models may hold
     as_release_1: bool = False  # whether to choose as the release did whose files hold no plan
+    regular: bool = False  # whether to keep to that release's grid and method, which may bear a longer step
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,10 @@ class Method(ABC):
         if problem.boundaries.absorber not in ("auto", *self._absorbers):
             return f'absorber="{problem.boundaries.absorber}"'
         return next((feature.value for feature in problem.features if feature not in self._supports), None)
+
+    def _surveyed(self, problem: Problem, team: Team) -> Problem:
+        """Collective. The problem with whatever more the method must know of its model."""
+        return problem
 
     def _own_pml_hazard(self, problem: Problem) -> str | None:
         """A wave of the method's own making that a PML would amplify, if there is one."""

@@ -1,6 +1,6 @@
 """Weights that read a field between its nodes, and so also spread a source over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +31,9 @@ class Line:
     @property
     def count(self) -> int:
         return self.size - self.half
+
+    def narrowed(self, width: int) -> "Line":
+        return replace(self, width=width, one_sided=min(self.one_sided, width))
 
     def weights(
         self, index: Array, span: tuple[Array, Array] | None = None, derivative: bool = False
@@ -113,6 +116,11 @@ def mirrored_line(size: int, half: bool, ends: tuple[int, int], width: int) -> L
     if not half:
         quadrature[[0, -1]] = [1.0 if end == ZEROS else 0.5 for end in ends]
     return Line(size, half, ends, width, quadrature)
+
+
+def open_line(size: int) -> Line:
+    """For values on nodes that are not known to go on in any way."""
+    return Line(size, False, (NOTHING, NOTHING), 8, np.ones(0))
 
 
 def apply_along(matrix: sparse.csr_array, values: Array, axis: int) -> Array:

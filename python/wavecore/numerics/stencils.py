@@ -58,6 +58,12 @@ def staggered_taps(order: int) -> Array:
     return pairs([Fraction(comb(2 * j, j), 16**j * (2 * j + 1)) for j in range(order // 2)])
 
 
+@cache
+def midpoint_taps(order: int) -> Array:
+    """The tap pairs of an interpolation by half a cell."""
+    return staggered_taps(order) * (np.arange(order // 2) + 0.5)
+
+
 def conventional_symbol(taps: Array, angle: Array) -> Array:
     """The wavenumber, times the spacing, that the taps take a wave of true wavenumber `angle` for."""
     return 2 * np.sqrt(np.maximum(np.sin(np.outer(angle, np.arange(1, len(taps))) / 2) ** 2 @ taps[1:], 0))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
+from wavecore.media.strata import Strata
 from wavecore.media.summary import Summary
 from wavecore.media.volume import Data, as_data
 from wavecore.numerics.grid import axis_names
@@ -35,6 +36,7 @@ class Problem:
     snapshots: Snapshots | None
     initial: Mapping[str, Data]
     elastic: bool  # under a plan that was made for solids, even where the model has none
+    strata: Strata | None = None  # for a method that asks for them
 
     @property
     def ndim(self) -> int:

@@ -6,7 +6,6 @@ the mesh leaves the ground at right angles and becomes Cartesian.
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from wavecore.media.medium import Medium
 from wavecore.methods.absorbing.release_1 import is_published
+from wavecore.methods.grid.ground import continued, spline_through
 from wavecore.methods.grid.layout import Layout
 from wavecore.numerics.grid import Box, Grid
 from wavecore.problem.problem import Problem
@@ -27,27 +27,6 @@ if TYPE_CHECKING:
 _ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 _FEWEST_TURNING_CELLS = 10
 _FARTHEST_SLOPE = 30  # cells; a longer one could reach the bottom
-
-
-def _continued(heights: Array, layers: Sequence[tuple[int, int]], farthest: float) -> Array:
-    """The ground runs on into the absorbing layers at its own slope, and levels out within `farthest` cells."""
-    from scipy.ndimage import gaussian_filter
-
-    for axis, widths in enumerate(layers):
-        for width in widths:
-            heights = np.moveaxis(heights, axis, -1)[..., ::-1]
-            distance, back = np.arange(1, width + 1), min(8, heights.shape[-1] - 1)
-            reach = min(width, farthest)
-            # Only the trend is carried far, or roughness would grow into mountains.
-            trend = gaussian_filter((heights[..., -1:] - heights[..., -1 - back, None]) / back, 4, mode="nearest")
-            rest = heights[..., -1:] - heights[..., -2:-1] - trend
-            beyond = (
-                heights[..., -1:]
-                + trend * reach / 3 * np.tanh(3 * distance / max(reach, 1))
-                + rest * 2 * np.tanh(distance / 2)
-            )
-            heights = np.moveaxis(np.concatenate([heights, beyond], axis=-1), -1, axis)
-    return heights
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,21 +131,15 @@ class Mesh:
 def _heights(model: Medium, layout: Layout) -> Array:
     """The depth of the ground over every column of the grid."""
     ground = model.ground(layout.inner.points((*layout.inner.box[:-1], range(1)))[..., 0, :-1])
-    return _continued(ground, layout.widths[:-1], math.inf if is_published(layout.layers) else _FARTHEST_SLOPE)
+    return continued(ground, layout.widths[:-1], math.inf if is_published(layout.layers) else _FARTHEST_SLOPE)
 
 
 def fitted_mesh(model: Medium, layout: Layout, blending: float, turning: float) -> Mesh:
     """With no `blending` it is flat."""
-    from scipy.interpolate import NdBSpline, make_interp_spline
-
     if not blending:
         return Mesh(layout, None)
-    coefficients, knots = layout.inner.origin[-1] - _heights(model, layout), []
-    for axis in range(coefficients.ndim):
-        spline = make_interp_spline(layout.grid.coordinates(axis), coefficients, axis=axis)
-        coefficients = np.moveaxis(spline.c, 0, axis)
-        knots.append(spline.t)
-    return Mesh(layout, NdBSpline(tuple(knots), coefficients, 3), blending, turning)
+    columns = [layout.grid.coordinates(axis) for axis in range(layout.ndim - 1)]
+    return Mesh(layout, spline_through(layout.inner.origin[-1] - _heights(model, layout), columns), blending, turning)
 
 
 def choose_mesh(problem: Problem, flat: Layout, shape: str) -> Mesh:

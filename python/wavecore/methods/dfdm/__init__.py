@@ -21,8 +21,8 @@ from wavecore.methods.dfdm.discretisation import (
     inner_steps,
 )
 from wavecore.methods.dfdm.operator import padded_points
-from wavecore.methods.dfdm.plates import bending_speed
 from wavecore.methods.grid.layout import snapshot_grid
+from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import check_mesh_fits
 from wavecore.problem.problem import Problem
 from wavecore.support import checks

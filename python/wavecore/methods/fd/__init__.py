@@ -10,10 +10,13 @@ from wavecore.media.features import Feature
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.base import Discretisation, Method, Request
-from wavecore.methods.fd import conventional, staggered, tuning
+from wavecore.methods.fd import conventional, mapped, staggered, tuning
+from wavecore.methods.fd.grading import Grading
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
+from wavecore.methods.plates import bending_speed
 from wavecore.numerics import stencils
+from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -57,6 +60,7 @@ class FD(Method):
     _supports = frozenset(
         {
             Feature.THREE_DIMENSIONS,
+            Feature.ELEVATION,
             Feature.ELASTIC,
             Feature.FLUID_AND_SOLID,
             Feature.VECTOR_FIELDS,
@@ -84,12 +88,26 @@ class FD(Method):
     def _uses_model_grid(self) -> bool:
         return super()._uses_model_grid and not self.accuracy
 
+    def _is_scalar(self, problem: Problem) -> bool:
+        """Whether the conventional grid will do."""
+        inside, model = problem.summary.inside, problem.model
+        is_plain = not (
+            self.staggered or model.elevation or model.sea_floor or problem.boundaries.absorber == "supergrid"
+        )
+        return is_plain and problem.pressure_only and inside.rho_min == inside.rho_max
+
+    def _surveyed(self, problem: Problem, team: Team) -> Problem:
+        if self._is_scalar(problem):
+            return problem
+        return replace(problem, strata=problem.model.strata(problem.summary.inside, team, not self._uses_model_grid))
+
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
         inside = problem.summary.inside
         if request.as_release_1:
             problem = release_1.with_width(problem, release_1.grid_width(self.accuracy))
         absorber = choose_absorber(problem, request.max_speed > 0)
-        scalar = problem.pressure_only and inside.rho_min == inside.rho_max and absorber == "pml" and not self.staggered
+        scalar = self._is_scalar(problem)
+        is_regular = (request.as_release_1 or request.regular or scalar) and not problem.model.elevation
 
         def taps(order: int, spacing: float | None) -> tuning.Taps:
             if self.optimised and spacing:
@@ -105,13 +123,23 @@ class FD(Method):
         if self.accuracy:
             order, points = tuning.cheapest(problem, self.accuracy, symbol)
         needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
-        grid = solver_grid(problem, points, min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30))
+        is_chosen = bool(points or not problem.model.grid)
+        default = min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30)
+        if is_chosen and not (is_regular or problem.initial):
+            default, points = (
+                default * _finer_for_guided_waves(problem, order, default),
+                points and points * _finer_for_sheets(problem),
+            )
+        grid = solver_grid(problem, points, default)
         nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
         grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
+        rows = None if is_regular else Grading(problem, grid, order, is_chosen, AT_SURFACE).rows(absorber)
         worth = _EFFICIENCY.get(order, 1.0)
         design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=worth, sharpness=worth)
         if self.accuracy:
             design = replace(design, aim=self.accuracy * _SHARE_OF_ACCURACY[absorber])
+        if rows:
+            return mapped.discretise(problem, grid, rows, design, order, needed, request)
         layers = (
             absorbers.conventional_layers(design) if scalar else absorbers.velocity_stress_layers(design, grid, request)
         )
@@ -133,3 +161,14 @@ class FD(Method):
             solid_walls=staggered.solid_walls(problem),
             points_needed=needed,
         )
+
+
+AT_SURFACE = 1.0
+
+
+def _finer_for_sheets(problem: Problem) -> float:
+    return max(problem.summary.inside.slowest / bending_speed(problem), 1)
+
+
+def _finer_for_guided_waves(problem: Problem, order: int, points: float) -> float:
+    return _finer_for_sheets(problem)

@@ -8,7 +8,7 @@ import numpy as np
 from wavecore.media import properties
 from wavecore.media.layered import LayeredModel
 from wavecore.media.properties import Material, Quantity
-from wavecore.numerics.grid import Grid
+from wavecore.methods.fd.cells import Cells
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
@@ -29,12 +29,12 @@ def _lambda_share(material: Material) -> Array:
     return 1 - 2 * (material.vs / material.vp) ** 2
 
 
-def cut_cells(problem: Problem, grid: Grid, levels: range) -> tuple[Array, Array]:
+def cut_cells(cells: Cells, levels: range) -> tuple[Array, Array]:
     """The places in `levels` whose cells hold more than one solid and no fluid, and c11, c13, c33 and c66 there."""
-    column = (*[range(1)] * (grid.ndim - 1), levels)
+    column = (*[range(1)] * (cells.grid.ndim - 1), levels)
 
     def mean(quantity: Quantity) -> Array:
-        return problem.model.cell_means(quantity, grid, column, [(0.0,) * grid.ndim], np.float64)[0].ravel()
+        return cells.at_nodes(quantity, column, np.float64).ravel()
 
     c33, c44 = 1 / mean(properties.compliance), properties.modulus(mean(properties.shear_compliance))
     c66, c13 = mean(properties.shear_modulus), mean(_lambda_share) * c33

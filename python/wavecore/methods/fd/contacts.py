@@ -1,8 +1,7 @@
-"""Keeps the wide shear stencil from reaching across a sea floor.
+"""Keeps wide stencils from reaching across a change of state that no row follows.
 
-Left alone, its outer taps let the rock drag the nearest nodes of water along. That gives slow,
-spurious waves along the contact, which a PML amplifies. Those taps are folded back into the rock,
-as at a free-slip wall, by a sparse correction whose transpose keeps the energy.
+Left alone, their outer taps let rock drag the nearest nodes of water along, and water those of air. That gives slow,
+spurious waves. Those taps are folded back by a sparse correction whose transpose keeps the energy.
 """
 
 from typing import NamedTuple
@@ -13,34 +12,66 @@ from wavecore.support.types import Array
 
 
 class Moves(NamedTuple):
-    """Changes to a derivative from nodes to half nodes along the first axis of an array."""
+    """Changes to a derivative along the first axis of an array."""
 
     lines: Array  # the indices along the other axes
     rows: Array
-    nodes: Array
+    columns: Array
     weights: Array
 
 
-def fold_taps(solid: Array, first: int, taps: Array) -> Moves:
-    """`solid[n]` is true where the half node `first + n` has shear strength; `taps` is as from `closure.bands`.
+def _near(contacts: Array, offsets: Array, shape: tuple[int, ...], first: int, taps: Array) -> Array:
+    """The distinct points at `offsets` [offset, contact] from the contacts, less those near the ends."""
+    reach = len(taps) // 2
+    near = np.repeat(contacts[None], len(offsets), axis=0)
+    near[..., 0] += offsets
+    index = near[..., 0]
+    near = near[(index >= reach) & (index < shape[0] - reach) & (index + first >= 0) & (index + first < taps.shape[1])]
+    return np.stack(np.unravel_index(np.unique(np.ravel_multi_index(tuple(near.T), shape)), shape), axis=1)
 
-    Rows within the taps' reach of either end of `solid` are left out.
+
+def _runs(flags: Array, near: Array, offsets: Array) -> Array:
+    """How many of the flags at these offsets from each point are set, before the first that is not."""
+    return np.cumprod(flags[near[:, 0] + offsets[:, None], *near[:, 1:].T], axis=0).sum(axis=0)
+
+
+def fold_shear(solid: Array, first: int, taps: Array) -> Moves:
+    """Folds a derivative to half nodes evenly, as at a free-slip wall.
+
+    `solid[n]` is true where the half node `first + n` has shear strength; `taps` is as from `closure.bands`.
     """
     reach = len(taps) // 2
     contacts = np.argwhere(solid[1:] != solid[:-1])
     inward = np.where(solid[tuple(contacts.T)], -1, 1)
-    near = np.repeat(contacts[None], reach, axis=0)
-    near[..., 0] += (inward > 0) + inward * np.arange(reach)[:, None]
-    near = near[(near[..., 0] >= reach) & (near[..., 0] < len(solid) - reach)]
-    near = np.stack(np.unravel_index(np.unique(np.ravel_multi_index(tuple(near.T), solid.shape)), solid.shape), axis=1)
-    near = near[solid[tuple(near.T)] & (near[:, 0] + first >= 0) & (near[:, 0] + first < taps.shape[1] - 1)]
-    steps = np.arange(1, reach + 1)[:, None]
-    behind, ahead = (np.cumprod(solid[near[:, 0] + way * steps, *near[:, 1:].T], axis=0).sum(axis=0) for way in (-1, 1))
-    rows = near[:, 0] + first
-    low, high = rows - behind, rows + 1 + ahead
+    near = _near(contacts, (inward > 0) + inward * np.arange(reach)[:, None], solid.shape, first, taps)
+    near = near[solid[tuple(near.T)]]
+    rows, steps = near[:, 0] + first, np.arange(1, reach + 1)
+    low, high = rows - _runs(solid, near, -steps), rows + 1 + _runs(solid, near, steps)
     nodes = rows + 1 - reach + np.arange(2 * reach)[:, None]
     images = np.clip(np.where(nodes < low, 2 * low - 1 - nodes, 2 * high + 1 - nodes), low, high)
     tap, which = np.nonzero(((nodes < low) | (nodes > high)) & (taps[:, rows] != 0))
-    weights = taps[tap, rows[which]]
-    both = np.tile(which, 2)
+    weights, both = taps[tap, rows[which]], np.tile(which, 2)
     return Moves(near[both, 1:], rows[both], np.r_[nodes[tap, which], images[tap, which]], np.r_[-weights, weights])
+
+
+def fold_normal(is_contact: Array, first: int, taps: Array) -> Moves:
+    """Makes a derivative to nodes end on the half nodes of the contacts, beyond which the motion goes on linearly.
+
+    `is_contact[n]` is true where the half node `first + n` lies between nodes of unlike states.
+    """
+    reach = len(taps) // 2
+    near = _near(np.argwhere(is_contact), np.arange(1 - reach, reach + 1)[:, None], is_contact.shape, first, taps)
+    rows, steps, clear = near[:, 0] + first, np.arange(reach), ~is_contact
+    halves, own, parts = rows - reach + np.arange(2 * reach)[:, None], taps[:, rows], []
+    for way, end in ((-1, rows - 1 - _runs(clear, near, -1 - steps)), (1, rows + _runs(clear, near, steps))):
+        distance = way * (halves - end)
+        beyond = own * (distance > 0)
+        tap, which = np.nonzero(beyond)
+        cut, moment = np.unique(which), (beyond * distance).sum(axis=0)
+        parts += [
+            (which, halves[tap, which], -beyond[tap, which]),
+            (cut, end[cut], (beyond.sum(axis=0) + moment)[cut]),
+            (cut, end[cut] - way, -moment[cut]),
+        ]
+    which, columns, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Moves(near[which, 1:], rows[which], columns, weights)

@@ -9,7 +9,7 @@ from wavecore import _core
 from wavecore.methods.base import DiscreteProblem, Request, Solver
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import absorbers
-from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
+from wavecore.methods.grid.discretisation import FLAT_TOP, GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.methods.operators import ReceiverOperator, SourceTerm
@@ -41,6 +41,8 @@ class Conventional(GridDiscretisation):
 
     def refusal(self, problem: Problem) -> str | None:
         inside = problem.summary.inside
+        if problem.model.elevation:
+            return FLAT_TOP
         if problem.pressure_only and inside.rho_max <= inside.rho_min * (1 + _SAME_DENSITY):
             return None
         what = "a density that varies" if problem.pressure_only else "forces, moments or vector fields"

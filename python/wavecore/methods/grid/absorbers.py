@@ -61,9 +61,11 @@ def velocity_stress_layers(design: Designer, grid: Grid, request: Request) -> La
     return release_1.velocity_stress_layers(design.problem, grid, layers) if request.as_release_1 else layers
 
 
-def limit_with_layers(limit: float, layout: Layout) -> float:
-    shares = np.reciprocal(layout.grid.spacing) ** 2
-    return dissipated_limit(limit, list(zip(shares / shares.sum(), layout.layers, strict=True)))
+def limit_with_layers(limit: float, layout: Layout, shares: Array | None = None) -> float:
+    """`shares` are the axes' least shares of the highest squared frequency, if the cells differ in shape."""
+    if shares is None:
+        shares = np.reciprocal(layout.grid.spacing) ** 2 / (np.reciprocal(layout.grid.spacing) ** 2).sum()
+    return dissipated_limit(limit, list(zip(shares, layout.layers, strict=True)))
 
 
 def stretch_along(layout: Layout, axis: int, shift: float, dt: float) -> pml.Stretch:
@@ -71,7 +73,7 @@ def stretch_along(layout: Layout, axis: int, shift: float, dt: float) -> pml.Str
     total = pml.Stretch.none(layout.grid.shape[axis])
     for layer, depth in layout.depth_in_layers(axis, shift):
         if isinstance(layer, pml.Pml):
-            total = total.joined(layer.stretch(depth, layer.cells * layout.grid.spacing[axis], dt))
+            total = total.joined(layer.stretch(depth, layer.cells * layer.spacing, dt))
         elif isinstance(layer, SuperGrid):
             total = total._replace(kappa=total.kappa / layer.stretch(depth))
     return total

@@ -8,6 +8,8 @@ from wavecore.numerics.grid import Grid
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.problem.problem import Problem
 
+FLAT_TOP = "its grid has a flat top, and this model has elevation"
+
 
 @dataclass(frozen=True, kw_only=True)
 class GridDiscretisation(Discretisation):

@@ -138,16 +138,19 @@ class Layout:
         layers = []
         for count, (low, high) in zip(self.inner.shape, self.layers, strict=True):
             gap = max(nodes((low, high).count(None)) - count, 0)
-            layers.append((low, replace(high, gap=gap)) if high else (low and replace(low, gap=gap), None))
+            last = (layer := high or low) and replace(layer, gap=max(gap, layer.gap))
+            layers.append((low, last) if high else (last, None))
         return replace(self, layers=tuple(layers))
 
-    def decompose(self, ranks: int, thinnest: int, end: int, layer_cost: float) -> Decomposition:
+    def decompose(self, ranks: int, thinnest: int, end: int, layer_cost: float, cuts_z: bool = True) -> Decomposition:
         """No block is thinner than `thinnest`, and the outer ones hold their layer and `end` nodes more."""
         loads = []
         for size, (low, high) in zip(self.grid.shape, self.widths, strict=True):
             costs = np.ones(size)
             costs[:low] = costs[size - high :] = layer_cost
             loads.append(AxisLoad(costs, max(low + end, thinnest), thinnest, max(high + end, thinnest)))
+        if not cuts_z:
+            loads[-1] = replace(loads[-1], low=self.grid.shape[-1])
         return decompose(loads, ranks)
 
     def memory(

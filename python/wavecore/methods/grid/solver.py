@@ -13,7 +13,7 @@ from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import in_3d
 from wavecore.methods.operators import Entries, Operation, SourceTerm, Stencils
 from wavecore.numerics.grid import Box, box_shape, slabs, within
-from wavecore.numerics.interpolation import NOTHING, Line, apply_along
+from wavecore.numerics.interpolation import Line, apply_along, open_line
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import SourceBatch
 from wavecore.support.checks import format_point
@@ -66,32 +66,35 @@ class GridSolver(Solver):
         top, bottom = self.problem.model.sea_floors(points, 8 * grid.spacing[-1])
         return (top - grid.origin[-1]) / grid.spacing[-1], (bottom - grid.origin[-1]) / grid.spacing[-1]
 
+    def weights_along(self, field: int, axis: int, coordinates: Array, points: Array | None) -> tuple[Array, Array]:
+        """The first point of the whole axis and the weights. A spread source gives no `points`."""
+        span = self.depth_spans(points) if axis == self.ndim - 1 and points is not None else None
+        return self.line(field, axis).weights(self.layout.index(axis, coordinates), span)
+
     def stencils(self, fields: Sequence[int], points: Array) -> list[Stencils]:
         """Stencils that read the sum of fields that lie on the same nodes."""
-        span = self.depth_spans(points)
-        axes = []
-        for axis, part in enumerate(self.box):
-            index = self.layout.index(axis, points[:, axis])
-            start, weights = self.line(fields[0], axis).weights(index, span if axis == self.ndim - 1 else None)
-            axes.append((start - part.start, weights))
+        found = (self.weights_along(fields[0], axis, points[:, axis], points) for axis in range(self.ndim))
+        axes = [(start - part.start, weights) for (start, weights), part in zip(found, self.box, strict=True)]
         stencils = Stencils.of(fields[0], np.arange(len(points)), axes)
         return [replace(stencils, field=field) for field in fields]
+
+    def quadrature(self, field: int, axis: int) -> Array:
+        """Each point's share of a cell."""
+        return self.line(field, axis).quadrature
 
     def deltas(self, field: int, batch: SourceBatch) -> Entries:
         """The density on this rank's points of each source, given unit integral."""
         model, axes = self.problem.model, []
         for axis, part in enumerate(self.box):
-            line = self.line(field, axis)
             nodes, shares, rows = batch.quadrature(
                 axis, model.lower[axis], model.upper[axis], self.layout.grid.spacing[axis] / 2
             )
-            span = self.depth_spans(batch.positions) if axis == self.ndim - 1 and not batch.is_spread else None
-            start, weights = line.weights(self.layout.index(axis, nodes), span)
+            start, weights = self.weights_along(field, axis, nodes, None if batch.is_spread else batch.positions)
             first = np.minimum.reduceat(start, np.searchsorted(rows, np.arange(len(batch))))
             columns = (start - first[rows])[:, None] + np.arange(weights.shape[1])
             total = np.zeros((len(batch), columns.max() + 1))
             np.add.at(total, (rows[:, None], columns), shares[:, None] * weights)
-            total /= line.quadrature.take(first[:, None] + np.arange(total.shape[1]), mode="clip")
+            total /= self.quadrature(field, axis).take(first[:, None] + np.arange(total.shape[1]), mode="clip")
             axes.append((first - part.start, total))
         return Stencils.of(field, np.arange(len(batch)), axes, 1 / self.cell).entries(self.stepper.field(field).shape)
 
@@ -117,12 +120,12 @@ class GridSolver(Solver):
             nodes.append(range(low + first * stride, low + stop * stride, stride))
         return tuple(parts), tuple(nodes)
 
-    def on_nodes(self, field: int, stride: int) -> Array:
-        """A field on this rank's nodes of the snapshot grid, in float64."""
+    def on_nodes(self, field: int, stride: int, keeps_rows: bool = False) -> Array:
+        """A field on this rank's nodes of the snapshot grid, in float64; or over them, on its own rows."""
         _, nodes = self.snapshot_box(stride)
         if not all(nodes):
             return np.zeros(box_shape(nodes))
-        halves = [axis for axis in range(self.ndim) if self.line(field, axis).half]
+        halves = [axis for axis in range(self.ndim - keeps_rows) if self.line(field, axis).half]
         margin = SNAPSHOT_WIDTH // 2 if halves else 0
         values = self.squeezed(self.stepper.field(field, margin))
         picks = [
@@ -132,7 +135,7 @@ class GridSolver(Solver):
         values = values[tuple(slice(None) if axis in halves else pick for axis, pick in enumerate(picks))]
         values = values[tuple(slice(None if axis in halves else len(n)) for axis, n in enumerate(nodes))]
         for axis in halves:
-            line, part = replace(self.line(field, axis), width=SNAPSHOT_WIDTH, one_sided=SNAPSHOT_WIDTH), self.box[axis]
+            line, part = self.line(field, axis).narrowed(SNAPSHOT_WIDTH), self.box[axis]
             matrix = line.matrix(np.array(nodes[axis], dtype=np.float64))
             matrix.indices += margin - part.start
             matrix.resize(len(nodes[axis]), values.shape[axis])
@@ -142,30 +145,40 @@ class GridSolver(Solver):
     def initial_slabs(self, name: str, field: int) -> Iterator[tuple[tuple[slice, ...], Array]]:
         """An initial field, given on the model's nodes or as a function, on this rank's points of `field`."""
         data = self.problem.initial[name]
-        lines = [self.line(field, axis) for axis in range(self.ndim)]
-        origin = self.layout.grid.position([line.half / 2 for line in lines])
-        target = replace(self.layout.grid, origin=tuple(origin))
-        given = target if callable(data) else self.problem.model.grid or self.layout.inner
-        volume = Volume(data, given, f"initial {name}")
+        origin = self.layout.grid.position([self.line(field, axis).half / 2 for axis in range(self.ndim)])
+        given = replace(self.layout.grid, origin=tuple(origin)) if callable(data) else None
+        volume = Volume(data, given or self.problem.model.grid or self.layout.inner, f"initial {name}")
         for box, place in self.slabs():
-            matrices, needed = [], []
-            for axis, (line, part) in enumerate(zip(lines, box, strict=True)):
-                index = (target.coordinates(axis, part) - given.origin[axis]) / given.spacing[axis]
-                position = np.array(part) + line.half / 2 - self.layout.widths[axis][0]
-                live = (position >= 0) & (position <= self.layout.inner.shape[axis] - 1)
-                for side in (side for side in (0, 1) if line.ends[side] == -1):
-                    live &= position != side * (self.layout.inner.shape[axis] - 1)
-                reader = Line(given.shape[axis], False, (NOTHING, NOTHING), 8, np.ones(0))
-                matrix = reader.matrix(np.clip(index, 0, given.shape[axis] - 1)).multiply(live[:, None]).tocsr()
-                matrix.eliminate_zeros()
-                needed.append(range(matrix.indices.min(), matrix.indices.max() + 1) if matrix.nnz else range(0))
-                matrices.append(matrix[:, needed[-1].start : needed[-1].stop])
-            if not all(needed):
-                continue
-            values = np.broadcast_to(volume.read(tuple(needed)), box_shape(tuple(needed)))
-            if not np.isfinite(values).all():
-                node = [part[n] for part, n in zip(needed, np.argwhere(~np.isfinite(values))[0], strict=True)]
-                raise InputError(f"initial {name} is not finite at {format_point(given.position(node))} m")
-            for axis, matrix in enumerate(matrices):
-                values = apply_along(matrix, values, axis)
-            yield place, values
+            if (values := self.resampled(volume, field, box)) is not None:
+                yield place, values
+
+    def is_live(self, field: int, axis: int, part: range) -> Array:
+        """Whether points lie in the model, and off any wall that holds the field at zero."""
+        line, last = self.line(field, axis), self.layout.inner.shape[axis] - 1
+        position = np.array(part) + line.half / 2 - self.layout.widths[axis][0]
+        live = (position >= 0) & (position <= last)
+        for side in (side for side in (0, 1) if line.ends[side] == -1):
+            live &= position != side * last
+        return live
+
+    def resampled(self, volume: Volume, field: int, box: Box) -> Array | None:
+        """Onto the points of a field; along any axis that the box lacks it stays as it is. None if it is all zero."""
+        given, matrices, needed = volume.grid, [], list(volume.grid.box)
+        for axis, part in enumerate(box):
+            coordinates = self.layout.grid.coordinates(axis, part, self.line(field, axis).half / 2)
+            index = np.clip((coordinates - given.origin[axis]) / given.spacing[axis], 0, given.shape[axis] - 1)
+            matrix = (
+                open_line(given.shape[axis]).matrix(index).multiply(self.is_live(field, axis, part)[:, None]).tocsr()
+            )
+            matrix.eliminate_zeros()
+            if not matrix.nnz:
+                return None
+            needed[axis] = range(matrix.indices.min(), matrix.indices.max() + 1)
+            matrices.append(matrix[:, needed[axis].start : needed[axis].stop])
+        values = np.broadcast_to(volume.read(tuple(needed)), box_shape(tuple(needed)))
+        if not np.isfinite(values).all():
+            node = [part[n] for part, n in zip(needed, np.argwhere(~np.isfinite(values))[0], strict=True)]
+            raise InputError(f"{volume.name} is not finite at {format_point(given.position(node))} m")
+        for axis, matrix in enumerate(matrices):
+            values = apply_along(matrix, values, axis)
+        return values

@@ -75,13 +75,16 @@ def _at_fluxes(rho: Array, axis: int, taps: int) -> Array:
     return rho if taps % 2 else correlate1d(rho, [0.5, 0.5], axis, mode="nearest", origin=-1)
 
 
-def _amplified(w: Array, rhos: list[Array], shares: Array, grid: Grid) -> Array:
+def amplified_along(axis: int, w: Array, rho: Array, shares: Array) -> Array:
+    """|D|^T buoyancy |D| w, for taps whose sizes are `shares`."""
     from scipy.ndimage import correlate1d
 
-    total, staggered = np.zeros_like(w), 1 - len(shares) % 2
+    flux = correlate1d(w, shares, axis, mode="nearest", origin=len(shares) % 2 - 1)
+    flux /= rho
+    return correlate1d(flux, shares, axis, mode="nearest")
+
+
+def _amplified(w: Array, rhos: list[Array], shares: Array, grid: Grid) -> Array:
     weights = np.reciprocal(grid.spacing) ** 2
-    for axis, (weight, rho) in enumerate(zip(weights / weights.sum(), rhos, strict=True)):
-        flux = correlate1d(w, shares, axis, mode="nearest", origin=-staggered)
-        flux /= rho
-        total += correlate1d(flux, weight * shares, axis, mode="nearest")
-    return total
+    pairs = enumerate(zip((weights / weights.sum()).tolist(), rhos, strict=True))
+    return sum((weight * amplified_along(axis, w, rho, shares) for axis, (weight, rho) in pairs), np.zeros_like(w))

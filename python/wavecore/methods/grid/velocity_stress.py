@@ -79,9 +79,10 @@ class VelocityStressSolver(GridSolver):
                 if (moments := batch.moments[:, *pair]).any():
                     yield self.source_term(field, batch, -self.dt * moments, operation="derivative")
         else:
-            model = self.problem.model
-            # Beside a sea floor, interpolation would mix in the rock's density.
-            rho = (model.sample if self.problem.elastic else model.interpolate)(batch.positions).rho
+            model, strata = self.problem.model, self.problem.strata
+            # Beside a sea floor or under air, interpolation would mix in the other side's density.
+            is_sharp = self.problem.elastic or (strata and len(strata.layers) > 1)
+            rho = (model.sample if is_sharp else model.interpolate)(batch.positions).rho
             for field in self.normals:
                 yield self.source_term(field, batch, -self.unit * self.impedance / rho, "lambda", "integral")
 

@@ -14,8 +14,8 @@ def bending_speed(problem: Problem) -> float:
     model, slowest = problem.model, math.inf
     if not (isinstance(model, LayeredModel) and problem.max_frequency):
         return slowest
-    x = np.linspace(model.lower[:1], model.upper[:1], 65)
-    top, bottom = model.ground(x), np.full(len(x), model.upper[1])
+    x = np.linspace(model.lower[:-1], model.upper[:-1], 65)
+    top, bottom = model.ground(x), np.full(len(x), model.upper[-1])
     depths = [top, *(np.clip(interface(x), top, bottom) for interface in model.interfaces), bottom]
     layers = [
         (model.in_layer(index, model.lower[None]), float(thickness))
@@ -26,7 +26,7 @@ def bending_speed(problem: Problem) -> float:
     omega = 2 * math.pi * problem.max_frequency
     for n, group in enumerate(groups):
         vp, vs = (min(getattr(material, name).item() for material, _ in group) for name in ("vp", "vs"))
-        ends = [kind for kind, last in zip(problem.faces[1], (n == 0, n == len(groups) - 1), strict=True) if last]
+        ends = [kind for kind, last in zip(problem.faces[-1], (n == 0, n == len(groups) - 1), strict=True) if last]
         if not vs or set(ends) - {"free"}:
             continue
         thickness, mass = sum(h for _, h in group), sum(material.rho.item() * h for material, h in group)

@@ -12,16 +12,16 @@ import numpy as np
 from scipy import linalg, optimize
 
 from report import publish, run_parts
-from wavecore.numerics import closure, signals, stencils
+from wavecore.numerics import closure, stencils
 from wavecore.support.types import Array
 
 # vp / vs, the slope in degrees, and whether the normal stress is held at zero, as it is on level ground.
 GROUNDS = ((1.73, 0, True), (4.0, 0, True), (1.73, 15, False), (1.73, 30, False), (4.0, 25, False))
 # Points to a wavelength along the ground, by order.
-POINTS = {4: (9, 13, 19), 6: (7, 10, 16)}
-USUAL_POINTS = (6, 9, 15)
-# What a relative error in speed counts for, against one in amplitude: the radians in six wavelengths.
-PATH = 40.0
+POINTS = {4: (9, 13, 19), 6: (8, 12, 18)}
+USUAL_POINTS = (7, 11, 17)
+# What a relative error in speed counts for, against one in amplitude: the radians in sixteen wavelengths.
+PATH = 100.0
 LEAST_STEP = 0.9  # over the interior's, on level ground
 LEAST_GAIN, MOST_GAIN = 0.85, 1.05
 DERIVATIVES, PULL = 0.01, 0.004  # the weights of the errors for plain waves, and of leaving the unfitted closure
@@ -77,7 +77,7 @@ def rayleigh_errors(end: closure.Closure, order: int, points: float, ground: tup
         mode = linalg.lu_solve(factors, mode)
         mode *= np.exp(1j * np.angle(np.vdot(mode, exact))) / np.linalg.norm(mode)
     found, off = scale * mode / roots, (scale * mode - exact) / roots
-    to_ground = signals.lagrange(np.array([-0.5]), closure.points_to_face(ground[2]))[0]
+    to_ground = end.to_released_face if ground[2] else closure.EXTRAPOLATION
     on_ground = [found[0], to_ground @ found[size : size + len(to_ground)]] - surface
     motion = np.r_[on_ground, 0.4 * off[1:5], 0.4 * off[size : size + 4]] / np.linalg.norm(surface)
     return float(np.sqrt(np.vdot(mode, matrix @ mode).real / wanted) - 1), motion
@@ -113,13 +113,19 @@ def fit(order: int) -> closure.Closure:
     # The interpolation follows the weights linearly.
     follows = np.transpose([family.interpolations(derivatives.start + way).start for way in derivatives.directions.T])
 
+    third_differences = np.diff(np.eye(5), 3)
+
     def changes(moves: Array) -> tuple[Array, Array]:
-        own = first.start + (follows - first.start[:, None]) @ moves[:count] + first.directions @ moves[count:]
+        own = first.start + (follows - first.start[:, None]) @ moves[:count] + first.directions @ moves[count:-2]
         return derivatives.start + derivatives.directions @ moves[:count], own
+
+    def moved(moves: Array) -> closure.Closure:
+        to_face = np.pad(closure.EXTRAPOLATION, (0, 2)) + third_differences @ moves[-2:]
+        return family.closure(*changes(moves))._replace(to_released_face=to_face)
 
     def residuals(moves: Array) -> Array:
         derivative, interpolation = changes(moves)
-        end, parts = family.closure(derivative, interpolation), [PULL * moves]
+        end, parts = moved(moves), [PULL * moves]
         if min(end.node_weights.min(), end.half_weights.min()) < 0.05:
             return np.full(length, 1.0)
         for ground in GROUNDS:
@@ -136,9 +142,9 @@ def fit(order: int) -> closure.Closure:
             )
         return np.concatenate(parts, dtype=complex).view(float)
 
-    start = np.zeros(count + first.directions.shape[1])
+    start = np.zeros(count + first.directions.shape[1] + 2)
     length = len(residuals(start))
-    return family.closure(*changes(optimize.least_squares(residuals, start, x_scale=0.1, ftol=2e-3, max_nfev=40).x))
+    return moved(optimize.least_squares(residuals, start, x_scale=0.1, ftol=2e-3, max_nfev=40).x)
 
 
 def closures() -> None:

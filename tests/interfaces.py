@@ -29,6 +29,7 @@ class Plane:
     degrees: float = 0.0
     is_free: bool = False
     margin: float = 150.0
+    width: int | None = None
 
     @property
     def _turn(self):
@@ -42,7 +43,7 @@ class Plane:
 
     @property
     def boundaries(self):
-        return wc.Boundaries(top="free" if self.is_free else "absorbing")
+        return wc.Boundaries(top="free" if self.is_free else "absorbing", width=self.width)
 
     def _source(self, turn):
         place = np.array(self.source) @ turn
@@ -68,12 +69,19 @@ class Plane:
             options["elevation"] = lambda x: -self.depth(0.0)(x)
         interfaces = [self.depth(under) for under in self.interfaces]
         model = wc.LayeredModel(
-            *self._properties, interfaces=interfaces, size=size, origin=lower, spacing=spacing, **{} if gridded else options
+            *self._properties,
+            interfaces=interfaces,
+            size=size,
+            origin=lower,
+            spacing=spacing,
+            **{} if gridded else options,
         )
         if not gridded:
             return model
         nodes = model.at(model.grid.points())
-        return wc.Model(nodes.vp, nodes.vs if nodes.vs.any() else None, nodes.rho, spacing=spacing, origin=lower, **options)
+        return wc.Model(
+            nodes.vp, nodes.vs if nodes.vs.any() else None, nodes.rho, spacing=spacing, origin=lower, **options
+        )
 
     @property
     def fields(self):
@@ -86,7 +94,7 @@ class Plane:
 
     def errors(self, model, **options):
         """Of each receiver."""
-        found, exact = stacked(self.run(model, **options)), _exact(replace(self, degrees=0.0))
+        found, exact = stacked(self.run(model, **options)), _exact(replace(self, degrees=0.0, width=None))
         exact = np.einsum("rct,cd->rdt", exact, self._turn) if len(self.fields) == 2 else exact
         return np.array([misfit(*pair) for pair in zip(found, exact, strict=True)])
 
@@ -99,19 +107,29 @@ def _exact(case):
 
 
 # The last receiver is ten Rayleigh wavelengths out, at the wavelet's peak frequency.
-LAMB = Plane((ROCK,), (), (0, 0), ((400, 0), (800, 40), (1320, 0)), 1.6, 0, 300, is_free=True, margin=250)
+LAMB = Plane((ROCK,), (), (0, 0), ((1100, 40), (1320, 0)), 1.6, 0, 300, is_free=True, margin=350)
 SEA_FLOOR = Plane((WATER, SAND), (0.0,), (0, -110), ((160, 0), (400, 0), (400, -0.1), (300, -10)), 0.8, -205, 200)
 AIR_OVER_WATER = Plane((AIR, WATER), (0.0,), (0, 8), ((250, 2), (250, 8), (250, 58), (60, -10)), 0.6, -102, 120)
 AIR_OVER_ROCK = Plane((AIR, ROCK), (0.0,), (0, 0), ((250, 0), (250, 30), (100, -5)), 0.6, -102, 150)
 FLOATING_ICE = Plane((ICE, WATER), (9.0,), (0, 0), ((100, 0), (250, 0), (200, 30)), 0.8, 0, 150, is_free=True)
-SOIL = Plane(((1500.0, 300.0, 1800.0), ROCK), (32.0,), (0, 0), ((60, 0), (150, 0), (100, 32)), 1.04, 0, 200, is_free=True, margin=60)
+SOIL = Plane(
+    ((1500.0, 300.0, 1800.0), ROCK),
+    (32.0,),
+    (0, 0),
+    ((60, 0), (150, 0), (100, 32)),
+    1.04,
+    0,
+    200,
+    is_free=True,
+    margin=60,
+)
 
 CASES = {
     "Lamb, level": LAMB,
     "Lamb, 15 degrees": replace(LAMB, degrees=15),
     "Lamb, 30 degrees": replace(LAMB, degrees=30),
     "sea floor, level": replace(SEA_FLOOR, is_free=True),
-    "sea floor, 10 degrees": replace(SEA_FLOOR, degrees=10, margin=300),
+    "sea floor, 10 degrees": replace(SEA_FLOOR, degrees=10, margin=600),
     "air over water": AIR_OVER_WATER,
     "air over rock": AIR_OVER_ROCK,
     "floating ice": FLOATING_ICE,

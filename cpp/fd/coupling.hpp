@@ -75,7 +75,9 @@ class Coupling {
       return false;
     const View<T>& field = fields[entry.target];
     return within(entry.point[0], field.shape[0]) && within(entry.point[1], field.shape[1]) &&
-           within(entry.point[2], field.shape[2]) && std::abs(entry.reach) <= field.halo[entry.axis];
+           within(entry.point[2], field.shape[2]) &&
+           within(entry.point[entry.axis] + entry.reach + field.halo[entry.axis],
+                  field.shape[entry.axis] + 2 * field.halo[entry.axis]);
   }
 
   std::vector<Term> terms_;

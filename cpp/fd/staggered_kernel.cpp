@@ -23,6 +23,8 @@ template <class T, int Dimensions>
     sum += is_free(a) ? arrays.stress[a][a][at] : 0;
     stiffness += is_free(a) ? arrays.lambda[at] : 0;
   });
+  // A fluid on sloping ground has no stiffness at all.
+  if (stiffness == 0) return;
   for_axes<Dimensions>([&](int a) {
     T& stress = arrays.stress[a][a][at];
     stress = is_free(a) ? 0 : stress - arrays.lambda[at] / stiffness * sum;

@@ -17,7 +17,7 @@ RECEIVERS = [(90.0, 60.0), (330.0, 240.0)]
 def test_a_plan_gives_the_run_that_its_options_would(subject):
     shot = (subject.model((400, 300)), subject.source((200, 150)), RECEIVERS, 0.3)
     options = {"method": subject.method, "record": subject.fields, "sample_interval": 0.004, "snapshots": [0.2]}
-    options |= {"boundaries": wc.Boundaries(top="free", width=8), "dtype": "float64", "correct_dispersion": False}
+    options |= {"boundaries": wc.Boundaries(top="free", width=24), "dtype": "float64", "correct_dispersion": False}
     plan = wc.plan(*shot, **options)
     planned, direct = wc.simulate(*shot, plan=plan), wc.simulate(*shot, **options)
     np.testing.assert_array_equal(stacked(planned), stacked(direct))

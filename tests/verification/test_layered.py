@@ -64,7 +64,8 @@ def test_lambs_problem(data):
     kept = stored["t_specfem"] < 0.8
     model, source = wc.LayeredModel(3200, 1847.5, 2200, size=(1000, 500)), wc.Force((0, 0), wavelet, (0, 1))
     found = layered(source, [(990, 0)], stored["t_specfem"][kept] + wavelet.delay, model, boundaries=FREE_TOP)
-    assert misfit([found["ux"][0], -found["uz"][0]], stored["u_specfem"][:, kept]) < 0.003
+    # The data's own check against a wavenumber integration found 0.5%.
+    assert misfit([found["ux"][0], -found["uz"][0]], stored["u_specfem"][:, kept]) < 0.006
 
 
 @pytest.mark.slow

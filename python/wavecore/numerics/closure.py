@@ -36,6 +36,9 @@ class Closure(NamedTuple):
     node_weights: Array
     half_weights: Array
     interpolation: Array
+    # Reads a face whose normal stress is held at zero from the first half nodes. On any other face they make up for
+    # the error of EXTRAPOLATION, which therefore reads it best.
+    to_released_face: Array = EXTRAPOLATION
 
 
 class Family(NamedTuple):
@@ -43,14 +46,6 @@ class Family(NamedTuple):
 
     start: Array
     directions: Array
-
-
-def points_to_face(is_released: bool) -> int:
-    """The half nodes that give the motion of a free face, whose normal stress may be held at zero.
-
-    If it is not, they make up for the error of EXTRAPOLATION, and more points would do worse.
-    """
-    return 4 if is_released else len(EXTRAPOLATION)
 
 
 def _interior(order: int, size: int, interpolates: bool = False) -> Array:

@@ -27,6 +27,7 @@ class Line:
     one_sided: int = 5  # the points used where a stencil cannot be centred
     clearance: float = 0.499  # a point nearer than this to a sea floor belongs to neither side
     smoothing: tuple[float, ...] = (1.0,)
+    to_faces: tuple[Array | None, Array | None] = (None, None)  # from the half nodes, in place of a polynomial
 
     @property
     def count(self) -> int:
@@ -63,6 +64,12 @@ class Line:
         weights = lagrange(position - start, self.width, 0, used - 1)
         if derivative:
             weights = lagrange(position - start + 1e-20j, self.width, 0, used - 1).imag * 1e20
+        for side, to_face in enumerate(self.to_faces):
+            if to_face is not None and len(to_face) <= min(self.width, self.count):
+                beyond = 2 * (position - (self.count - 1) if side else -position)
+                near = np.flatnonzero((beyond > 0) & (highest - lowest + 1 >= len(to_face)))
+                weights[near] = _near_face(to_face, beyond[near], self.width, side)
+                start[near] = side * (self.count - len(to_face))
         return self._fold(*self._smooth(start, weights))
 
     def matrix(self, index: Array) -> sparse.csr_array:
@@ -100,6 +107,14 @@ class Line:
         weights[near] = 0
         np.add.at(weights, (near[:, None], nodes - start[near, None]), values)
         return start, weights
+
+
+def _near_face(to_face: Array, beyond: Array, width: int, side: int) -> Array:
+    """A parabola, and the share of the rest of `to_face` that goes with how far beyond the last point each lies."""
+    count = len(to_face)
+    rest = to_face - lagrange(np.array([-0.5]), count, 0, 2)
+    weights = lagrange(-beyond / 2, count, 0, 2) + beyond[:, None] * rest
+    return np.pad(weights[:, :: 1 - 2 * side], ((0, 0), (0, width - count)))
 
 
 def _continued(weights: Array, beyond: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.absorbing.pml import Pml
+from wavecore.methods.plates import bending_speed
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
@@ -57,7 +58,7 @@ class Exposure:
             problem.ndim,
             spacing,
             face.vp_max * max(max_speed / inside.vp_max, 1),
-            face.slowest,
+            min(face.slowest, bending_speed(problem) if axis < problem.ndim - 1 else math.inf),
             float(paths[worst]),
             float(distances[worst, axis, side]),
             min(low for low, _ in ranges),

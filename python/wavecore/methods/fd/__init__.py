@@ -22,8 +22,9 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
-# The free surface's closure, and not the order, limits surface waves: here their speed is off by 0.55%.
-_POINTS_IN_SOLIDS = 7
+# The closures, and not the order, limit surface waves. At this many points they are within 1% after this many of the
+# shortest wavelengths.
+_POINTS_IN_SOLIDS, _SHORT_PATH = 7, 50.0
 # By order, what a cell of an absorbing layer is worth.
 _EFFICIENCY = {2: 0.65, 4: 0.9}
 _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
@@ -125,15 +126,17 @@ class FD(Method):
         needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
         is_chosen = bool(points or not problem.model.grid)
         default = min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30)
+        # An initial field may be an array on the automatic grid, whose shape must therefore stay.
         if is_chosen and not (is_regular or problem.initial):
+            for_sheets = max(inside.slowest / bending_speed(problem), 1)
             default, points = (
-                default * _finer_for_guided_waves(problem, order, default),
-                points and points * _finer_for_sheets(problem),
+                max(default, _points_for_guided_waves(problem)) * for_sheets,
+                points and points * for_sheets,
             )
         grid = solver_grid(problem, points, default)
         nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
         grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
-        rows = None if is_regular else Grading(problem, grid, order, is_chosen, AT_SURFACE).rows(absorber)
+        rows = None if is_regular else Grading(problem, grid, order, is_chosen).rows(absorber)
         worth = _EFFICIENCY.get(order, 1.0)
         design = replace(absorbers.designer(problem, grid, absorber, request), efficiency=worth, sharpness=worth)
         if self.accuracy:
@@ -163,12 +166,11 @@ class FD(Method):
         )
 
 
-AT_SURFACE = 1.0
-
-
-def _finer_for_sheets(problem: Problem) -> float:
-    return max(problem.summary.inside.slowest / bending_speed(problem), 1)
-
-
-def _finer_for_guided_waves(problem: Problem, order: int, points: float) -> float:
-    return _finer_for_sheets(problem)
+def _points_for_guided_waves(problem: Problem) -> float:
+    """Their phase error adds up along the model, and falls with the fourth power of the spacing."""
+    inside, top, model = problem.summary.inside, problem.summary.faces[-1][0], problem.model
+    has_free_solid = top.elastic and problem.faces[-1][0] == "free"
+    if not (has_free_solid or (inside.elastic and inside.has_fluid)):
+        return 0.0
+    path = float(np.linalg.norm((model.upper - model.lower)[:-1])) / problem.spacing_for(1.0)
+    return _POINTS_IN_SOLIDS * (path / _SHORT_PATH) ** 0.25

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavecore.methods.fd import placement
+from wavecore.methods.fd import laminates, placement
 from wavecore.methods.fd.row_map import Relief, Rows
 from wavecore.methods.fd.zones import MOST_SPECTRAL_NODES, Zone
 from wavecore.numerics.grid import Grid
@@ -15,6 +15,7 @@ from wavecore.support.types import Array
 
 STRETCH = 1.15  # how much further apart than asked the rows under a hill may lie
 _GROWTH = 0.08  # of the spacing from row to row; evanescent waves die faster than it loses them
+_AT_CLOSURES, _FINEST = 0.7, 0.5  # the rows' spacing at a free surface or an interface, over the grid's
 _WIDEST = 6.0  # over the horizontal spacing
 _WORTH_GRADING = 0.9  # of the rows of a regular grid
 # Rows flatten out over this many times the relief, or at least the second, which squeezes them to 0.4.
@@ -28,7 +29,6 @@ class Grading:
     grid: Grid  # the regular one
     order: int
     is_chosen: bool  # for the slowest wave; else its spacing is the user's, and holds at every depth
-    at_surface: float = 1.0  # the spacing at the free surface of a solid, over the grid's
 
     def rows(self, absorber: str) -> Rows | None:
         """None where the regular grid does as well."""
@@ -40,10 +40,15 @@ class Grading:
             if np.ptp(boundary.depths) > 1e-7 * self.grid.spacing[-1]
         )
         outline = Rows(self._outline(boundaries), reliefs)
-        rows = replace(outline, zones=tuple(self._spaced(outline, n) for n in range(len(boundaries))))
+        assert self.problem.strata
+        layers, (top, bottom) = self.problem.strata.layers, self.problem.summary.faces[-1]
+        beside = [layers[b.surface + side].vp for b in boundaries[1:] for side in (0, 1)]
+        speeds = np.reshape([top.vp_max, *beside, bottom.vp_max], (-1, 2))
+        rows = replace(outline, zones=tuple(self._spaced(outline, n, ends) for n, ends in enumerate(speeds)))
         saves = len(rows.zones[0].levels) < _WORTH_GRADING * self.grid.shape[-1]
-        is_refined = self.at_surface < 1 and self._has_free_solid(0)
-        return rows if len(boundaries) > 1 or self.problem.model.elevation or saves or is_refined else None
+        is_refined = self.is_chosen and self._has_free_solid(0)
+        is_needed = len(boundaries) > 1 or self.problem.model.elevation or laminates.count(self.problem, rows)
+        return rows if is_needed or saves or is_refined else None
 
     def _has_free_solid(self, side: int) -> bool:
         return self.problem.faces[-1][side] == "free" and self.problem.summary.faces[-1][side].elastic
@@ -94,7 +99,18 @@ class Grading:
         spacing = strata.slowest(layers, depths) / problem.summary.inside.slowest * step
         return (np.clip(spacing, step, widest) / stretch).min(axis=0)
 
-    def _spaced(self, outline: Rows, n: int) -> Zone:
+    def _refinement(self, outline: Rows, n: int, side: int, speed: float) -> float:
+        """Of a closure's rows; its error falls with their cube. Slow rock bears finer ones at no cost in step."""
+        slopes = outline.profiles(outline.limits[n + side :][:1], np.array([n]))[1][:, 0]
+        volumes = sum(
+            (slope * relief.offsets for slope, relief in zip(slopes, outline.reliefs, strict=True)), np.ones(1)
+        )
+        squeeze = volumes.min() / volumes.max()
+        coarsest = _AT_CLOSURES if self.is_chosen and squeeze > 0.5 else 1.0
+        return float(np.clip(speed / self.problem.summary.inside.vp_max / squeeze, _FINEST, coarsest))
+
+    def _spaced(self, outline: Rows, n: int, speeds: Array) -> Zone:
+        """`speeds` are the fastest at the zone's top and bottom."""
         from scipy.ndimage import gaussian_filter1d
 
         zone, step, last = outline.zones[n], self.grid.spacing[-1], len(outline.zones) - 1
@@ -104,10 +120,10 @@ class Grading:
         absorbs = [n == side * last and self.problem.faces[-1][side] == "absorbing" for side in (0, 1)]
         for side in (0, 1):
             # Waves along an interface or a free surface die away from it at the rate at which they turn along it.
-            if n != side * last:
-                wanted[-side] = min(wanted[-side], step)
-            elif self._has_free_solid(side):
-                wanted[-side] = min(wanted[-side], step) * self.at_surface
+            if n != side * last or self._has_free_solid(side):
+                fine = step * self._refinement(outline, n, side, speeds[side])
+                near = np.abs(levels - levels[-side]) <= (self.order // 2 + 1) * fine
+                wanted[near] = np.minimum(wanted[near], fine)
         rise = _GROWTH * (levels - top)
         wanted = np.minimum.accumulate(wanted - rise) + rise
         wanted = np.minimum.accumulate((wanted + rise)[::-1])[::-1] - rise

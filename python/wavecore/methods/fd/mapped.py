@@ -9,7 +9,7 @@ import numpy as np
 
 from wavecore.methods.absorbing.layers import Designer
 from wavecore.methods.base import DiscreteProblem, Request, Solver
-from wavecore.methods.fd import advice, mapped_step
+from wavecore.methods.fd import advice, laminates, mapped_step
 from wavecore.methods.fd.cells import MappedCells
 from wavecore.methods.fd.grading import STRETCH
 from wavecore.methods.fd.mapped_solver import MappedSolver, Sections
@@ -19,6 +19,7 @@ from wavecore.methods.fd.staggered import Staggered, StaggeredProblem, nodes_nee
 from wavecore.methods.fd.zones import Column
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.layout import Layout
+from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import resolution
 from wavecore.numerics.grid import Box, Grid
 from wavecore.parallel.team import Team
@@ -29,6 +30,7 @@ from wavecore.support.types import Array
 
 # What a node of a snapshot needs, for each kind of row, when every column has its own weights.
 _BYTES_TO_RESAMPLE = 36
+_BYTES_OF_LAMINATES = {2: 500, 3: 1200}  # of a cut cell, by dimensions
 
 
 def _counting_rows(grid: Grid, rows: Rows) -> Grid:
@@ -86,6 +88,8 @@ class Mapped(Staggered):
         shares = np.r_[spacings[:-1], cells.map.spacings[0].max() ** -2] / spacings.sum()
         limit = absorbers.limit_with_layers(2 / math.sqrt(found.highest), layout, shares)
         common["scheme"] += _description(self.rows)
+        cut = max(laminates.count(problem, self.rows) - len(self.rows.zones) + 1, 0) * math.prod(layout.grid.shape[:-1])
+        common["memory"] += _BYTES_OF_LAMINATES[problem.ndim] * cut // ranks
         if problem.snapshots and not sections.is_aligned:
             nodes = math.prod(sections.grid.strided(problem.snapshots.stride).shape)
             common["memory"] += 2 * _BYTES_TO_RESAMPLE * nodes // ranks
@@ -102,7 +106,8 @@ class Mapped(Staggered):
     def _resolution(self, problem: Problem, slowness: float) -> tuple[float, list[str]]:
         """Wide rows count as the spacing at which the slowest wave of all would be as ill resolved."""
         widest = max(*self.grid.spacing, slowness * problem.summary.inside.slowest / STRETCH**2)
-        return resolution(problem, widest, self.points_needed, f"order {self.order}")
+        slowest = min(problem.summary.inside.slowest, bending_speed(problem))
+        return resolution(problem, widest, self.points_needed, f"order {self.order}", slowest)
 
     def _warnings(self, problem: Problem, cells: MappedCells) -> Iterator[str]:
         yield from advice.contact_warnings(problem, self.grid.spacing, lambda at: cells.zones_at(at[:, :-1], at[:, -1]))

@@ -11,9 +11,10 @@ from scipy import sparse
 from wavecore import _core
 from wavecore.media.summary import Extremes
 from wavecore.media.volume import Volume
+from wavecore.methods.fd import laminates
 from wavecore.methods.fd.cells import MappedCells
 from wavecore.methods.fd.row_map import Rows
-from wavecore.methods.fd.solver import StaggeredSolver, Walls, band_spec
+from wavecore.methods.fd.solver import StaggeredSolver, Terms, Walls, band_spec
 from wavecore.methods.fd.zones import polynomial_weights, spectral_points, to_band
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
@@ -175,6 +176,15 @@ class MappedSolver(StaggeredSolver):
         ends = np.add.outer(self.column.interfaces, [-1, 0, 1]) if axis == self.ndim - 1 else []
         return super()._is_open(axis, halves) & ~np.isin(halves, ends)
 
+    def whole_columns(self) -> Iterator[tuple[Box, tuple[slice, ...]]]:
+        """As `slabs`."""
+        return ((box, within(box, self.box)) for box in slabs(self.box))
+
+    def _corrections(self) -> Iterator[Terms]:
+        if laminates.count(self.problem, self.rows):
+            yield from laminates.corrections(self)
+        yield from super()._corrections()
+
     def volumes_at(self, field: int, points: Sequence[Array]) -> Array | float:
         grid, shift = self.layout.grid, self.cells.shift(*self.directions(field))
         index = np.stack(points[:-1], axis=-1) + [part.start for part in self.box[:-1]] + shift[:-1]
@@ -209,18 +219,15 @@ class MappedSolver(StaggeredSolver):
             else:
                 ends = NOTHING if n else line.ends[0], NOTHING if n < last else line.ends[1]
                 span = (self._in_zone(n, spans[0][own]), self._in_zone(n, spans[1][own])) if spans else None
-                first, found = self._line_weights(n, replace(line, size=size, ends=ends), index, span)
+                inner = closure.EXTRAPOLATION if line.half else None
+                faces = inner if n else line.to_faces[0], inner if n < last else line.to_faces[1]
+                first, found = replace(line, size=size, ends=ends, to_faces=faces).weights(index, span)
             starts[own], weights[own, : found.shape[1]] = column.starts[n] + first, found
         return starts, weights
 
-    def _line_weights(self, zone: int, line: Line, index: Array, span: tuple[Array, Array] | None) -> tuple[Array, Array]:
-        """Only a level, free face is released; the closures alone hold a slope or an interface."""
-        first, weights = line.weights(index, span)
-        held = (zone or self.rows.ground, zone < len(self.rows.zones) - 1)
-        if line.half and (near := np.where(index < line.size / 2, *map(bool, held))).any():
-            fewer = replace(line, one_sided=closure.points_to_face(is_released=False))
-            first[near], weights[near] = fewer.weights(index[near], span and (span[0][near], span[1][near]))
-        return first, weights
+    def _to_face(self, axis: int, side: int) -> Array | None:
+        is_slope = axis == self.ndim - 1 and not side and self.rows.ground
+        return closure.EXTRAPOLATION if is_slope else super()._to_face(axis, side)
 
     def _in_zone(self, zone: int, levels: Array) -> Array:
         """Infinite levels stay so."""
@@ -341,7 +348,7 @@ class MappedSolver(StaggeredSolver):
     def initial_slabs(self, name: str, field: int) -> Iterator[tuple[tuple[slice, ...], Array]]:
         data, model, last = self.problem.initial[name], self.problem.model, self.ndim - 1
         volume = Volume(data, model.grid or self._regular, f"initial {name}")
-        for box in slabs(self.box):
+        for box, place in self.whole_columns():
             points = self.cells.points(box, self.cells.shift(*self.directions(field)))
             values = self._given_at(volume, field, box, points)
             live = model.contains(points) | (np.arange(self.column.size) == 0) * bool(self.rows.ground)
@@ -350,8 +357,8 @@ class MappedSolver(StaggeredSolver):
             if last in self.directions(field):
                 live[..., self.column.interfaces] = False
             if name == "p":
-                live &= self.arrays["lambda"][within(box, self.box)] != 0
-            yield within(box, self.box), values * live
+                live &= self.arrays["lambda"][place] != 0
+            yield place, values * live
 
     def _given_at(self, volume: Volume, field: int, box: Box, points: Array) -> Array:
         given, model = volume.grid, self.problem.model

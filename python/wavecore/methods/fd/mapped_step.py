@@ -12,17 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from wavecore.media import properties
+from wavecore.media.layered import LayeredModel
 from wavecore.methods.fd.cells import MappedCells
 from wavecore.methods.grid.stability import amplified_along
 from wavecore.numerics import stencils
 from wavecore.numerics.grid import Box, slabs, within
+from wavecore.numerics.interpolation import apply_along
 from wavecore.parallel.team import Team
 from wavecore.support.types import Array
 
 _ITERATIONS, _LEADERS = 16, 32
 _SLOPES = np.tan(np.linspace(0, 1.57, 40))
-# Shear near a closure, and the closure's own interpolation, add up to these shares; measured, and tested.
-_FOR_SHEAR, _FOR_SLOPE = 0.0, 0.0
+# These are set by measurement on random rough models, and the tests repeat it. Near a closure shear adds a share,
+# and so does a steep slope. A slope's term feels lighter cells beyond a ratio of densities.
+_FOR_SHEAR, _FOR_SLOPE, _HARMLESS = 0.05, 0.16, 1.5
 
 
 class Bounds(NamedTuple):
@@ -43,14 +46,27 @@ def _slope_factors(order: int) -> Array:
     return np.max(found, axis=0) / derivative[-1] ** 2
 
 
-def _slope_factor(cells: MappedCells, box: Box, order: int) -> Array | float:
+def _squared_slopes(cells: MappedCells, box: Box) -> Array | float:
+    """To the steeper side of each node."""
     squared: Array | float = 0.0
-    for axis in range(len(box) - 1):
+    for axis in range(len(box) - 1 if cells.rows.reliefs else 0):
         wider = (*box[:axis], range(box[axis].start - 1, box[axis].stop), *box[axis + 1 :])
         slopes = np.moveaxis(cells.slopes(wider, axis) ** 2, axis, 0)
         squared = squared + np.moveaxis(np.maximum(slopes[1:], slopes[:-1]), 0, axis)
-    factors = _slope_factors(order) * (1 + _FOR_SLOPE * np.minimum(_SLOPES, 1))
-    return np.interp(squared, _SLOPES**2, factors)
+    return squared
+
+
+def _lighter_nearby(cells: MappedCells, box: Box, rho: Array) -> Array | float:
+    """What far lighter cells add to the square of the slope's term, per unit of modulus, slope and row."""
+    from scipy.ndimage import minimum_filter
+
+    column, inside = cells.map.column, cells.problem.summary.inside
+    if not cells.rows.reliefs or inside.rho_max < _HARMLESS * inside.rho_min:
+        return 0.0
+    between = np.min([cells.density_between(axis, box, np.float32) for axis in range(len(box) - 1)], axis=0)
+    lightest, taps = minimum_filter(between, column.order + 1, axes=range(len(box) - 1)), abs(column.collocated[0])
+    sums = taps.sum(axis=1)
+    return sums * np.maximum(apply_along(taps, 1 / lightest, -1) - _HARMLESS * sums / rho, 0)
 
 
 def _horizontal(cells: MappedCells, box: Box, order: int, modulus: Array, rho: Array) -> Array:
@@ -72,22 +88,30 @@ def _slab_bounds(cells: MappedCells, box: Box, held: list[int]) -> Bounds:
         range(max(part.start - margin, 0), min(part.stop + margin, size))
         for part, margin, size in zip(box, margins, grid.shape, strict=True)
     )
-    modulus, rho = (
-        1 / cells.at_nodes(properties.compliance, wider, np.float32),
-        cells.at_nodes(properties.density, wider, np.float32),
-    )
-    horizontal, modulus, rho = (
-        v[within(box, wider)] for v in (_horizontal(cells, wider, order, modulus, rho), modulus, rho)
-    )
-    nodes, halves = (
-        cells.volumes(box, cells.shift(*axes)) * cells.map.spacings[len(axes)] for axes in ((), (len(box) - 1,))
-    )
-    factor = (1 + _FOR_SHEAR * cells.problem.elastic) * (_slope_factor(cells, box, order) if cells.rows.reliefs else 1)
+    modulus = 1 / cells.at_nodes(properties.compliance, wider, np.float32)
+    if cells.problem.elastic and isinstance(cells.problem.model, LayeredModel):
+        # Along its layers a cut cell is nearly as stiff as their mean.
+        stiffest = cells.at_nodes(properties.p_modulus, wider, np.float32)
+        modulus = np.where(cells.is_solid(wider, cells.shift()), stiffest, modulus)
+    rho, own = cells.at_nodes(properties.density, wider, np.float32), within(box, wider)
+    horizontal = _horizontal(cells, wider, order, modulus, rho)[own]
+    across, modulus, rho = (modulus * _lighter_nearby(cells, wider, rho))[own], modulus[own], rho[own]
+    nodes = cells.volumes(box, cells.shift()) * cells.map.spacings[0]
+    halves = cells.volumes(box, cells.shift(len(box) - 1)) * cells.map.spacings[1]
+    slopes = _squared_slopes(cells, box)
+    factor = (1 + _FOR_SHEAR * cells.problem.elastic) * np.interp(slopes, _SLOPES**2, _slope_factors(order))
+    factor *= 1 + _FOR_SLOPE * np.minimum(slopes, 1)
     stiff = factor * modulus / nodes * ~np.isin(np.arange(column.size), held)
     light = 1 / (cells.density_between(len(box) - 1, box, np.float32) * halves)
     stiff, light, shift, w, squared_speed = (
         np.broadcast_to(values, modulus.shape).reshape(-1, column.size).T.astype(float, order="C")
-        for values in (stiff, light, factor * horizontal, np.sqrt(modulus * rho), modulus / rho)
+        for values in (
+            stiff,
+            light,
+            factor * horizontal + slopes * across / nodes**2,
+            np.sqrt(modulus * rho),
+            modulus / rho,
+        )
     )
     down, up = abs(column.adjoint(column.derivatives[0], True, False)), abs(column.derivatives[0])
 

@@ -1,7 +1,7 @@
 """Loads a medium into the staggered stepper."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -276,7 +276,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                     (values / stretch.kappa[at])[kept] * coefficient,
                 )
 
-    def coupled(self, target: int, source: int, points: Sequence[Array], axis: int, reach: Array | int) -> Array:
+    def coupled(
+        self, target: Array | int, source: Array | int, points: Sequence[Array], axis: int, reach: Array | int
+    ) -> Array:
         columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, reach)
         return np.stack(np.broadcast_arrays(*columns), axis=1)
 
@@ -291,5 +293,13 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         )
         # Normal motion is continuous across a sea floor, so a point that lies on it serves both sides.
         clearance = -1e-3 if self.directions(field) == (axis,) else 0.999 if half else 0.499
-        one_sided = closure.points_to_face(is_released=True) if self._walls.is_fitted else 5
-        return Line(size, half, (low, high), max(8, self.order), weights, one_sided, clearance)
+        line = Line(size, half, (low, high), max(8, self.order), weights, clearance=clearance)
+        if not self._walls.is_fitted:
+            return line
+        first, last = (self._to_face(axis, side) if half else None for side in (0, 1))
+        return replace(line, one_sided=4, to_faces=(first, last))
+
+    def _to_face(self, axis: int, side: int) -> Array | None:
+        end = self.closures[axis][side]
+        is_released = self._walls.one_sided[axis][side] and self.layout.faces[axis][side] == "free"
+        return end.to_released_face if end and is_released else None

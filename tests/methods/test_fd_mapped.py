@@ -1,0 +1,290 @@
+"""The mapped staggered grid: its kernels against plain numpy, its symmetry, and its stable step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from scipy.sparse.linalg import LinearOperator, eigs
+
+import wavecore as wc
+from plain import PlainFilter, along, assert_close, toeplitz
+from support import RICKER, quietly, solver_for
+from wavecore.methods.fd.mapped_solver import MappedSolver
+from wavecore.methods.grid import absorbers
+from wavecore.numerics import closure
+
+AIR, WATER, ICE = (340.0, 0.0, 1.2), (1500.0, 0.0, 1020.0), (3800.0, 1900.0, 920.0)
+STACKS = {
+    "rock": ["rock"],
+    "water": [WATER],
+    "sea": [WATER, "rock"],
+    "air": [AIR, WATER],
+    "ice": [ICE, WATER, "rock"],
+    "soil": ["soil", "rock"],
+    "shore": [WATER, "rock"],
+    "all": [AIR, ICE, WATER, "soil", "rock"],
+}
+
+
+def rough_model(stack, cells, seed=0, slope=0.6, gridded=False):
+    """Rough ground over rough interfaces; on a grid, the medium is random too."""
+    random, cells = np.random.default_rng(seed), np.array(cells)
+    solids = {
+        "rock": (3000.0, 3000 * random.uniform(0.3, 0.8), 2400.0),
+        "soil": (1600.0, random.uniform(80, 600), 1700.0),
+    }
+    vp, vs, rho = np.array([solids.get(layer, layer) for layer in STACKS[stack]]).T
+
+    def rough(width=random.uniform(0.7, 4)):  # noqa: B008
+        heights = gaussian_filter(random.normal(size=cells[:-1] + 1), width)
+        return (
+            (heights - heights.mean())
+            * 10
+            * slope
+            / max(np.abs(np.diff(heights, axis=a)).max() for a in range(heights.ndim))
+        )
+
+    size, ground = cells * 10.0, rough()
+    ground *= min(1, 0.3 * size[-1] / np.ptp(ground))
+    shares, bends = np.cumsum(random.uniform(0.4, 1, len(vp))), rough(4)
+    bends *= min(0.5, 0.2 * size[-1] / np.ptp(bends))
+    depths = [share / shares[-1] * size[-1] + bends * share / shares[-1] - ground / 2 for share in shares[:-1]]
+    if stack == "shore":
+        depths = [np.linspace(-40, 0.5 * size[-1], cells[0] + 1).reshape(-1, *[1] * (len(cells) - 2)) + 0 * ground]
+    vs = vs if vs.any() else None
+    model = wc.LayeredModel(vp, vs, rho, interfaces=depths, size=size, spacing=10, elevation=ground)
+    if not gridded:
+        return model
+    nodes, noise = model.sample(model.grid.points()), random.uniform(0.7, 1, (3, *model.grid.shape))
+    return wc.Model(
+        nodes.vp * noise[0], nodes.vs * noise[0] * noise[1], nodes.rho * noise[2], spacing=10, elevation=ground
+    )
+
+
+def mapped_solver(model, boundaries, order=8, dtype="float64"):
+    source = wc.Force(model.upper - 20, RICKER, [1] * model.ndim)
+    with quietly():
+        setup, solver = solver_for(model, source, method=wc.FD(order), boundaries=boundaries, dtype=dtype)
+    assert isinstance(solver, MappedSolver)
+    return setup, solver
+
+
+def volumes(solver, field):
+    grid = solver.layout.grid
+    return solver.cells.volumes(grid.box, solver.cells.shift(*solver.directions(field))) * np.ones(grid.shape)
+
+
+def sizes(solver, field):
+    """Of the cells of a field, as the energy weighs them."""
+    shares = np.meshgrid(*(solver.quadrature(field, axis) for axis in range(solver.ndim)), indexing="ij")
+    return np.prod(shares, axis=0)
+
+
+class Plain:
+    """The strain is written out, and the force is its transpose."""
+
+    def __init__(self, solver):
+        self.solver, self.layout, self.z = solver, solver.layout, solver.ndim - 1
+        self.filters = {}
+
+    def _horizontal(self, axis, to_half, interpolates):
+        solver, size = self.solver, self.layout.grid.shape[axis]
+        matrix = np.pad(closure.pair(solver.order, size, solver.closures[axis], interpolates), ((0, 1), (0, 0)))
+        matrix = matrix if to_half else matrix.T * (1 if interpolates else -1)
+        matrix = matrix / closure.quadrature(size, solver.closures[axis], to_half)[:, None]
+        return matrix * (1 if interpolates else solver.unit / self.layout.grid.spacing[axis])
+
+    def terms(self, velocity, stress, axis):
+        """A derivative of a velocity times the volume, as a sum of factors times matrices by axis."""
+        solver, z = self.solver, self.z
+        to_half, on_halves = axis != velocity, z in solver.directions(stress)
+        gain = solver.unit / solver.map.spacings[on_halves]
+        if axis == z:
+            return [(gain, {z: solver.column.derivatives[to_half].toarray()})]
+        columns = solver.cells.columns(self.layout.grid.box, solver.cells.shift(*solver.directions(stress)))
+        slopes = zip(solver.cells.offsets(columns, axis), solver.map.profiles[on_halves], strict=True)
+        across = {axis: self._horizontal(axis, to_half, True), z: solver.column.collocated[on_halves].toarray()}
+        return [
+            (volumes(solver, stress), {axis: self._horizontal(axis, to_half, False)}),
+            (-gain * sum(a[..., None] * b for a, b in slopes), across),
+        ]
+
+    def derivative(self, fields, velocity, stress, axis, is_force):
+        solver, total = self.solver, 0
+        for factor, matrices in self.terms(velocity, stress, axis):
+            values = -factor * sizes(solver, stress) * fields[stress] if is_force else fields[velocity]
+            for a, matrix in matrices.items():
+                values = along(matrix.T if is_force else matrix, values, a)
+            total = total + (values / sizes(solver, velocity) if is_force else factor * values)
+        stretch = absorbers.stretch_along(self.layout, axis, 0.5 * ((axis == velocity) == is_force), solver.dt)
+        return self.filters.setdefault((velocity, axis, is_force), PlainFilter(stretch, solver.dt, axis, solver.ndim))(
+            total
+        )
+
+    def dissipated(self, fields, velocity):
+        total, volume = 0, volumes(self.solver, velocity)
+        for axis, size in enumerate(self.layout.grid.shape):
+            shift, shape = 0.5 * (axis == velocity), [-1 if a == axis else 1 for a in range(self.z + 1)]
+            weights = absorbers.velocity_dissipation(self.layout, axis, shift, self.solver.dt).reshape(shape)
+            kappa, second = (
+                absorbers.stretch_along(self.layout, axis, shift, self.solver.dt).kappa,
+                toeplitz([1, -2, 1], size, -1),
+            )
+            total += (
+                along(second, weights * volume * along(second, fields[velocity], axis), axis)
+                / kappa.reshape(shape)
+                / volume
+            )
+        return total
+
+    def weld(self, values, slot):
+        for n, k in enumerate(self.solver.column.interfaces):
+            shares = self.solver.squeezed(self.solver.stepper.coefficients()["welds"])[..., 6 * n + 2 * slot :][..., :2]
+            values[..., k : k + 2] += shares * [1, -1] * np.diff(values[..., k : k + 2])
+
+    def step(self, fields, is_first):
+        solver, c, axes = self.solver, self.solver.arrays, range(self.z + 1)
+        stresses = {(a, a): solver.normals[a * solver.problem.elastic] for a in axes}
+        stresses |= {pair[::way]: field for field, pair in solver.shears.items() for way in (1, -1)}
+        for a in axes:
+            force = sum(self.derivative(fields, a, stresses[a, b], b, True) for b in axes if (a, b) in stresses)
+            fields[a] += c[solver.buoyancy_name(a)] * force - (0 if is_first else self.dissipated(fields, a))
+            if a < self.z:
+                self.weld(fields[a], a)
+        rates = {pair: self.derivative(fields, pair[0], field, pair[1], False) for pair, field in stresses.items()}
+        for a, field in enumerate(solver.normals):
+            fields[field] += c["lambda"] * sum(rates[b, b] for b in axes) + 2 * c.get("mu", 0) * rates[a, a]
+            self.weld(fields[field], 2)
+        for field, (a, b) in solver.shears.items():
+            fields[field] += c[solver.shear_name((a, b))] * (rates[a, b] + rates[b, a])
+
+
+def random_fields(solver):
+    """Zero where a field has no point."""
+    fields = np.random.default_rng(2).normal(size=(solver.sums, *solver.layout.grid.shape))
+    for n, values in enumerate(fields):
+        name = (
+            solver.buoyancy_name(n)
+            if n < solver.ndim
+            else solver.shear_name(solver.shears[n])
+            if n in solver.shears
+            else None
+        )
+        values *= solver.arrays[name] != 0 if name else 1
+    return fields
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(
+    "boundaries",
+    [wc.Boundaries(width=7), wc.Boundaries("free", "rigid", "rigid", "absorbing", "absorbing", "rigid", width=9)],
+)
+@pytest.mark.parametrize(
+    ("stack", "cells", "order"),
+    [
+        ("rock", (30, 70), 2),
+        ("sea", (27, 41), 4),
+        ("air", (33, 37), 6),
+        ("ice", (23, 50), 8),
+        ("soil", (25, 60), 12),
+        ("water", (20, 19), 16),
+        ("sea", (13, 15, 30), 4),
+        ("water", (14, 13, 15), 8),
+        ("rock", (12, 14, 20), 8),
+    ],
+)
+def test_kernels(isa, threads, stack, cells, order, boundaries, dtype):
+    threads(3)
+    boundaries = boundaries if len(cells) == 3 else replace(boundaries, back="absorbing")
+    _, solver = mapped_solver(rough_model(stack, cells), boundaries, order, dtype)
+    assert len(solver.rows.reliefs) == len(STACKS[stack])
+    fields, plain = random_fields(solver), Plain(solver)
+    for n, values in enumerate(fields):
+        solver.squeezed(solver.stepper.field(n))[:] = values
+    for step in range(3):
+        plain.step(fields, is_first=not step)
+    solver.stepper.advance(np.zeros((3, 0)))
+    assert_close(np.array([solver.squeezed(solver.stepper.field(n)) for n in range(len(fields))]), fields, dtype)
+
+
+def box(ndim, seed):
+    kinds = np.random.default_rng(seed).choice(["free", "rigid"], 2 * ndim).tolist()
+    return wc.Boundaries("free", *kinds[1:])
+
+
+class Operator:
+    """dt^2 mass^-1 stiffness on the velocities of a closed box, from the stepper itself."""
+
+    def __init__(self, solver):
+        self.solver, axes = solver, range(solver.ndim)
+        buoyancies = np.array([solver.arrays[solver.buoyancy_name(a)] for a in axes])
+        self.live = buoyancies > 0
+        self.masses = np.array([sizes(solver, a) for a in axes])[self.live] / buoyancies[self.live]
+
+    def velocities(self):
+        return np.array([self.solver.squeezed(self.solver.stepper.field(a)) for a in range(self.solver.ndim)])[
+            self.live
+        ]
+
+    def start(self, values):
+        """From rest but for these velocities, which the first step welds."""
+        stepper, fields = self.solver.stepper, np.zeros(self.live.shape)
+        stepper.reset()
+        fields[self.live] = values
+        for axis, field in enumerate(fields):
+            self.solver.squeezed(stepper.field(axis))[:] = field
+        stepper.advance(np.zeros((1, 0)))
+        return self.velocities()
+
+    def __call__(self, values):
+        before = self.start(values)
+        self.solver.stepper.advance(np.zeros((1, 0)))
+        return before - self.velocities()
+
+    def stable_step(self):
+        size = len(self.masses)
+        start = np.random.default_rng(0).normal(size=size)
+        [highest] = eigs(
+            LinearOperator((size, size), self, dtype=float), 1, v0=start, tol=1e-3, return_eigenvectors=False
+        )
+        return 2 * self.solver.dt / np.sqrt(highest.real)
+
+
+@pytest.mark.parametrize("gridded", [False, True])
+@pytest.mark.parametrize("cells", [(40, 45), (14, 15, 24)], ids=["2D", "3D"])
+@pytest.mark.parametrize("stack", STACKS)
+def test_the_operator_is_symmetric_and_conserves_energy(stack, cells, gridded):
+    _, solver = mapped_solver(rough_model(stack, cells, 3, gridded=gridded), box(len(cells), 3))
+    operator = Operator(solver)
+    u, v = (operator.start(values) for values in np.random.default_rng(1).normal(size=(2, len(operator.masses))))
+    one, other, own = ((a * operator.masses) @ operator(b) for a, b in ((u, v), (v, u), (u, u)))
+    assert abs(one - other) < 1e-12 * own
+
+    def energy():
+        """The leapfrog's own, with the stiffness taken from the second difference in time."""
+        levels = []
+        for _ in range(3):
+            levels.append(operator.velocities())
+            solver.stepper.advance(np.zeros((1, 0)))
+        first, second = np.diff(levels, axis=0)
+        return (first * operator.masses) @ first + ((first - second) * operator.masses) @ levels[0]
+
+    operator.start(u)
+    start = energy()
+    solver.stepper.advance(np.zeros((200, 0)))
+    assert energy() == pytest.approx(start, rel=1e-10)
+
+
+def step_share(seed):
+    """The plan's limit over the true one."""
+    random, stack = np.random.default_rng(seed), list(STACKS)[seed % len(STACKS)]
+    cells = (14, 14, 20) if seed % 5 == 4 else (36, random.integers(14, 50))
+    model = rough_model(stack, cells, seed, random.choice([0.02, 0.3, 0.7, 1.5, 3]), random.random() < 0.3)
+    setup, solver = mapped_solver(model, box(len(cells), seed), random.choice([2, 4, 6, 8, 8, 8, 12]).item())
+    return setup.plan.dt_limit / Operator(solver).stable_step()
+
+
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 120))])
+def test_the_step_is_stable(seed):
+    assert step_share(seed) <= 1

@@ -51,6 +51,7 @@ def third_party() -> None:
             ("lamb_2d_tilted, flat", f"`Spline()`, {h:g} m", lambda h=h: references.lamb(data, wc.Spline(), h))
             for h in (4.0, 2.0)
         ),
+        ("lamb_2d_tilted", "`FD()`, 5 m", lambda: references.lamb(data, wc.FD(), 5.0, 10.0)),
         ("lamb_2d_tilted", "`DFDM()`", lambda: references.lamb(data, wc.DFDM(), 10.0, 10.0)),
         ("lamb_2d_tilted", "`Curvilinear()`, 1.25 m", lambda: references.lamb(data, wc.Curvilinear(), 1.25, 10.0)),
         ("fluid_solid_2d_flat", "`FD()`, 2 m", lambda: references.fluid_solid(data, wc.FD(), 2.0)),

@@ -5,6 +5,8 @@ import numpy as np
 import wavecore as wc
 from report import data_folder, picture, run_parts
 
+OPTIONS = {"method": wc.Curvilinear(), "boundaries": wc.Boundaries(width=20)}
+
 
 def st_helens() -> None:
     ground = wc.read_elevation(data_folder() / "formats/sthelens_topography_utm.xyz", swap_xy=True)
@@ -13,9 +15,7 @@ def st_helens() -> None:
     centre = corner + np.array([8250, 7100])
     source = wc.MomentTensor((*centre, 1000), wc.MomentStep(0.33), 1e16 * np.eye(3))
     receivers = model.below_ground(wc.line(centre - (8000, 0), centre + np.array([8000, 0]), 33))
-    result = wc.simulate(
-        model, source, receivers, 7.0, snapshots=wc.Snapshots([2.9], fields="vz"), boundaries=wc.Boundaries(width=20)
-    )
+    result = wc.simulate(model, source, receivers, 7.0, snapshots=wc.Snapshots([2.9], fields="vz"), **OPTIONS)
     print(result.stats)
     result.plot(picture("st_helens.png"))
 
@@ -38,9 +38,7 @@ def three_layers() -> None:
     )
     source = wc.MomentTensor((1100, 1500, 500), wc.Ricker(0.2), -1e12 * np.eye(3))
     receivers = model.below_ground(wc.line((0, 1500), (3600, 1500), 25))
-    result = wc.simulate(
-        model, source, receivers, 16.0, snapshots=wc.Snapshots([11.0], fields="vz"), boundaries=wc.Boundaries(width=20)
-    )
+    result = wc.simulate(model, source, receivers, 16.0, snapshots=wc.Snapshots([11.0], fields="vz"), **OPTIONS)
     print(result.stats)
     result.plot(picture("three_layers.png"))
 

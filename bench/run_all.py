@@ -12,6 +12,7 @@ SCRIPTS = (
     "resources",
     "accuracy",
     "absorbers",
+    "mapped",
     "paper_spline",
     "paper_dfdm",
     "paper_curvilinear",

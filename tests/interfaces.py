@@ -52,7 +52,9 @@ class Plane:
         return wc.PressureSource(place, WAVELET)
 
     def spacing(self, points):
-        return min(vs or vp for vp, vs, _ in self.layers) / WAVELET.max_frequency / points
+        """Ice bends more slowly than any body wave goes."""
+        slowest = 800 if ICE in self.layers else min(vs or vp for vp, vs, _ in self.layers)
+        return slowest / WAVELET.max_frequency / points
 
     def depth(self, under):
         """Of a parallel plane, a hair higher so that what is put on it is in the layer below."""
@@ -94,9 +96,15 @@ class Plane:
 
     def errors(self, model, **options):
         """Of each receiver."""
-        found, exact = stacked(self.run(model, **options)), _exact(replace(self, degrees=0.0, width=None))
+        found, exact = stacked(self.run(model, **options)), _exact(replace(self, degrees=0.0, width=None, margin=150.0))
         exact = np.einsum("rct,cd->rdt", exact, self._turn) if len(self.fields) == 2 else exact
         return np.array([misfit(*pair) for pair in zip(found, exact, strict=True)])
+
+    def order(self):
+        """Of convergence, from 4.5 to 9 points, with the sides too far and the layers too thick to matter."""
+        case = replace(self, width=40, margin=self.margin * (2 if self.degrees else 1))
+        coarse, fine = (case.errors(case.model(case.spacing(points))).max() for points in (4.5, 9))
+        return np.log2(coarse / fine)
 
 
 @cache

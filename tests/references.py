@@ -97,7 +97,26 @@ def zinc_layer(data, method):
     return misfit([u["ux"][0], -u["uz"][0]], stored["u"][:, kept])
 
 
-def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=12):
+def hill(data, method, spacing, **options):
+    """The worst station, and the result."""
+    stored = np.load(data / "references/hill_3d/hill.npz")
+    model = wc.Model(
+        3464,
+        2000,
+        2500,
+        shape=np.rint(np.array([3000, 3000, 1200]) / spacing).astype(int) + 1,
+        spacing=spacing,
+        elevation=lambda x, y: 400 * np.exp(-((x - 1500) ** 2 + (y - 1500) ** 2) / 600**2),
+    )
+    source = wc.MomentTensor((1200, 1350, 600), wc.Ricker(1.5, 0.8), stored["moment"])
+    receivers = model.below_ground(stored["receivers_xyz"][:, :2])
+    options |= {"method": method, "record": ["ux", "uy", "uz"], "sample_interval": 0.01}
+    result = wc.simulate(model, source, receivers, stored["t"][-1], **options)
+    found = np.stack(list(result.traces.values()), axis=1)
+    return max(misfit(*pair) for pair in zip(found, stored["u"], strict=True)), result
+
+
+def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=None):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
     stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
     rows = np.ravel(spacing)[-1]

@@ -91,7 +91,7 @@ def test_a_case_equals_its_python(name, tmp_path):
 @pytest.mark.parametrize("name", ["earth", "mountain"])
 def test_the_examples_plan_without_warnings(name, tmp_path):
     plan = running.plan_case(read_case(examples.write_example(name, tmp_path)[0]), None, None)
-    assert not plan.warnings and isinstance(plan.method, wc.DFDM if name == "earth" else wc.Curvilinear)
+    assert not plan.warnings and isinstance(plan.method, wc.DFDM if name == "earth" else wc.FD)
     assert sum(len(lines.get_segments()) for lines in plan.plot(tmp_path / "mesh.png").axes[0].collections) > 100
 
 

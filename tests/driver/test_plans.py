@@ -91,7 +91,7 @@ BANG, PUSH = wc.PressureSource((200, 100), RICKER), wc.Force((200, 100), wc.Rick
         ({}, {"model": water(rho=lambda x, z: 1000 + z)}, r"density that varies.*FD\(staggered=True\)"),
         ({}, {"record": "vz"}, "cannot take forces, moments or vector fields"),
         ({}, {"model": water(vs=1000, rho=2000), "sources": PUSH}, "it is acoustic"),
-        ({}, {"model": water(elevation=lambda x: 0 * x)}, "FD does not support elevation"),
+        ({}, {"model": water(elevation=lambda x: 0 * x)}, "its grid has a flat top"),
         ({}, {"method": wc.FD(4)}, "the plan has method=FD"),
         ({}, {"dt": 1e-4}, "the plan has dt="),
         ({}, {"boundaries": wc.Boundaries(top="free")}, "the plan has boundaries="),

@@ -34,7 +34,7 @@ def result():
         record=["vx", "vz"],
         snapshots=[0.4, 0.5],
         sample_interval=0.004,
-        boundaries=wc.Boundaries(width=4),
+        boundaries=wc.Boundaries(width=4, absorber="supergrid"),
     )
 
 

@@ -308,7 +308,7 @@ def test_rough_ground_takes_the_vertical_mesh_and_smoothing_is_reported():
             source,
             [],
             1,
-            method=method,
+            method=method or wc.Curvilinear(),
         )
 
     assert plan().scheme == "Curvilinear, vertically stretched mesh"

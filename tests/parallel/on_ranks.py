@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 import support
 import wavecore as wc
+from rough import rough_model
 
 WORLD = MPI.COMM_WORLD
 
@@ -117,6 +118,35 @@ def restart(subject, path, pair):
     if WORLD.rank == 0:
         print(subject.name, 2, departure(resumed, run()))
     WORLD.Barrier()
+
+
+def mapped(folder):
+    """Rows on rough ground and interfaces, with folds at a shore and laminates; each run also stops and goes on."""
+    cases = [("shore", (90, 40), False), ("all", (90, 50), False), ("sea", (90, 40), True), ("air", (90, 30), False)]
+    for stack, cells, gridded in [*cases, ("shore", (32, 30, 16), False)]:
+        model = rough_model(stack, cells, 1, gridded=gridded)
+        points = model.below_ground(np.squeeze(np.linspace(0.1, 0.9, 9)[:, None] * model.upper[:-1]), 30)
+        sources = [wc.Force(point, wc.Ricker(10.0, 0.01), [1] * model.ndim) for point in points[::2]]
+        options = {"boundaries": wc.Boundaries(width=6), "dtype": "float64", "record": ["p", "vx", "uz"]}
+        dt = wc.plan(model, sources, [], 1, **options).dt
+        shot, options["snapshots"] = (model, sources, points, 40 * dt), [30.5 * dt]
+
+        def stop(done, total):
+            if done > total / 3:
+                raise InterruptedError
+
+        path = Path(folder) / "state"
+        with contextlib.suppress(InterruptedError):
+            wc.simulate(*shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stop, **options)
+        split = wc.simulate(*shot, comm=WORLD, checkpoint=path, **options)
+        if WORLD.rank == 0:
+            serial = wc.simulate(*shot, **options)
+            for name in options["record"]:
+                for part in ("traces", "snapshots"):
+                    assert wc.analytic.misfit(getattr(split, part)[name], getattr(serial, part)[name]) < 1e-11
+            if stack != "air":
+                assert wc.analytic.misfit(split.peak_ground_velocity, serial.peak_ground_velocity) < 1e-11
+        WORLD.Barrier()
 
 
 def failures(folder):

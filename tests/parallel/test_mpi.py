@@ -37,6 +37,11 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("ranks", [3, pytest.param(4, marks=pytest.mark.slow)])
+def test_a_mapped_grid_gives_the_serial_result(ranks, tmp_path):
+    assert on_ranks(ranks, "mapped", tmp_path) == ""
+
+
 def test_an_error_on_one_rank_reaches_all(tmp_path):
     assert on_ranks(3, "failures", tmp_path) == ""
 

@@ -24,13 +24,12 @@ def test_design_order(order, spacing, staggered):
 
 @pytest.mark.parametrize("order", [4, 8])
 def test_rayleigh_waves_converge_at_third_order(order):
-    def traces(method, spacing):
-        model = wc.LayeredModel(2000, 1150, 2000, size=(1400, 350), spacing=spacing)
-        source, free = wc.Force((100, 30), wc.Ricker(6.0), (0, 1)), wc.Boundaries(top="free", width=20)
-        return wc.simulate(model, source, [(1300, 0)], 1.6, method=method, boundaries=free, sample_interval=0.008)
-
-    reference = stacked(traces(wc.DFDM(6, points_per_wavelength=5), None))
-    coarse, fine = (misfit(stacked(traces(wc.FD(order), spacing)), reference) for spacing in (10, 5))
+    source, free = wc.Force((100, 30), wc.Ricker(6.0), (0, 1)), wc.Boundaries(top="free", width=20)
+    models = [wc.LayeredModel(2000, 1150, 2000, size=(1400, 350), spacing=spacing) for spacing in (10, 5)]
+    options = {"method": wc.FD(order), "boundaries": free, "sample_interval": 0.008}
+    runs = [wc.simulate(model, source, [(1300, 0)], 1.6, **options) for model in models]
+    exact = wc.analytic.layered(source, [(1300, 0)], runs[0].times, models[0], boundaries=free)
+    coarse, fine = (misfit(stacked(run), stacked(exact, run.traces)) for run in runs)
     assert np.log2(coarse / fine) > 2.7
 
 

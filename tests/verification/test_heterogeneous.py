@@ -60,7 +60,7 @@ def test_a_flat_interface_in_a_solid_is_second_order_wherever_it_lies(depth):
         )
         return stacked(wc.simulate(model, source, [(1100, 0)], 1.5, method=method, sample_interval=0.01, **options))
 
-    meshed = traces(wc.DFDM(points_per_wavelength=6), None)
+    meshed = traces(wc.DFDM(points_per_wavelength=10), None)
     coarse, fine = (misfit(traces(wc.FD(), spacing), meshed) for spacing in (10, 2.5))
     assert fine < min(0.003, coarse / 12)
 

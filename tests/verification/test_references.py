@@ -43,8 +43,16 @@ def test_lamb_on_its_slope_with_the_curvilinear_mesh(data, spacing):
     assert references.lamb(data, wc.Curvilinear(), spacing, slope=10.0) < 0.05
 
 
+def test_lamb_on_its_slope(data):
+    assert references.lamb(data, wc.FD(), 5.0, slope=10.0) < 0.02
+
+
+def test_a_hill_in_3d(data):
+    assert references.hill(data, None, 100.0)[0] < 0.03
+
+
 @pytest.mark.slow
-def test_loh1_at_long_periods(data):
-    # On so coarse a grid the interface must lie between two rows, where its second-order error is least.
-    ours, _ = references.loh1(data, wc.FD(), (125, 125, 1000 / 7.5), cut_off=0.18, margin=500.0, width=8)
+@pytest.mark.parametrize("spacing", [125.0, 1000 / 7.5], ids=["on a row", "between rows"])
+def test_loh1_at_long_periods(data, spacing):
+    ours, _ = references.loh1(data, wc.FD(), spacing, cut_off=0.18, margin=500.0)
     assert max(ours) < 0.06

@@ -119,7 +119,9 @@ class GriddedStrata(Strata):
         return np.array([np.interp(nodes, nodes[row < np.inf], row[row < np.inf]) for row in found])
 
     def depths(self, horizontal: Array) -> Array:
-        found = np.reshape([surface(horizontal) for surface in self._surfaces], (-1, *horizontal.shape[:-1]))
+        found = np.reshape(
+            [surface(horizontal) for surface in self._surfaces], (len(self._surfaces), *horizontal.shape[:-1])
+        )
         return np.maximum.accumulate(found)
 
     def sampled_depths(self, horizontal: Array) -> Array:

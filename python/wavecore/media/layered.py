@@ -219,7 +219,9 @@ class _Layers(Strata):
         self.is_level = all(interface.is_flat for interface in interfaces)
 
     def depths(self, horizontal: Array) -> Array:
-        return np.reshape([interface(horizontal) for interface in self._interfaces], (-1, *horizontal.shape[:-1]))
+        return np.reshape(
+            [interface(horizontal) for interface in self._interfaces], (len(self._interfaces), *horizontal.shape[:-1])
+        )
 
     def mean(
         self, layer: int, quantity: Quantity, columns: Columns, top: Array, bottom: Array, dtype: DTypeLike

@@ -14,7 +14,7 @@ from wavecore.media.features import Feature
 from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Medium, Shift
 from wavecore.media.properties import SCALARS, Material, Quantity, check_material, with_defaults
-from wavecore.media.sea_floor import locate_sea_floor
+from wavecore.media.sea_floor import REACH, locate_sea_floor
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
@@ -43,7 +43,7 @@ class Model(Medium):
         elevation: the height in metres of a free ground above z = 0: an array of the horizontal shape, a function of
             x (and y), or an `Elevation`. Ground above the grid takes the values of its top row.
         sea_floor: where between the nodes the grid's sea floor lies, in the forms of `elevation`: depths in metres, or
-            heights if only those fall inside the model. `FD` lays a row on it. Without it, FD takes a smooth surface
+            heights if those fit the grid better. `FD` lays a row on it. Without it, FD takes a smooth surface
             through the grid's steps.
 
     Raises:
@@ -327,5 +327,8 @@ class Model(Medium):
                 moved[:, -1] = self.origin[-1] + (node + direction * distance) * step
                 differs = (self.sample(moved).vs == 0) != fluid
                 contact[differs] = moved[differs, -1] - direction * step / 2
+            if self.sea_floor:
+                stated = self.sea_floor(points[:, :-1])
+                contact = np.where(np.abs(contact - stated) <= (REACH + 1) * step, stated, contact)
             span.append(contact)
         return span[0], span[1]

@@ -1,4 +1,4 @@
-"""Finite differences on a regular grid."""
+"""Finite differences on a grid that is regular, or whose rows follow the ground and interfaces."""
 
 import functools
 from collections.abc import Callable
@@ -32,10 +32,10 @@ _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
 
 @dataclass(frozen=True)
 class FD(Method):
-    """Finite differences on a regular grid, in 2D and 3D.
+    """Finite differences in 2D and 3D.
 
     Pressure at constant density is stepped on a conventional grid, which is faster. Everything else is stepped as
-    velocity and stress on a staggered grid.
+    velocity and stress on a staggered grid, whose rows follow the ground, a sea floor and other strong interfaces.
 
     Args:
         order: in space; even, from 2 to 16.

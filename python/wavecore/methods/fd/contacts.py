@@ -54,24 +54,27 @@ def fold_shear(solid: Array, first: int, taps: Array) -> Moves:
     return Moves(near[both, 1:], rows[both], np.r_[nodes[tap, which], images[tap, which]], np.r_[-weights, weights])
 
 
-def fold_normal(is_contact: Array, first: int, taps: Array) -> Moves:
-    """Makes a derivative to nodes end on the half nodes of the contacts, beyond which the motion goes on linearly.
+def fold_normal(is_contact: Array, first: int, taps: Array, limits: tuple[Array, Array]) -> Moves:
+    """Folds a derivative to nodes oddly about the half nodes of the contacts.
 
-    `is_contact[n]` is true where the half node `first + n` lies between nodes of unlike states.
+    Its sum over a body is then the motion of those alone, so a body of fluid holds its pressure. `is_contact[n]` is
+    true where the half node `first + n` lies between nodes of unlike states. `limits` are the first and last half node
+    that each node may read.
     """
     reach = len(taps) // 2
     near = _near(np.argwhere(is_contact), np.arange(1 - reach, reach + 1)[:, None], is_contact.shape, first, taps)
     rows, steps, clear = near[:, 0] + first, np.arange(reach), ~is_contact
-    halves, own, parts = rows - reach + np.arange(2 * reach)[:, None], taps[:, rows], []
-    for way, end in ((-1, rows - 1 - _runs(clear, near, -1 - steps)), (1, rows + _runs(clear, near, steps))):
-        distance = way * (halves - end)
-        beyond = own * (distance > 0)
-        tap, which = np.nonzero(beyond)
-        cut, moment = np.unique(which), (beyond * distance).sum(axis=0)
-        parts += [
-            (which, halves[tap, which], -beyond[tap, which]),
-            (cut, end[cut], (beyond.sum(axis=0) + moment)[cut]),
-            (cut, end[cut] - way, -moment[cut]),
-        ]
+    low, high = rows - 1 - _runs(clear, near, -1 - steps), rows + _runs(clear, near, steps)
+    halves = rows - reach + np.arange(2 * reach)[:, None]
+    tap, which = np.nonzero(((halves < low) | (halves > high)) & (taps[:, rows] != 0))
+    images, weights = halves[tap, which], taps[tap, rows[which]]
+    parts = [(which, images, -weights)]
+    while (beyond := images != (ends := np.clip(images, low[which], high[which]))).any():
+        parts.append((which[beyond], ends[beyond], 2 * weights[beyond]))
+        images, weights = 2 * ends - images, np.where(beyond, -weights, weights)
+    parts.append((which, np.clip(images, *(limit[rows[which]] for limit in limits)), weights))
     which, columns, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Moves(near[which, 1:], rows[which], columns, weights)
+    # One entry for each pair of a node and a half node.
+    pairs, places = np.unique(which * taps.shape[1] + columns, return_inverse=True)
+    which, columns = np.divmod(pairs, taps.shape[1])
+    return Moves(near[which, 1:], rows[which], columns, np.bincount(places, weights))

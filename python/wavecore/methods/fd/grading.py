@@ -106,7 +106,8 @@ class Grading:
             (slope * relief.offsets for slope, relief in zip(slopes, outline.reliefs, strict=True)), np.ones(1)
         )
         squeeze = volumes.min() / volumes.max()
-        coarsest = _AT_CLOSURES if self.is_chosen and squeeze > 0.5 else 1.0
+        is_ground = outline.ground and not n + side
+        coarsest = _AT_CLOSURES if (self.is_chosen or is_ground) and squeeze > 0.5 else 1.0
         return float(np.clip(speed / self.problem.summary.inside.vp_max / squeeze, _FINEST, coarsest))
 
     def _spaced(self, outline: Rows, n: int, speeds: Array) -> Zone:
@@ -120,7 +121,7 @@ class Grading:
         absorbs = [n == side * last and self.problem.faces[-1][side] == "absorbing" for side in (0, 1)]
         for side in (0, 1):
             # Waves along an interface or a free surface die away from it at the rate at which they turn along it.
-            if n != side * last or self._has_free_solid(side):
+            if n != side * last or self._has_free_solid(side) or (outline.ground and not side):
                 fine = step * self._refinement(outline, n, side, speeds[side])
                 near = np.abs(levels - levels[-side]) <= (self.order // 2 + 1) * fine
                 wanted[near] = np.minimum(wanted[near], fine)

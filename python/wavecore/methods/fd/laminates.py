@@ -99,11 +99,13 @@ def _terms(
         rows, columns = (np.concatenate([numbers[key[side]] for key in entries]) for side in (0, 1))
         return sparse.csr_array((np.concatenate(list(entries.values())), (rows, columns)), shape=(len(known),) * 2)
 
-    moduli, weights = np.zeros(len(known)), solver.quadrature(solver.normals[0], z)[where[z]]
+    moduli, weights = np.zeros(len(known)), np.ones(len(known))
+    for field, axis in itertools.product([*solver.normals, *shears], axes):
+        own = fields == field
+        weights[own] *= solver.quadrature(field, axis)[where[axis][own] + solver.box[axis].start]
     for field, pair in shears.items():
         own = fields == field
         moduli[own] = solver.arrays[solver.shear_name(pair)][*(index[own] for index in where)]
-        weights[own] = solver.quadrature(field, z)[where[z][own]]
     both = list(itertools.product(axes, axes))
     reduced, carried = {(a, b): laminate.tilted(normal, a, a, b, b) for a, b in both}, {}
     for n, pair in enumerate(shears.values()):

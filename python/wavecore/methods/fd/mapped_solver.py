@@ -172,9 +172,8 @@ class MappedSolver(StaggeredSolver):
         to_nodes, to_halves = (np.pad(band, ((reach - len(band) // 2,) * 2, (0, 0))) for band in bands)
         return to_nodes[:-1], to_halves[1:]
 
-    def _is_open(self, axis: int, halves: range) -> Array:
-        ends = np.add.outer(self.column.interfaces, [-1, 0, 1]) if axis == self.ndim - 1 else []
-        return super()._is_open(axis, halves) & ~np.isin(halves, ends)
+    def _zone_starts(self, axis: int) -> Array:
+        return self.column.starts if axis == self.ndim - 1 else super()._zone_starts(axis)
 
     def whole_columns(self) -> Iterator[tuple[Box, tuple[slice, ...]]]:
         """As `slabs`."""

@@ -93,12 +93,17 @@ def _slab_bounds(cells: MappedCells, box: Box, held: list[int]) -> Bounds:
         # Along its layers a cut cell is nearly as stiff as their mean.
         stiffest = cells.at_nodes(properties.p_modulus, wider, np.float32)
         modulus = np.where(cells.is_solid(wider, cells.shift()), stiffest, modulus)
-    rho, own = cells.at_nodes(properties.density, wider, np.float32), within(box, wider)
-    horizontal = _horizontal(cells, wider, order, modulus, rho)[own]
-    across, modulus, rho = (modulus * _lighter_nearby(cells, wider, rho))[own], modulus[own], rho[own]
+    rho, core = cells.at_nodes(properties.density, wider, np.float32), within(box, wider)
+    horizontal = _horizontal(cells, wider, order, modulus, rho)[core]
+    across, modulus, rho = (modulus * _lighter_nearby(cells, wider, rho))[core], modulus[core], rho[core]
     nodes = cells.volumes(box, cells.shift()) * cells.map.spacings[0]
     halves = cells.volumes(box, cells.shift(len(box) - 1)) * cells.map.spacings[1]
-    slopes = _squared_slopes(cells, box)
+    slopes, across = _squared_slopes(cells, box), across / nodes**2
+    for zone, upper in zip(cells.rows.zones, column.interfaces, strict=False):
+        # The row that yields also feels the other's sliding.
+        own, other = (upper, upper + 1)[:: 1 if zone.yields else -1]
+        sizes = nodes[..., own] * nodes[..., other] * column.weights[0][own] * column.weights[0][other]
+        across[..., own] += modulus[..., own] / rho[..., other] / sizes
     factor = (1 + _FOR_SHEAR * cells.problem.elastic) * np.interp(slopes, _SLOPES**2, _slope_factors(order))
     factor *= 1 + _FOR_SLOPE * np.minimum(slopes, 1)
     stiff = factor * modulus / nodes * ~np.isin(np.arange(column.size), held)
@@ -108,7 +113,7 @@ def _slab_bounds(cells: MappedCells, box: Box, held: list[int]) -> Bounds:
         for values in (
             stiff,
             light,
-            factor * horizontal + slopes * across / nodes**2,
+            factor * horizontal + slopes * across,
             np.sqrt(modulus * rho),
             modulus / rho,
         )

@@ -215,9 +215,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             axis
         ]
 
-    def _is_open(self, axis: int, halves: range) -> Array:
-        """Whether half nodes lie far enough from the ends of their zone to be folded about."""
-        return (np.array(halves) > 0) & (np.array(halves) < self.layout.grid.shape[axis] - 2)
+    def _zone_starts(self, axis: int) -> Array:
+        """The first node of each stretch that no stencil leaves, and then the number of nodes."""
+        return np.array([0, self.layout.grid.shape[axis]])
 
     def _corrections(self) -> Iterator[Terms]:
         if self._states is None or self.order == 2:
@@ -233,8 +233,10 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                     yield from self._terms(moves, axis, sum(pair) - axis, field)
             if self._walls.is_fitted:
                 differs = np.moveaxis(self._states_on(box) != self._states_on(box, axis), axis, 0)
-                differs[~self._is_open(axis, halves)] = False
-                moves = contacts.fold_normal(differs, halves.start, to_nodes)
+                starts = self._zone_starts(axis)
+                differs[np.isin(halves, starts - 1)] = False
+                first, last = (np.repeat(ends, np.diff(starts)) for ends in (starts[:-1], starts[1:] - 2))
+                moves = contacts.fold_normal(differs, halves.start, to_nodes, (first, last))
                 yield from self._terms(moves, axis, axis, self.normals[axis * self.problem.elastic])
 
     def _stiffnesses(self, stress: int, axis: int, points: tuple[Array, ...]) -> Iterator[tuple[int, Array]]:

@@ -1,4 +1,4 @@
-"""Variable-density acoustics and isotropic elasticity, as velocity and stress on a staggered grid."""
+"""Variable-density acoustics and isotropic elasticity, as velocity and stress on a regular staggered grid."""
 
 import functools
 from dataclasses import dataclass

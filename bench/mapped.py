@@ -3,7 +3,6 @@
 import collections
 
 import numpy as np
-import psutil
 
 import wavecore as wc
 from report import data_folder, publish, run_parts, timed
@@ -48,10 +47,11 @@ def _cost(shape: tuple[int, ...], vs: float | None, order: int) -> tuple[float, 
     ndim, steppers = len(shape), []
     for elevation in (None, lambda *x: 1.5 * shape[-1] * np.sin(sum(x) / 400)):
         model = wc.Model(3000, vs, 2000, shape=shape, spacing=10, elevation=elevation)
-        boundaries, before = wc.Boundaries("free", width=10, absorber="supergrid"), psutil.Process().memory_info().rss
+        boundaries = wc.Boundaries("free", width=10, absorber="supergrid")
         source = wc.Force([300] * ndim, wc.Ricker(10.0), [1] * ndim)
         setup, solver = solver_for(model, source, method=wc.FD(order), boundaries=boundaries)
-        points, memory = np.prod(setup.plan.shape), psutil.Process().memory_info().rss - before
+        arrays = [*solver.stepper.state(), *solver.stepper.coefficients().values()]
+        points, memory = np.prod(setup.plan.shape), sum(values.nbytes for values in arrays)
         # A field that is nowhere zero leaves nothing to skip.
         solver.stepper.field(0)[...] = 1
         steppers.append((solver.stepper, points, memory / points))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import wavecore as wc
-from support import stacked
+from support import quietly, stacked
 from wavecore.analytic import layered, misfit
 
 AIR, WATER, ICE = (340.0, 0.0, 1.2), (1500.0, 0.0, 1000.0), (3800.0, 1900.0, 920.0)
@@ -30,6 +30,8 @@ class Plane:
     is_free: bool = False
     margin: float = 150.0
     width: int | None = None
+    # For the order. Air and ice are within 1% at 4.5 points already, where errors of both signs cancel.
+    coarse: float = 4.5
 
     @property
     def _turn(self):
@@ -101,9 +103,12 @@ class Plane:
         return np.array([misfit(*pair) for pair in zip(found, exact, strict=True)])
 
     def order(self):
-        """Of convergence, from 4.5 to 9 points, with the sides too far and the layers too thick to matter."""
+        """Of convergence as `coarse` points are doubled, with the sides too far and too thick to matter."""
         case = replace(self, width=40, margin=self.margin * (2 if self.degrees else 1))
-        coarse, fine = (case.errors(case.model(case.spacing(points))).max() for points in (4.5, 9))
+        with quietly():
+            coarse, fine = (
+                case.errors(case.model(case.spacing(points))).max() for points in (self.coarse, 2 * self.coarse)
+            )
         return np.log2(coarse / fine)
 
 
@@ -138,8 +143,8 @@ CASES = {
     "Lamb, 30 degrees": replace(LAMB, degrees=30),
     "sea floor, level": replace(SEA_FLOOR, is_free=True),
     "sea floor, 10 degrees": replace(SEA_FLOOR, degrees=10, margin=600),
-    "air over water": AIR_OVER_WATER,
+    "air over water": replace(AIR_OVER_WATER, coarse=9),
     "air over rock": AIR_OVER_ROCK,
-    "floating ice": FLOATING_ICE,
+    "floating ice": replace(FLOATING_ICE, coarse=9),
     "soil on rock": SOIL,
 }

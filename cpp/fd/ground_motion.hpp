@@ -14,6 +14,11 @@ void track_ground_motion(const MappedArgs<T>& map, const VelocityStress<T>& arra
   const int reach = map.radius + 1;
   for (Index i = planes.begin; i < planes.end; ++i) {
     for (Index j = 0; j < arrays.layout.shape[1]; ++j) {
+      // The far edge of a layer takes in the model's last node.
+      const auto is_outside = [&](int axis, Index n) {
+        return n < arrays.layers[axis].edges.low || n > arrays.layers[axis].edges.high;
+      };
+      if (is_outside(0, i) || (arrays.velocity[1] != nullptr && is_outside(1, j))) continue;
       const Index at = arrays.layout.offset(i, j);
       std::array<T, 3> v{};
       for (Index k = 0; k < std::ssize(to_ground); ++k) v[2] += to_ground[k] * arrays.velocity[2][at + k];

@@ -6,6 +6,8 @@
 // The coefficients hold the missing factor d' / J.
 #include "fd/mapped_kernel.hpp"
 
+#include <tuple>
+
 #include "fd/banded.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
@@ -24,28 +26,25 @@ struct Neighbours {
   Index pitch = 0;  // between taps
 };
 
-// Hands `use` two weighted sums of the neighbours, a vector of rows at a time. A Count of 0 takes any number.
-template <class T, int Count, bool Both, class First, class Second, class Use>
-WAVECORE_INLINE void combine(const Neighbours<T>& beside, First first, Second second, Range rows, Use use) {
-  T weights[2][Count + 1]{};
-  unrolled<Count>([&](auto n) WAVECORE_LAMBDA {
-    weights[0][n] = first(n);
-    if constexpr (Both) weights[1][n] = second(n);
-  });
+// Hands `use` some weighted sums of the neighbours, a vector of rows at a time. A Count of 0 takes any number.
+template <class T, int Count, int Sums, class Weights, class Use>
+WAVECORE_INLINE void combine(const Neighbours<T>& beside, Weights weights_of, Range rows, Use use) {
+  std::array<T, Sums> weights[Count + 1];
+  unrolled<Count>([&](auto n) WAVECORE_LAMBDA { weights[n] = weights_of(n); });
   const Index stride = beside.stride;
+  const T* first = beside.first;
   for (Index k = rows.begin; k < rows.end; k += kLanes<T>) {
-    Vec<T> sums[2]{};
-    const T* f = opaque(beside.first + k);
-    const auto add = [&](T one, T other) WAVECORE_LAMBDA {
+    Vec<T> sums[Sums]{};
+    const T* f = opaque(first + k);
+    const auto add = [&](const std::array<T, Sums>& own) WAVECORE_LAMBDA {
       const Vec<T> value = load(f);
-      sums[0] += one * value;
-      if constexpr (Both) sums[1] += other * value;
+      unrolled<Sums>([&](auto m) WAVECORE_LAMBDA { sums[m] += own[m] * value; });
       f += stride;
     };
-    unrolled<Count>([&](auto n) WAVECORE_LAMBDA { add(weights[0][n], weights[1][n]); });
-    for (int n = 0; Count == 0 && n < beside.count; ++n) add(first(n), second(n));
+    unrolled<Count>([&](auto n) WAVECORE_LAMBDA { add(weights[n]); });
+    for (int n = 0; Count == 0 && n < beside.count; ++n) add(weights_of(n));
     prefetch<1>(f, kAhead<T> - stride);
-    use(k, sums[0], sums[1]);
+    use(k, sums);
   }
 }
 
@@ -113,39 +112,36 @@ class Column {
   [[gnu::noinline]] void gather(int axis, int component, const Neighbours<T>& beside, T* interpolated,
                                 bool adds) const {
     T* out = rows_.derivatives[axis][component];
-    const int half = component / 2;
-    const auto tap = [&](const T* taps, int n) WAVECORE_LAMBDA { return taps[n * beside.pitch]; };
-    const auto derivative = [&](int n) WAVECORE_LAMBDA { return tap(beside.derivative, n); };
-    const auto interpolation = [&](int n) WAVECORE_LAMBDA { return tap(beside.interpolation, n); };
-    combine<T, Count, Stage == kStressPass>(beside, derivative, interpolation, args_.curved,
-                                            [&](Index k, Vec<T> differenced, Vec<T> mean) WAVECORE_LAMBDA {
-                                              store(out + k, differenced);
-                                              if (!adds) store(interpolated + k, mean);
-                                            });
-    if constexpr (Stage == kVelocityPass) {
+    const auto taps = [&](int n) WAVECORE_LAMBDA {
+      return std::array{beside.derivative[n * beside.pitch], beside.interpolation[n * beside.pitch]};
+    };
+    if constexpr (Stage == kStressPass) {
+      combine<T, Count, 2>(beside, taps, args_.curved, [&](Index k, const Vec<T>* sums) WAVECORE_LAMBDA {
+        store(out + k, sums[0]);
+        store(interpolated + k, sums[1]);
+      });
+    } else {
       for (const Relief<T>& relief : args_.reliefs) {
         const Index step = axis == 0 ? relief.surface[0][0].stride[0] : 1;
         const T* offsets = surface(relief, axis, component, 0) - beside.behind * step;
         const T* slopes = surface(relief, axis, component, 1 + axis) - beside.behind * step;
-        const T* stretch = relief.stretch[half];
-        const T* profile = relief.profile[half];
-        combine<T, Count, true>(
-            beside, [&](int n) WAVECORE_LAMBDA { return derivative(n) * offsets[n * step]; },
-            [&](int n) WAVECORE_LAMBDA { return interpolation(n) * slopes[n * step]; }, relief.rows,
-            [&](Index k, Vec<T> differenced, Vec<T> mean) WAVECORE_LAMBDA {
-              store(out + k, load(out + k) + load(stretch + k) * differenced);
-              store(interpolated + k, load(interpolated + k) + load(profile + k) * mean);
-            });
+        const T* stretch = relief.stretch[component / 2];
+        const T* profile = relief.profile[component / 2];
+        const auto weights = [&](int n) WAVECORE_LAMBDA {
+          const auto [derivative, interpolation] = taps(n);
+          return std::array{derivative, derivative * offsets[n * step], interpolation * slopes[n * step]};
+        };
+        // The first relief brings the level part with it.
+        const bool is_first = &relief == args_.reliefs.data();
+        const bool starts = is_first && !adds;
+        combine<T, Count, 3>(beside, weights, is_first ? args_.curved : relief.rows,
+                             [&](Index k, const Vec<T>* sums) WAVECORE_LAMBDA {
+                               store(out + k, (is_first ? sums[0] : load(out + k)) + load(stretch + k) * sums[1]);
+                               const Vec<T> own = load(profile + k) * sums[2];
+                               store(interpolated + k, starts ? own : load(interpolated + k) + own);
+                             });
       }
     }
-  }
-
-  WAVECORE_INLINE Vec<T> collocated(const Band<T>& band, const T* f, Index k) const {
-    if (Radius == 0 || !band.is_plain(k)) return apply_band(band, f, k);
-    Vec<T> sums[2]{};
-    unrolled<Radius == 0 ? 0 : 2 * Radius - 1>(
-        [&](auto n) WAVECORE_LAMBDA { sums[n % 2] += args_.pairs[n] * (shifted<n + 1>(f) - shifted<-1 - n>(f)); });
-    return sums[0] + sums[1];
   }
 
   [[gnu::noinline]] void subtract_slope(int axis, int component) const {
@@ -153,20 +149,39 @@ class Column {
     const T* interpolated = rows_.interpolated[axis][component];
     const int half = component / 2;
     const Band<T> band = args_.collocated[Stage][half];
-    for (Index k = args_.curved.begin; k < args_.curved.end; k += kLanes<T>) {
+    const std::array<T, 7> pairs = args_.pairs;
+    const T* gain = args_.gain[half];
+    const Range curved = args_.curved;
+    const auto terms = [&](const Relief<T>& relief) WAVECORE_LAMBDA {
+      return std::tuple(*surface(relief, axis, component, 0), relief.stretch[half],
+                        *surface(relief, axis, component, 1 + axis), relief.profile[half]);
+    };
+    const auto first = terms(args_.reliefs[0]);
+    const std::span<const Relief<T>> others = args_.reliefs.subspan(1);
+    for (Index k = curved.begin; k < curved.end; k += kLanes<T>) {
+      Vec<T> sums[2]{};
+      if (Radius == 0 || !band.is_plain(k)) {
+        sums[0] = apply_band(band, interpolated + k, k);
+      } else {
+        unrolled<Radius == 0 ? 0 : 2 * Radius - 1>([&](auto n) WAVECORE_LAMBDA {
+          sums[n % 2] += pairs[n] * (shifted<n + 1>(interpolated + k) - shifted<-1 - n>(interpolated + k));
+        });
+      }
       Vec<T> direct = load(out + k);
-      Vec<T> factor = load(args_.gain[half] + k);
+      Vec<T> across = (sums[0] + sums[1]) * load(gain + k);
       if constexpr (Stage == kStressPass) {
         Vec<T> stretched{};
         Vec<T> slope{};
-        for (const Relief<T>& relief : args_.reliefs) {
-          stretched += *surface(relief, axis, component, 0) * load(relief.stretch[half] + k);
-          slope += *surface(relief, axis, component, 1 + axis) * load(relief.profile[half] + k);
-        }
+        const auto add = [&](const auto& term) WAVECORE_LAMBDA {
+          stretched += std::get<0>(term) * load(std::get<1>(term) + k);
+          slope += std::get<2>(term) * load(std::get<3>(term) + k);
+        };
+        add(first);
+        for (const Relief<T>& relief : others) add(terms(relief));
         direct += stretched * direct;
-        factor *= slope;
+        across *= slope;
       }
-      store(out + k, direct - factor * collocated(band, interpolated + k, k));
+      store(out + k, direct - across);
     }
   }
 

@@ -24,8 +24,9 @@ def test_design_order(order, spacing, staggered):
 
 @pytest.mark.parametrize("order", [4, 8])
 def test_rayleigh_waves_converge_at_third_order(order):
+    """The closure is fitted to beat that order on coarse grids, so these are fine ones."""
     source, free = wc.Force((100, 30), wc.Ricker(6.0), (0, 1)), wc.Boundaries(top="free", width=20)
-    models = [wc.LayeredModel(2000, 1150, 2000, size=(1400, 350), spacing=spacing) for spacing in (10, 5)]
+    models = [wc.LayeredModel(2000, 1150, 2000, size=(1400, 350), spacing=spacing) for spacing in (5, 2.5)]
     options = {"method": wc.FD(order), "boundaries": free, "sample_interval": 0.008}
     runs = [wc.simulate(model, source, [(1300, 0)], 1.6, **options) for model in models]
     exact = wc.analytic.layered(source, [(1300, 0)], runs[0].times, models[0], boundaries=free)

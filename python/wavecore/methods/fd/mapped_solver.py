@@ -108,11 +108,15 @@ class MappedSolver(StaggeredSolver):
         column, pairs, midpoints = self.column, stencils.staggered_taps(self.order), stencils.midpoint_taps(self.order)
         interior = np.convolve(np.r_[-pairs[::-1], pairs], np.r_[midpoints[::-1], midpoints])
         known = interior if self.order in _ORDERS_WITH_PAIRS else np.full(1, np.nan)
+        # Where the rows are level up to an end, nothing depends on the taps that it cuts short.
+        matters, is_curved = np.ones(column.size, bool), np.any([*self.map.profiles, *self.map.stretches], axis=(0, 1))
+        for end, width in zip((slice(self.order // 2), slice(-self.order // 2, None)), column.widths, strict=True):
+            matters[end] = is_curved[end].any() or not width
         forces = [column.adjoint(matrix, bool(half), bool(half)) for half, matrix in enumerate(column.collocated)]
         return _core.ReliefSpec(
             interior[self.order :].tolist(),
             [
-                [band_spec(to_band(matrix), known, self.box[-1], np.ones(column.size, bool)) for matrix in pair]
+                [band_spec(to_band(matrix), known, self.box[-1], matters) for matrix in pair]
                 for pair in (forces, column.collocated)
             ],
             np.swapaxes(self.map.profiles, 0, 1).tolist(),

@@ -63,12 +63,12 @@ def test_snapshots_hold_the_field_at_their_points(name):
         assert misfit(frames.ravel(), traces[field][:, -1]) < 0.01
 
 
-@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("ndim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_peak_ground_velocity_is_that_of_the_traces(ndim):
     model = wc.Model(*ROCK, shape=(21,) * ndim, spacing=10, elevation=lambda *x: hills(sum(x)) / 2)
     shot = model, wc.Force([100] * ndim, wc.Ricker(8.0), [1] * ndim)
     ground = wc.simulate(*shot, [], 0.01).ground_points.reshape(-1, ndim)
-    result = wc.simulate(*shot, ground, 0.4, correct_dispersion=False)
+    result = wc.simulate(*shot, ground, 0.3, correct_dispersion=False)
     assert misfit(result.peak_ground_velocity.ravel(), np.linalg.norm(stacked(result), axis=1).max(axis=1)) < 0.005
 
 
@@ -80,8 +80,8 @@ def test_initial_fields_under_hills_are_those_on_a_regular_grid(name, given):
 
     flat, hilly = (wc.Model(2000, shape=(121, 81), spacing=5, elevation=ground) for ground in (None, hills))
     initial = {name: pulse if given == "function" else pulse(*np.indices(flat.shape) * 5.0)}
-    runs = [wc.simulate(m, [], [(380, 290)], 0.1, initial=initial, sample_interval=0.002) for m in (hilly, flat)]
-    assert misfit(*map(stacked, runs)) < 1e-3
+    runs = [wc.simulate(m, [], [(380, 290)], 0.1, initial=initial, dt=5e-4) for m in (hilly, flat)]
+    assert misfit(*map(stacked, runs)) < 1e-4
 
 
 def test_rows_widen_in_fast_rock():

@@ -27,17 +27,20 @@ def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[:1], tmp_path)
 
 
-@pytest.mark.parametrize("ranks", [3, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (2, 4, 8))])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (3, 4, 8))])
 def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
 
 
-def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path):
-    assert_serial_results(3, SUBJECTS, tmp_path, "restarts")
+@pytest.mark.parametrize(
+    "chosen", [SUBJECTS[:3], pytest.param(SUBJECTS[3:], marks=pytest.mark.slow)], ids=["FD", "others"]
+)
+def test_a_checkpoint_resumes_on_another_number_of_ranks(chosen, tmp_path):
+    assert_serial_results(3, chosen, tmp_path, "restarts")
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("ranks", [3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_mapped_grid_gives_the_serial_result(ranks, tmp_path):
     assert on_ranks(ranks, "mapped", tmp_path) == ""
 

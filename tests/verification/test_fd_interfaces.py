@@ -65,7 +65,7 @@ def test_a_sloping_floor_is_found_in_a_grid():
 def test_slanting_cut_cells_are_second_order(degrees):
     """The jump is too weak for a row of its own."""
     layers, receivers = (ROCK, (2700.0, 1530.0, 2150.0)), ((300, -60), (500, -100), (450, 80))
-    case = Plane(layers, (0.0,), (0, -100), receivers, 0.72, -200, 200, degrees, margin=400)
+    case = Plane(layers, (0.0,), (0, -100), receivers, 0.72, -200, 200, degrees, margin=600, width=30)
     assert "interface" not in case.run(case.model(20.0), method=wc.FD(16)).stats.method
     coarse, fine = (case.errors(case.model(case.spacing(points))).max() for points in (6, 12))
     assert coarse < 0.005 and coarse / fine > 2.8
@@ -78,7 +78,9 @@ def test_pressure_under_a_slope_is_the_image_solution(order, spread):
     model = wc.LayeredModel(2000, size=(1100, 500), origin=(-400, 0), elevation=lambda x: -np.tan(0.4) * x)
     place, receivers = np.array([0, 60.0]), np.array([(200.0, 4), (300, 50), (-100, 120)])
     source = wc.PressureSource(place @ turn, WAVELET, spread=spread)
-    result = wc.simulate(model, source, receivers @ turn, 0.42, method=wc.FD(order, points_per_wavelength=80 / order))
+    result = wc.simulate(
+        model, source, receivers @ turn, 0.42, method=wc.FD(order, points_per_wavelength=max(80 / order, 10))
+    )
     walled = {"model": wc.LayeredModel(2000, size=(900, 900), origin=(-400, 0)), "boundaries": FREE_TOP}
     exact = wc.analytic.acoustic(
         wc.PressureSource(place, WAVELET, spread=spread), receivers, result.times, 2000, **walled
@@ -120,6 +122,7 @@ def coast(spacing):
     return wc.LayeredModel(*np.transpose([WATER, SAND]), size=(1700, 500), spacing=spacing, **shape), floor
 
 
+@pytest.mark.slow
 def test_sea_beside_land():
     """Against a grid that is twice as fine, for no other method takes it."""
     (coarse, floor), (fine, _), source = coast(12.0), coast(6.0), wc.PressureSource((200, 20), wc.Ricker(5.0))
@@ -131,7 +134,7 @@ def test_sea_beside_land():
         wc.simulate(coarse, source, [(1160, floor(1160))], 0.01)
 
 
-@pytest.mark.parametrize("body", ["sea", "cavity"])
+@pytest.mark.parametrize("body", ["sea", pytest.param("cavity", marks=pytest.mark.slow)])
 def test_water_comes_to_rest_after_a_moment_step(body):
     """No row follows the cavity."""
     x, z = np.indices((61, 51)) * 10

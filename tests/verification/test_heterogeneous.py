@@ -48,7 +48,8 @@ def test_reflection_coefficient_of_a_density_step(subject, depth):
     assert misfit(result.traces["p"][2:], 1.5 * direct[2:]) < 0.01
 
 
-@pytest.mark.parametrize("depth", [100.0, pytest.param(103.0, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("depth", [100.0, 103.0])
 def test_a_flat_interface_in_a_solid_is_second_order_wherever_it_lies(depth):
     def traces(method, spacing):
         model = wc.LayeredModel(

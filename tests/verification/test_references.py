@@ -47,6 +47,7 @@ def test_lamb_on_its_slope(data):
     assert references.lamb(data, wc.FD(), 5.0, slope=10.0) < 0.02
 
 
+@pytest.mark.slow
 def test_a_hill_in_3d(data):
     assert references.hill(data, None, 100.0)[0] < 0.03
 

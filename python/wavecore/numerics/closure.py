@@ -142,11 +142,9 @@ class OneSided:
 
     def closure(self, derivative: Array, interpolation: Array) -> Closure:
         corner = (slice(self.size),) * 2
-        return Closure(
-            self._changed(derivative[2 * self.size :], False)[corner],
-            *self._weights(derivative)[..., 0],
-            self._changed(interpolation, True)[corner],
-        )
+        q, p = self._changed(derivative[2 * self.size :], False), self._changed(interpolation, True)
+        nodes, halves = self._weights(derivative)[..., 0]
+        return Closure(q[corner], nodes, halves, p[corner])
 
 
 @cache

@@ -64,7 +64,7 @@ def _lost_sheets(problem: Problem, step: float, zones_of: Callable[[Array], Arra
     for n, (upper, lower) in enumerate(itertools.pairwise(depths[:-1])):
         is_apart = all(strata.layers[n].differs_in_state(strata.layers[m]) for m in (n - 1, n + 1) if m >= 0)
         zones = [zones_of(np.c_[horizontal, z]) for z in ((upper + lower) / 2, lower + 1e-3 * step)]
-        if is_apart and 0 < (thickness := (lower - upper).max()) < step and np.array_equal(*zones):
+        if is_apart and 0 < (thickness := (lower - upper).max()) < step and np.array_equal(zones[0], zones[1]):
             yield f"layer {n} is {thickness:.3g} m thick, too thin for cells of {step:.3g} m, which blur it; {cure}"
 
 

@@ -106,8 +106,8 @@ class Grading:
             (slope * relief.offsets for slope, relief in zip(slopes, outline.reliefs, strict=True)), np.ones(1)
         )
         squeeze = volumes.min() / volumes.max()
-        is_ground = outline.ground and not n + side
-        coarsest = _AT_CLOSURES if (self.is_chosen or is_ground) and squeeze > 0.5 else 1.0
+        is_ground, is_wedge = outline.ground and not n + side, squeeze < 0.5 and not outline.zones[n].blend
+        coarsest = _AT_CLOSURES if (self.is_chosen or is_ground) and not is_wedge else 1.0
         return float(np.clip(speed / self.problem.summary.inside.vp_max / squeeze, _FINEST, coarsest))
 
     def _spaced(self, outline: Rows, n: int, speeds: Array) -> Zone:

@@ -107,7 +107,8 @@ def _terms(
         own = fields == field
         moduli[own] = solver.arrays[solver.shear_name(pair)][*(index[own] for index in where)]
     both = list(itertools.product(axes, axes))
-    reduced, carried = {(a, b): laminate.tilted(normal, a, a, b, b) for a, b in both}, {}
+    reduced = {(a, b): laminate.tilted(normal, a, a, b, b) for a, b in both}
+    carried: dict[tuple[int, int], Array] = {}
     for n, pair in enumerate(shears.values()):
         c55 = laminate.tilted(normal, *pair, *pair)
         t = [laminate.tilted(normal, a, a, *pair) / c55 for a in axes]

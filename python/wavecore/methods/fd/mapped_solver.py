@@ -111,7 +111,7 @@ class MappedSolver(StaggeredSolver):
         # Where the rows are level up to an end, nothing depends on the taps that it cuts short.
         matters, is_curved = np.ones(column.size, bool), np.any([*self.map.profiles, *self.map.stretches], axis=(0, 1))
         for end, width in zip((slice(self.order // 2), slice(-self.order // 2, None)), column.widths, strict=True):
-            matters[end] = is_curved[end].any() or not width
+            matters[end] = is_curved[end].any() or not width or known is not interior
         forces = [column.adjoint(matrix, bool(half), bool(half)) for half, matrix in enumerate(column.collocated)]
         return _core.ReliefSpec(
             interior[self.order :].tolist(),
@@ -218,7 +218,7 @@ class MappedSolver(StaggeredSolver):
                 continue
             index, size = self.map.index_in_zone(n, levels[own]), int(column.starts[n + 1] - column.starts[n])
             if zone.is_spectral:
-                first, found = 0, polynomial_weights(spectral_points(size)[line.half], index)
+                first, found = np.zeros(1, np.int64), polynomial_weights(spectral_points(size)[line.half], index)
             else:
                 ends = NOTHING if n else line.ends[0], NOTHING if n < last else line.ends[1]
                 span = (self._in_zone(n, spans[0][own]), self._in_zone(n, spans[1][own])) if spans else None

@@ -159,7 +159,7 @@ def beyond_the_sides(
     problem: Problem, grid: Grid, boundaries: list[Boundary], cells: int
 ) -> tuple[Grid, list[Boundary]]:
     """The boundaries carried on into the absorbing layers, where no zone gets much thinner; and their grid."""
-    widths = [tuple(cells * (kind == "absorbing") for kind in kinds) for kinds in problem.faces[:-1]]
+    widths = [(cells * (low == "absorbing"), cells * (high == "absorbing")) for low, high in problem.faces[:-1]]
     wider = Grid(
         tuple(count + sum(pair) for count, pair in zip(grid.shape, widths, strict=False)),
         grid.spacing[:-1],

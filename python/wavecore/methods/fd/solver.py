@@ -281,7 +281,13 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
     def coupled(
         self, target: Array | int, source: Array | int, points: Sequence[Array], axis: int, reach: Array | int
     ) -> Array:
-        columns = (target, source, *in_3d(points, 0), 2 * axis if self.ndim == 2 else axis, reach)
+        columns: tuple[Array | int, ...] = (
+            target,
+            source,
+            *in_3d(points, np.zeros(1, int)),
+            2 * axis if self.ndim == 2 else axis,
+            reach,
+        )
         return np.stack(np.broadcast_arrays(*columns), axis=1)
 
     def line(self, field: int, axis: int) -> Line:

@@ -209,21 +209,20 @@ def test_a_hill_agrees_with_dfdm_on_either_mesh():
         model.below_ground([450, 560, 800]),
         1.0,
     )
-    reference = wc.simulate(*shot, sample_interval=0.004)
-    assert reference.stats.method.startswith("DFDM")
+    reference = wc.simulate(*shot, method=wc.DFDM(), sample_interval=0.004)
     for mesh in ("orthogonal", "vertical"):
         result = wc.simulate(*shot, method=wc.Curvilinear(mesh), sample_interval=0.004)
         assert mesh in result.stats.method and worst_misfit(result, reference.traces) < 0.02
 
 
 @pytest.mark.slow
-def test_reciprocity_on_a_hill_in_3d(tmp_path):
+@pytest.mark.parametrize("method", [METHOD, wc.FD()], ids=["Curvilinear", "FD"])
+def test_reciprocity_on_a_hill_in_3d(method, tmp_path):
     model = hill_model(10.0, 3)
     a, b = model.below_ground([(131, 118), (222, 171)])
-    options = {"boundaries": wc.Boundaries(width=8), "dtype": "float64"}
+    options = {"method": method, "boundaries": wc.Boundaries(width=8, absorber="supergrid"), "dtype": "float64"}
     there = wc.simulate(model, wc.Force(a, wc.Ricker(4.0), (1, 0, 0)), [b], 0.7, snapshots=[0.5], **options)
     back = wc.simulate(model, wc.Force(b, wc.Ricker(4.0), (0, 0, 1)), [a], 0.7, **options)
-    assert there.stats.method.startswith("Curvilinear")
     assert misfit(there.traces["vz"], back.traces["vx"]) < 1e-9
     there.save(tmp_path / "hill.h5")
     top = wc.load(tmp_path / "hill.h5").snapshot_points[:, :, 0]
@@ -322,8 +321,8 @@ def test_rough_ground_takes_the_vertical_mesh_and_smoothing_is_reported():
     )
     with pytest.raises(wc.InputError, match=r"does not cover"):
         plan(origin=30)
-    with pytest.raises(wc.InputError, match=r"FD does not support elevation; use Curvilinear\(\)"):
-        plan(wc.FD())
+    with pytest.raises(wc.InputError, match=r"Spline does not support elevation; use FD\(\) or Curvilinear\(\)"):
+        plan(wc.Spline())
 
 
 def test_scattered_heights():

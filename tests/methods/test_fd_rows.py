@@ -68,7 +68,7 @@ def test_peak_ground_velocity_is_that_of_the_traces(ndim):
     model = wc.Model(*ROCK, shape=(21,) * ndim, spacing=10, elevation=lambda *x: hills(sum(x)) / 2)
     shot = model, wc.Force([100] * ndim, wc.Ricker(8.0), [1] * ndim)
     ground = wc.simulate(*shot, [], 0.01).ground_points.reshape(-1, ndim)
-    result = wc.simulate(*shot, ground, 0.3, correct_dispersion=False)
+    result = wc.simulate(*shot, ground, 0.4, correct_dispersion=False)
     assert misfit(result.peak_ground_velocity.ravel(), np.linalg.norm(stacked(result), axis=1).max(axis=1)) < 0.005
 
 
@@ -176,3 +176,17 @@ def test_a_stated_sea_floor_decides_the_medium_between_nodes():
 def test_a_sea_floor_that_does_not_fit_the_grid_is_refused(stated, message):
     with pytest.raises(wc.InputError, match=message):
         gridded_sea(sea_floor=stated)
+
+
+def test_a_plan_with_rows_takes_a_model_that_would_need_none():
+    gun, receivers = wc.PressureSource((250, 60), WAVELET), [(450, 260)]
+    plan = wc.plan(wc.LayeredModel(2000, None, [1000, 2500], interfaces=[floor], size=(600, 400)), gun, [], 1, dt=1e-3)
+    result = wc.simulate(wc.LayeredModel(2000, size=(600, 400)), gun, receivers, 0.4, plan=plan)
+    assert misfit(result.traces["p"], wc.analytic.acoustic(gun, receivers, result.times, 2000)) < 0.01
+
+
+@pytest.mark.parametrize(("length", "ground"), [(1e4, None), (3e6, lambda x, y: hills(x))])
+def test_a_grid_that_fits_no_memory_is_refused_before_it_is_looked_through(length, ground):
+    model = layers(WATER, SAND, interfaces=[lambda x, y: floor(x)], size=(length, length, 3e4), elevation=ground)
+    with quietly(), pytest.raises(wc.InputError, match="memory"):
+        wc.simulate(model, wc.Force((250, 250, 260), WAVELET, (0, 0, 1)), [], 1)

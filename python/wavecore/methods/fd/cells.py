@@ -13,6 +13,7 @@ from wavecore.media.strata import Columns
 from wavecore.methods.fd.row_map import RowMap
 from wavecore.methods.grid.layout import slips
 from wavecore.numerics.grid import Box, Grid, box_shape
+from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
@@ -57,8 +58,9 @@ class MappedCells(Cells):
 
     def __init__(self, problem: Problem, grid: Grid, row_map: RowMap) -> None:
         super().__init__(problem, grid)
-        assert problem.strata
-        self.map, self.rows, self.strata = row_map, row_map.rows, problem.strata
+        self.map, self.rows = row_map, row_map.rows
+        # A model that the conventional grid would take has not been surveyed, and has nothing to find.
+        self.strata = problem.strata or problem.model.strata(problem.summary.inside, Team(), with_speeds=False)
         model, starts = problem.model, row_map.column.starts
         self._edges = [[(edge, self.rows.profiles(edge)[0]) for edge in row_map.cells(half)] for half in (False, True)]
         self._sides = np.transpose([model.lower[:-1], model.upper[:-1]])

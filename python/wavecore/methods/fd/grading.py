@@ -20,7 +20,9 @@ _WIDEST = 6.0  # over the horizontal spacing
 _WORTH_GRADING = 0.9  # of the rows of a regular grid
 # Rows flatten out over this many times the relief, or at least the second, which squeezes them to 0.4.
 _BLEND, _LEAST_BLEND = 4.0, 1.6
-_SAMPLED_COLUMNS = 1024
+_SAMPLES = 1 << 20  # of the medium, for each zone
+# A grid beyond these is a slip in the units. It is left regular, which is quick to measure and refuse.
+_MOST_COLUMNS, _MOST_ROWS = 30_000_000, 50_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,13 @@ class Grading:
 
     def rows(self, absorber: str) -> Rows | None:
         """None where the regular grid does as well."""
+        if math.prod(self.grid.shape[:-1]) > _MOST_COLUMNS or self.grid.shape[-1] > _MOST_ROWS:
+            if self.problem.model.elevation:
+                raise InputError(
+                    f"a grid of {self.grid.shape} points under topography needs more memory than there is; check the "
+                    "units of speeds, lengths and frequencies"
+                )
+            return None
         boundaries = placement.choose_boundaries(self.problem, self.grid)
         wider, boundaries = placement.beyond_the_sides(self.problem, self.grid, boundaries, placement.FADING[absorber])
         reliefs = tuple(
@@ -79,8 +88,9 @@ class Grading:
         """The spacing of the levels at which no column's rows are too far apart."""
         problem, step, strata = self.problem, self.grid.spacing[-1], self.problem.strata
         nodes = placement.horizontal_nodes(self.grid).reshape(-1, problem.ndim - 1)
-        offsets = np.reshape([relief.at(nodes) for relief in outline.reliefs], (-1, len(nodes)))
-        even = np.linspace(0, len(nodes) - 1, min(len(nodes), _SAMPLED_COLUMNS)).astype(int)
+        columns = [self.grid.coordinates(axis) for axis in range(problem.ndim - 1)]
+        offsets = np.reshape([relief.on(columns) for relief in outline.reliefs], (-1, len(nodes)))
+        even = np.linspace(0, len(nodes) - 1, min(len(nodes), 1 + _SAMPLES // len(levels))).astype(int)
         assert strata
         picks = np.unique(np.r_[even[:1] if strata.is_level else even, offsets.argmin(axis=1), offsets.argmax(axis=1)])
         inset = 1e-3 * np.diff(levels).min()

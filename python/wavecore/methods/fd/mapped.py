@@ -22,6 +22,7 @@ from wavecore.methods.grid.layout import Layout
 from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import resolution
 from wavecore.numerics.grid import Box, Grid
+from wavecore.parallel import machine
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support.digests import digest
@@ -30,6 +31,7 @@ from wavecore.support.types import Array
 
 # What a node of a snapshot needs, for each kind of row, when every column has its own weights.
 _BYTES_TO_RESAMPLE = 36
+_FAR_TOO_LARGE = 2.0
 _BYTES_OF_LAMINATES = {2: 500, 3: 1200}  # of a cut cell, by dimensions
 
 
@@ -80,7 +82,9 @@ class Mapped(Staggered):
             for side in (0, 1)
             if problem.faces[-1][side] == "free" and (side or not (self.rows.ground and problem.elastic))
         ]
-        found = mapped_step.bounds(cells, _inner(layout)[:-1], held, team)
+        # Looking through a grid that no memory holds would put off its refusal for hours.
+        is_whole = not team.allreduce_max(common["memory"] > _FAR_TOO_LARGE * machine.available_memory())[0]
+        found = mapped_step.bounds(cells, _inner(layout)[:-1], held, is_whole, team)
         with team.together():
             points, warnings = self._resolution(problem, found.slowness)
             warnings += self._warnings(problem, cells)

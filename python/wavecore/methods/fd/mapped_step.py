@@ -149,11 +149,16 @@ def _slowness(cells: MappedCells, box: Box, modulus: Array, rho: Array, spacing:
     return float((spacing * np.sqrt(rho / modulus))[..., ~is_spectral].max(initial=0))
 
 
-def bounds(cells: MappedCells, inner: Box, held: list[int], team: Team) -> Bounds:
-    """Collective. `inner` are the model's own columns, and `held` the rows with no normal stress."""
+def bounds(cells: MappedCells, inner: Box, held: list[int], is_whole: bool, team: Team) -> Bounds:
+    """Collective. `inner` are the model's own columns, and `held` the rows with no normal stress.
+
+    Unless `is_whole`, a few columns in the middle stand for all.
+    """
     problem, columns = cells.problem, cells.grid.box[:-1] if cells.rows.reliefs else inner
     if not cells.rows.reliefs and (cells.strata.is_level or problem.summary.inside.uniform):
         columns = tuple(part[:1] for part in inner)
+    elif not is_whole:
+        columns = tuple(part[len(part) // 2 :][:4] for part in inner)
     with team.together():
         boxes = slabs((*columns, cells.grid.box[-1]), 0, team.rank, team.size)
         found = np.max([(0, 0, 0), *(_slab_bounds(cells, box, held) for box in boxes)], axis=0)

@@ -35,15 +35,15 @@ class Relief:
 
     @classmethod
     def of(cls, zone: int, grid: Grid, offsets: Array) -> "Relief":
-        return cls(zone, grid, base64.b64encode(zlib.compress(offsets.astype("<f4").tobytes(), 1)).decode())
+        return cls(zone, grid, base64.b64encode(zlib.compress(offsets.astype("<f8").tobytes(), 1)).decode())
 
     @cached_property
     def offsets(self) -> Array:
-        return np.frombuffer(zlib.decompress(base64.b64decode(self.packed)), "<f4").reshape(self.grid.shape)
+        return np.frombuffer(zlib.decompress(base64.b64decode(self.packed)), "<f8").reshape(self.grid.shape)
 
     @cached_property
     def _spline(self) -> "NdBSpline":
-        return spline_through(self.offsets.astype(float), [self.grid.coordinates(a) for a in range(self.grid.ndim)])
+        return spline_through(self.offsets, [self.grid.coordinates(a) for a in range(self.grid.ndim)])
 
     def at(self, horizontal: Array) -> Array:
         return self._spline(np.clip(horizontal, self.grid.origin, self.grid.upper))

@@ -21,8 +21,8 @@ _USUAL_PML = 10  # cells
 
 
 def _origins(problem: Problem) -> Array:
-    """Where waves may start. In 2D layers are cheap, so they suit any source, and moving one changes no grid."""
-    if problem.ndim == 3 and not problem.initial:
+    """Where waves may start. Only to save cells in 3D do layers depend on that; else moving a source changes none."""
+    if problem.ndim == 3 and not (problem.initial or problem.boundaries.width):
         return np.array([source.position for source in problem.sources])
     return np.array(list(itertools.product(*zip(problem.model.lower, problem.model.upper, strict=True))))
 

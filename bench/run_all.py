@@ -1,4 +1,4 @@
-"""Regenerates every measured figure in docs/. It takes about two hours on two cores."""
+"""Regenerates every measured figure in docs/. It takes about four hours on two cores."""
 
 import subprocess
 import sys

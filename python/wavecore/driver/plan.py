@@ -81,10 +81,10 @@ class Plan:
     unknowns: int
     memory: int
     decomposition: Decomposition | Partition | str
+    warnings: tuple[str, ...]
     absorber: str | None
     absorbing_width: int
     expected_reflection: float
-    warnings: tuple[str, ...]
     _absorber_reason: str = field(repr=False)
     _frozen: FrozenPlan = field(repr=False)
     _options: Options = field(repr=False, compare=False)

@@ -176,10 +176,10 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
         discrete.unknowns,
         sum(needs.values()),
         discrete.decomposition,
+        (*advice(problem, schedule.sample_interval), *discrete.warnings, *layers.warnings, *filter(None, [shortfall])),
         layers.absorber,
         layers.width,
         layers.reflection,
-        (*advice(problem, schedule.sample_interval), *discrete.warnings, *layers.warnings, *filter(None, [shortfall])),
         layers.reason,
         frozen,
         replace(

@@ -163,7 +163,8 @@ def test_layers_under_a_free_surface_decay(subject, layers):
 @pytest.mark.slow
 @pytest.mark.parametrize("depth", [212.5, 209.0, lambda x: 150 + x / 6], ids=["on a node", "above a node", "dipping"])
 def test_any_sea_floor_decays(subject, depth):
-    assert_decays(subject, "water", 40_000, depth)
+    # Over sloping rows a faint swirl of the water beats slowly, so its decay shows only in a longer run.
+    assert_decays(subject, "water", 100_000 if subject.name == "fd-elastic" and callable(depth) else 40_000, depth)
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 // Taps that vary from point to point. Only kernel sources include this.
 #pragma once
 
+#include <numeric>
+
 #include "core/simd.hpp"
 #include "fd/band.hpp"
 
@@ -23,25 +25,32 @@ template <class T, bool Along>
 // Each load at an offset would straddle two cache lines, so the three aligned vectors are permuted instead.
 template <class T>
 [[gnu::noinline]] Vec<T> permuted(const T* f, int offset, const T* taps, Index pitch, int count) {
-  const Vec<T> before = load(f - kLanes<T>);
+  using Lane = std::conditional_t<sizeof(T) == sizeof(float), std::int32_t, std::int64_t>;
+  static constexpr auto kCounting = [] {
+    std::array<Lane, 3 * kLanes<T>> values{};
+    std::iota(values.begin(), values.end(), -kLanes<T>);
+    return values;
+  }();
   const Vec<T> here = load(f);
-  const Vec<T> after = load(f + kLanes<T>);
-  const auto at = [&](int shift) WAVECORE_LAMBDA {
-    // Indices wrap at twice the lanes, so a negative one reads the end of the second vector.
-    const Vec<T> other = shift < 0 ? before : after;
-    if constexpr (sizeof(T) == sizeof(float)) {
-      const __m512i lanes = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
-      return (Vec<T>)_mm512_permutex2var_ps(here, _mm512_add_epi32(lanes, _mm512_set1_epi32(shift)), other);
-    } else {
-      const __m512i lanes = _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0);
-      return (Vec<T>)_mm512_permutex2var_pd(here, _mm512_add_epi64(lanes, _mm512_set1_epi64(shift)), other);
-    }
-  };
   Vec<T> even{};
   Vec<T> odd{};
-  for (int n = 0; n < count; n += 2) {
-    even += load(taps + n * pitch) * at(offset + n);
-    odd += load(taps + (n + 1) * pitch) * at(offset + n + 1);
+  // Indices wrap at twice the lanes, so a negative one reads the end of the second vector.
+  const auto add = [&](Vec<T>& sum, int shift, Vec<T> other) WAVECORE_LAMBDA {
+    const __m512i lanes = _mm512_loadu_si512(&kCounting[kLanes<T> + shift]);
+    if constexpr (sizeof(T) == sizeof(float)) {
+      sum += load(taps) * (Vec<T>)_mm512_permutex2var_ps(here, lanes, other);
+    } else {
+      sum += load(taps) * (Vec<T>)_mm512_permutex2var_pd(here, lanes, other);
+    }
+    taps += pitch;
+  };
+  int shift = offset;
+  for (const int side : {-1, 1}) {
+    const Vec<T> other = load(f + side * kLanes<T>);
+    for (const int end = side < 0 ? std::min(0, offset + count) : offset + count; shift < end; shift += 2) {
+      add(even, shift, other);
+      add(odd, shift + 1, other);
+    }
   }
   return even + odd;
 }

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from wavecore.driver.planning import Setup
+from wavecore.driver.schedule import EARLY_STEPS
 from wavecore.methods.base import Solver
 from wavecore.methods.operators import Operation, Timing
 from wavecore.parallel.team import Team
@@ -23,6 +24,9 @@ class ShotOperators:
     signals: Array  # a row a step, a column a channel, each at most 1 in size
     amplitude: float
     readouts: dict[str, tuple[Timing, Array | float]]  # in the order of the stepper's rows
+    # Traces go on before t = 0 as their own image, with one sign for an initial pressure and the other for a velocity.
+    # Given both, these are the first steps from the velocity alone.
+    from_velocity: Array | None
 
 
 def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, Array, Array]:
@@ -58,10 +62,7 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
         strengths = weights * sizes[places[:, 4]]
         largest = max(np.abs(strengths).max(initial=0), solver.initial_peak() if problem.initial else 0)
     amplitude = amplitude or team.allreduce_max(largest)[0] or 1.0
-    if problem.initial:
-        solver.start_initial(amplitude)
     with team.together():
-        stepper.set_sources(places, strengths / amplitude, len(sizes))
         count = len(shot.receivers)
         points = shot.receivers.positions.reshape(count, problem.ndim)
         readouts, stencils = {}, []
@@ -70,4 +71,14 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
             readouts[name] = (operator.timing, operator.scale * amplitude)
             stencils += [(s.field, s.rows + index * count, s.corners, s.weights) for s in operator.stencils]
         stepper.set_receivers(stencils, count * len(problem.record))
-    return ShotOperators(signals, amplitude, readouts)
+    names, from_velocity = set(problem.initial), None
+    if "p" in names and len(names) > 1:
+        solver.start_initial(amplitude, names - {"p"})
+        from_velocity = np.array(stepper.advance(np.zeros((min(setup.schedule.steps, EARLY_STEPS), 0))))
+        team.allreduce_sum(from_velocity)
+        stepper.reset()
+    if names:
+        solver.start_initial(amplitude, names)
+    with team.together():
+        stepper.set_sources(places, strengths / amplitude, len(sizes))
+    return ShotOperators(signals, amplitude, readouts, from_velocity)

@@ -125,7 +125,7 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
 
 
 def _discretised(job: Job, team: Team, request: Request) -> tuple[Job, Discretisation, DiscreteProblem]:
-    if request.as_release_1 or request.regular:
+    if request.is_former:
         job = replace(job, method=methods.choose_as_release_1(job.options.method, job.problem))
     with team.together(), fft.set_workers(team.threads):
         discretisation = methods.discretise(job.method, job.problem, request)
@@ -135,7 +135,7 @@ def _discretised(job: Job, team: Team, request: Request) -> tuple[Job, Discretis
 def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
     problem, model = job.problem, job.problem.model
     job, discretisation, discrete = _discretised(job, team, request)
-    if request.dt and request.dt > (best := discrete.dt_limit) and isinstance(job.method, methods.FD):
+    if request.dt and request.dt > (best := discrete.dt_limit):
         # A program that states its step keeps the grid that it chose the step for.
         former = _discretised(job, team, replace(request, regular=True))
         if request.dt <= former[2].dt_limit:

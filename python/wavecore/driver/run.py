@@ -157,7 +157,12 @@ class Run:
             for index, (name, (timing, scale)) in enumerate(self.operators.readouts.items()):
                 # Time reversal turns velocities, and leaves pressure and displacement alone.
                 parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
-                traces[name] = schedule.traces(self.raw[:, index * count : (index + 1) * count], timing, parity, scale)
+                own = slice(index * count, (index + 1) * count)
+                traces[name] = schedule.traces(self.raw[:, own], timing, parity, scale)
+                if self.operators.from_velocity is not None:
+                    early = schedule.faded(self.operators.from_velocity[:, own])
+                    right, wrong = (schedule.traces(early, timing, sign * parity, scale) for sign in (-1, 1))
+                    traces[name] += right - wrong
             sources = np.array([source.position for source in self.shot.sources]).reshape(-1, problem.ndim)
             background = self._background(sources) if problem.snapshots else None
         ground = self.setup.discrete.ground_points()

@@ -18,6 +18,8 @@ from wavecore.support.types import Array
 
 _SAFETY = 0.95
 _TRACE_BLOCK = 1 << 17
+# What lies before t = 0 is felt for less than the first half of these.
+EARLY_STEPS = 800
 
 
 def _round_step(duration: float, longest: float) -> float:
@@ -106,6 +108,13 @@ class Schedule:
                 series = signals.remove_dispersion(series, offset, parity, self.highest)
             traces[block] = ((resample @ series + start) * scale[block]).T
         return traces
+
+    def faded(self, early: Array) -> Array:
+        """The first steps of some traces, which then fade away."""
+        whole = np.pad(early, ((0, self.steps - len(early)), (0, 0)))
+        if len(early) < self.steps:
+            whole[len(early) // 2 : len(early)] *= signals.fade(len(early) - len(early) // 2)[:, None]
+        return whole
 
     def snapshot_steps(self, time: float, timing: Timing) -> list[tuple[int, float]]:
         """The steps, and their weights, that give a field at `time`."""

@@ -103,6 +103,26 @@ def checked_stiffness(value: object, place: Callable[[tuple[int, ...]], str]) ->
     return stiffness
 
 
+def out_of_plane(value: object) -> Array:
+    """The row that gives stress_yy, as (..., 1, 3), from matrices that have been checked.
+
+    A 3 x 3 one lacks it. That is taken as transversely isotropic about its softer axis, with Thomsen's gamma zero.
+    """
+    stiffness = np.asarray(value, np.float64)
+    if stiffness.shape[-1] == 6:
+        return stiffness[..., 1:2, _IN_PLANE]
+    (c11, c13, c15), (_, c33, c35), (*_, c55) = np.moveaxis(stiffness, (-2, -1), (0, 1))
+    # As the solid turns, these turn twice and four times as fast, and the means stay.
+    second, fourth = (c11 - c33) / 2 + 1j * (c15 + c35), (c11 + c33 - 2 * c13 - 4 * c55) / 8 + 0.5j * (c15 - c35)
+    upright = np.exp(0.5j * np.angle(fourth * np.copysign(1, fourth.real)))
+    turn = np.where(abs(second) > 1e-9 * c11, np.exp(1j * np.angle(second)), upright)
+    own = (fourth / turn**2).real
+    along = c13 + fourth.real - own
+    across = (c11 + c33) / 2 + abs(second) + 3 * own - 3 * fourth.real - 2 * c55
+    mean, half = (across + along) / 2, (across - along) / 2 * turn
+    return np.stack([mean + half.real, mean - half.real, half.imag], axis=-1)[..., None, :]
+
+
 def speed_range(stiffness: Array, rho: Array) -> tuple[Array, Array]:
     """The fastest P and the slowest S phase speed over all directions."""
     fastest, slowest = np.zeros(stiffness.shape[:-2]), np.full(stiffness.shape[:-2], np.inf)

@@ -1,4 +1,4 @@
-"""Finds the air, ice and water on top of a gridded medium, and smooth surfaces for the steps between them."""
+"""Finds the air, ice, water and sharp interfaces of a gridded medium, and smooth surfaces for their steps."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from wavecore.media.averaging import cell_means, overlaps, weighted
+from wavecore.media.jumps import find_jumps
 from wavecore.media.properties import Material, Quantity, slowest_speed
 from wavecore.media.strata import GAS_CONTRAST, Columns, Strata, Stratum
 from wavecore.media.summary import Extremes
@@ -63,6 +64,11 @@ class GriddedStrata(Strata):
         # The first node of each layer under the top one, by column.
         self._firsts, self._surfaces = self._find(model, inside, team)
         self.is_exact = all(surface is self._stated for surface in self._surfaces)
+        self.contacts = len(self._surfaces)
+        if not inside.uniform:
+            found = find_jumps(lambda box: read(box, None), self._grid, self._firsts, team)
+            self._firsts += found
+            self._surfaces += map(self._through, found)
         with team.together():
             self.layers = [self._typical(layer) for layer in range(len(self._firsts) + 1)]
         self._slowest = self._slowest_by_depth(team) if with_speeds else np.empty(0)
@@ -83,15 +89,16 @@ class GriddedStrata(Strata):
             found = {_AIR: (air, 0), _ICE: (ice, air), _WATER: (np.where(ice > air, under_ice, water), ice)}
             firsts = {kind: base for kind, (base, top) in found.items() if (base > top).any() and (base < count).any()}
         surfaces = {
-            kind: Surface(
-                grid.origin[-1] + grid.spacing[-1] * smoothed(first - 0.5), model.lower[:-1], model.upper[:-1], ""
-            )
-            for kind, first in firsts.items()
-            if not (kind == _WATER and self._stated)
+            kind: self._through(first) for kind, first in firsts.items() if not (kind == _WATER and self._stated)
         }
         if self._stated:
             firsts[_WATER], surfaces[_WATER] = model.under_sea_floor, self._stated
         return list(np.maximum.accumulate(list(firsts.values()))), list(surfaces.values())
+
+    def _through(self, firsts: Array) -> Surface:
+        grid = self._grid
+        depths = grid.origin[-1] + grid.spacing[-1] * smoothed(firsts - 0.5)
+        return Surface(depths, np.array(grid.origin[:-1]), grid.upper[:-1], "")
 
     def _limits(self, layer: int, columns: tuple[slice, ...] = ()) -> tuple[Array, Array]:
         """A layer's first and last node in each column; where it has none, the node under it."""
@@ -126,10 +133,10 @@ class GriddedStrata(Strata):
 
     def sampled_depths(self, horizontal: Array) -> Array:
         grid, found = self._grid, self.depths(horizontal)
-        index = np.clip(np.rint((horizontal - grid.origin[:-1]) / grid.spacing[:-1]), 0, np.array(grid.shape[:-1]) - 1)
+        index = grid.nearest(np.insert(horizontal, grid.ndim - 1, 0, axis=-1))[..., :-1]
         for depths, first, surface in zip(found, self._firsts, self._surfaces, strict=True):
             if surface is not self._stated:
-                depths[...] = grid.origin[-1] + grid.spacing[-1] * (first[*np.moveaxis(index.astype(int), -1, 0)] - 0.5)
+                depths[...] = grid.origin[-1] + grid.spacing[-1] * (first[*np.moveaxis(index, -1, 0)] - 0.5)
         return found
 
     def mean(

@@ -129,6 +129,7 @@ class LayeredModel(Medium):
         if model.ndim != 2:
             raise InputError("an anisotropic model must be 2D")
         model._values["stiffness"], model.features = matrices, model.features | {Feature.ANISOTROPY}
+        model._values["_out_of_plane"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
         return model
 
     def __repr__(self) -> str:
@@ -152,7 +153,8 @@ class LayeredModel(Medium):
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
             horizontal = Surface.survey_points(self.lower[:-1], self.upper[:-1])
-            yield self.lower, self.upper, self.grid, self._values, self._depths(horizontal), self.ground(horizontal)
+            values = {name: found for name, found in self._values.items() if name != "_out_of_plane"}
+            yield self.lower, self.upper, self.grid, values, self._depths(horizontal), self.ground(horizontal)
 
     def interface_shapes(self) -> list[Array]:
         return list(self._depths(Surface.survey_points(self.lower[:-1], self.upper[:-1]))[1:-1])

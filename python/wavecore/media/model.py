@@ -1,5 +1,6 @@
 """A medium given on a regular grid."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,12 +14,12 @@ from wavecore.media.averaging import cell_means
 from wavecore.media.features import Feature
 from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Medium, Shift
-from wavecore.media.properties import SCALARS, Material, Quantity, check_material, with_defaults
+from wavecore.media.properties import SCALARS, Material, Quantity, averaged, check_material, with_defaults
 from wavecore.media.sea_floor import REACH, locate_sea_floor
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
-from wavecore.media.volume import TensorVolume, Volume, as_data, data_shape
+from wavecore.media.volume import TensorVolume, Volume, as_data, data_shape, interpolated
 from wavecore.numerics.grid import Box, Grid, as_slices, box_shape, slabs
 from wavecore.parallel.team import Team
 from wavecore.support import checks
@@ -135,6 +136,7 @@ class Model(Medium):
         vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
         model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
         model._tensors["stiffness"] = TensorVolume(matrices, model.grid, "stiffness")
+        model._tensors["_out_of_plane"] = TensorVolume(anisotropy.out_of_plane(stiffness), model.grid, "stiffness")
         model.features |= {Feature.ANISOTROPY}
         return model
 
@@ -218,13 +220,12 @@ class Model(Medium):
             )
         values = {name: np.empty(grid.shape, np.float32) for name in self._volumes}
         for box in slabs(grid.box, self.slab_axis):
-            rules = {name: row.averaging for name, row in SCALARS.items() if row.averaging}
-            means = {
-                name: self.cell_means(rule.quantity, grid, box, [(0.0,) * self.ndim], np.float64)[0]
-                for name, rule in rules.items()
-            }
-            for name, rule in rules.items():
-                values[name][as_slices(box)] = rule.recover(means)
+            means = functools.partial(
+                self.cell_means, grid=grid, box=box, shifts=[(0.0,) * self.ndim], dtype=np.float64
+            )
+            material = averaged(lambda quantity, means=means: means(quantity)[0])  # type: ignore[misc]
+            for name in SCALARS:
+                values[name][as_slices(box)] = getattr(material, name)
         constants = {name: volume.data.flat[0] for name, volume in self._volumes.items() if volume.is_constant}
         return self._like(values | constants, grid)
 
@@ -291,7 +292,7 @@ class Model(Medium):
 
     def _on_own_side(self, points: Array, floor: Surface) -> Array:
         """Moves each point to a node on its own side of the sea floor, if the nearest is not."""
-        nodes = np.clip(np.rint(self.grid.index(points)), 0, np.subtract(self.shape, 1)).astype(np.int64)
+        nodes = self.grid.nearest(points)
         first, level = self.under_sea_floor[*np.moveaxis(nodes[..., :-1], -1, 0)], nodes[..., -1]
         is_under = points[..., -1] >= floor(points[..., :-1])
         nodes[..., -1] = np.where(is_under, np.maximum(level, first), np.minimum(level, first - 1))
@@ -299,6 +300,16 @@ class Model(Medium):
 
     def interpolate(self, points: Array) -> Material:
         return self._sampled(lambda volume: volume.interpolate(points))
+
+    def blend(self, points: Array) -> Material:
+        if self._tensors or all(volume.is_constant for volume in self._volumes.values()):
+            return self.interpolate(points)
+        return averaged(
+            lambda quantity: interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
+        )
+
+    def local(self, points: Array) -> Material:
+        return self.sample(points) if self.sea_floor else self._sampled(lambda volume: volume.reconstruct(points))
 
     def _sampled(self, read: Callable[[Volume], Array]) -> Material:
         return Material(
@@ -317,7 +328,7 @@ class Model(Medium):
 
     def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:
         step = self.spacing[-1]
-        node = np.rint(self.grid.index(points)[:, -1])
+        node = self.grid.nearest(points)[:, -1]
         fluid = self.sample(points).vs == 0
         span = []
         for direction in (-1, 1):

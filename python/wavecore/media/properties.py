@@ -1,6 +1,7 @@
 """The table of material properties. Checks, readers, pictures and resampling all follow from its rows."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -32,14 +33,18 @@ class Material:
 
     def __getattr__(self, name: str) -> Array:
         if name not in PROPERTIES:
-            raise AttributeError(f"a material has no property {name!r}. Known: {', '.join(PROPERTIES)}")
-        derived = name == "stiffness" and not self.is_anisotropic
-        values = anisotropy.isotropic(self.vp, self.vs, self.rho, self._ndim) if derived else self._fetch(name)
+            raise AttributeError(f"a material has no property {name!r}. Known: {', '.join(_PUBLIC)}")
+        if self.is_anisotropic or name in SCALARS:
+            values = self._fetch(name)
+        elif name == "stiffness":
+            values = anisotropy.isotropic(self.vp, self.vs, self.rho, self._ndim)
+        else:
+            values = anisotropy.out_of_plane(self.stiffness)
         setattr(self, name, values)
         return values
 
     def __dir__(self) -> list[str]:
-        return [*PROPERTIES, "is_anisotropic"]
+        return [*_PUBLIC, "is_anisotropic"]
 
 
 Quantity = Callable[[Material], Array]
@@ -83,7 +88,7 @@ class Averaging:
     """`quantity` is what adds up over a cell; `recover` takes all such means, by property, back to the property."""
 
     quantity: Quantity
-    recover: Callable[[Mapping[str, Array]], Array]
+    recover: Callable[[Callable[[str], Array]], Array]
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,7 @@ PROPERTIES = {
         "m/s",
         "speed",
         ("alpha", "velocity"),
-        averaging=Averaging(compliance, lambda means: (means["rho"] * means["vp"]) ** -0.5),
+        averaging=Averaging(compliance, lambda means: (means("rho") * means("vp")) ** -0.5),
     ),
     "vs": Property(
         "m/s",
@@ -112,14 +117,23 @@ PROPERTIES = {
         ("beta",),
         lowest=0.0,
         default=0.0,
-        averaging=Averaging(shear_compliance, lambda means: np.sqrt(modulus(means["vs"]) / means["rho"])),
+        averaging=Averaging(shear_compliance, lambda means: np.sqrt(modulus(means("vs")) / means("rho"))),
     ),
     "rho": Property(
-        "kg/m³", "density", ("density",), default=1000.0, averaging=Averaging(density, lambda means: means["rho"])
+        "kg/m³", "density", ("density",), default=1000.0, averaging=Averaging(density, lambda means: means("rho"))
     ),
     "stiffness": Property("Pa", "pressure", shape=(3, 3)),
+    "_out_of_plane": Property("Pa", "pressure", shape=(1, 3)),  # the row of a 2D stiffness that gives stress_yy
 }
 SCALARS = {name: row for name, row in PROPERTIES.items() if not row.shape}
+_PUBLIC = [name for name in PROPERTIES if not name.startswith("_")]
+
+
+def averaged(mean: Callable[[Quantity], Array]) -> Material:
+    """The isotropic medium that some mean of a medium's quantities stands for."""
+    rules = {name: row.averaging for name, row in SCALARS.items() if row.averaging}
+    means = functools.cache(lambda name: mean(rules[name].quantity))
+    return Material(lambda name: rules[name].recover(means))
 
 
 def with_defaults(**given: T | None) -> tuple[dict[str, T | float | None], frozenset[str]]:

@@ -51,6 +51,7 @@ class Strata(ABC):
 
     layers: Sequence[Stratum]
     is_exact: bool = True  # else the surfaces are estimates from a grid's steps
+    contacts: int = 0  # how many of a grid's surfaces, from the top, bound air, ice or water
     is_level: bool = False  # whether the medium is known to depend on depth alone
 
     @abstractmethod

@@ -75,6 +75,15 @@ def _multilinear(values: Array, index: Array) -> Array:
     return blend(0, varying)
 
 
+def interpolated(read: Callable[[Box], Array], grid: Grid, points: Array) -> Array:
+    index = np.clip(grid.index(points), 0, np.subtract(grid.shape, 1)).reshape(-1, grid.ndim).T
+    if not index.size:
+        return np.empty(points.shape[:-1])
+    low = index.min(axis=1).astype(np.int64)
+    values = read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)))
+    return _multilinear(values, index - low[:, None]).reshape(points.shape[:-1])
+
+
 class Volume:
     def __init__(self, data: Data, grid: Grid, name: str) -> None:
         if data_shape(data) not in ((), grid.shape):
@@ -132,19 +141,24 @@ class Volume:
             yield from ((self.name, axis, index, plane) for index, plane in zip(box[axis], planes, strict=True))
 
     def nearest(self, points: Array) -> Array:
-        index = np.rint(self.grid.index(points))
-        return self.at_nodes(np.clip(index, 0, np.subtract(self.grid.shape, 1)).astype(np.int64))
+        return self.at_nodes(self.grid.nearest(points))
+
+    def reconstruct(self, points: Array) -> Array:
+        """From the nearest node along its lesser slopes (minmod): second order where smooth, and sharp at a jump."""
+        nodes, last = self.grid.nearest(points), np.subtract(self.grid.shape, 1)
+        offsets, own = np.clip(self.grid.index(points), 0, last) - nodes, self.at_nodes(nodes)
+        values = own.copy()
+        for axis, step in enumerate(np.eye(self.grid.ndim, dtype=np.int64)):
+            first = np.where(step, np.clip(nodes - 1, 0, np.maximum(last - 2, 0)), nodes)
+            slopes = np.diff([self.at_nodes(np.minimum(first + n * step, last)) for n in range(3)], axis=0)
+            values += offsets[..., axis] * np.median([*slopes, 0 * own], axis=0)
+        return values
 
     def interpolate(self, points: Array) -> Array:
         """Multilinear, and constant along the normal outside the grid."""
         if self.is_constant:
             return self.at_nodes(np.zeros(points.shape, dtype=np.int64))
-        index = np.clip(self.grid.index(points), 0, np.subtract(self.grid.shape, 1)).reshape(-1, self.grid.ndim).T
-        if not index.size:
-            return np.empty(points.shape[:-1])
-        low = index.min(axis=1).astype(np.int64)
-        values = self.read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), None)
-        return _multilinear(values, index - low[:, None]).reshape(points.shape[:-1])
+        return interpolated(lambda box: self.read(box, None), self.grid, points)
 
     def at_nodes(self, index: Array) -> Array:
         if self.in_memory:

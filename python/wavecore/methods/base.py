@@ -7,13 +7,14 @@ A discretisation holds every choice and no material, so it can be stored and loa
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from wavecore import _core
 from wavecore.media.features import Feature
+from wavecore.media.model import Model
 from wavecore.media.summary import Extremes
 from wavecore.methods.absorbing.layer import Layers
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing, displacement_timing
@@ -93,8 +94,8 @@ class Solver(ABC):
         """Checks this rank's part of the initial fields, and gives their size in the stepper's units."""
         raise NotImplementedError("a method that takes initial fields overrides this")
 
-    def start_initial(self, scale: float) -> None:
-        """Makes the initial fields over `scale` the state at t = 0. Collective; no sources are set yet."""
+    def start_initial(self, scale: float, names: set[str]) -> None:
+        """Makes some initial fields over `scale` the state at t = 0. Collective; no sources are set yet."""
         raise NotImplementedError("a method that takes initial fields overrides this")
 
 
@@ -168,7 +169,18 @@ class Request:
     dt: float | None = None
     max_speed: float = 0.0  # of rock that later models may hold
     as_release_1: bool = False  # whether to choose as the release did whose files hold no plan
-    regular: bool = False  # whether to keep to that release's grid and method, which may bear a longer step
+    regular: bool = False  # whether to keep to that release's grid or mesh, which may bear a longer step
+
+    @property
+    def is_former(self) -> bool:
+        return self.as_release_1 or self.regular
+
+
+def with_gridded_strata(problem: Problem, team: Team) -> Problem:
+    """Collective. For a method that asks the other kinds of model for their interfaces."""
+    if not isinstance(problem.model, Model):
+        return problem
+    return replace(problem, strata=problem.model.strata(problem.summary.inside, team, with_speeds=False))
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,10 @@ class Grid:
     def index(self, points: Array) -> Array:
         return (points - self.origin) / self.spacing
 
+    def nearest(self, points: Array) -> Array:
+        """The index of each point's node. One that lies midway, but for round-off, takes the later."""
+        return np.clip(np.floor(self.index(points) + 0.5001), 0, np.subtract(self.shape, 1)).astype(np.int64)
+
     def coordinates(self, axis: int, nodes: range | None = None, shift: float = 0.0) -> Array:
         nodes = range(self.shape[axis]) if nodes is None else nodes
         return self.origin[axis] + (np.arange(nodes.start, nodes.stop, nodes.step) + shift) * self.spacing[axis]

@@ -70,7 +70,7 @@ def warp_margin(steps: int) -> int:
     return max(math.ceil(2.8 * steps ** (1 / 3)) + 3, SINC_RADIUS)
 
 
-def _fade(count: int) -> Array:
+def fade(count: int) -> Array:
     return special.ndtr(np.linspace(4.2, -4.2, count))
 
 
@@ -114,7 +114,7 @@ def _forward(count: int) -> tuple[int, _Spectrum]:
 def add_dispersion(samples: Array) -> Array:
     """Warps source samples, time first. The last SOURCE_MARGIN are faded out, and are of no use afterwards."""
     faded = samples.copy()
-    faded[-SOURCE_MARGIN:] *= _fade(SOURCE_MARGIN)[:, None]
+    faded[-SOURCE_MARGIN:] *= fade(SOURCE_MARGIN)[:, None]
     size, spectrum = _forward(len(samples))
     return fft.irfft(spectrum(faded), size, axis=0)[: len(samples)]
 
@@ -140,7 +140,7 @@ def remove_dispersion(samples: Array, offset: float, parity: int, highest: float
     """
     # The record fades out over its own reflection, which keeps its value and slope and costs no steps.
     extended = np.pad(samples.astype(np.float64), ((0, _TAPER), (0, 0)), "reflect", reflect_type="odd")
-    extended[-_TAPER:] *= _fade(_TAPER)[:, None]
+    extended[-_TAPER:] *= fade(_TAPER)[:, None]
     if parity and not offset:
         extended[0] /= 2
     size, spectrum, delay = _inverse(len(extended), offset, bool(parity), highest >= 0.45)

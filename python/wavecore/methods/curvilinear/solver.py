@@ -201,7 +201,7 @@ class CurvilinearSolver(GridSolver):
                 1.0,
                 self.snapshot_timing(name),
             )
-        material = self.problem.model.sample(points)
+        material = self.problem.model.local(points)
         stencils = self._functional(
             points, rows, tensors=np.broadcast_to(self.unit * np.eye(self.ndim), (len(points), self.ndim, self.ndim))
         )

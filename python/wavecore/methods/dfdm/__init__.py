@@ -9,7 +9,7 @@ from wavecore.media.blocks import BlockModel
 from wavecore.media.features import Feature
 from wavecore.media.model import Model
 from wavecore.methods.absorbing import release_1
-from wavecore.methods.base import Discretisation, Method, Request
+from wavecore.methods.base import Discretisation, Method, Request, with_gridded_strata
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.absorbers import choose_layers
 from wavecore.methods.dfdm.discretisation import (
@@ -24,6 +24,7 @@ from wavecore.methods.dfdm.operator import padded_points
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import check_mesh_fits
+from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -75,6 +76,9 @@ class DFDM(Method):
             return "a sea floor given on a grid (give it as a LayeredModel)"
         return super()._refusal(problem)
 
+    def _surveyed(self, problem: Problem, team: Team) -> Problem:
+        return with_gridded_strata(problem, team)
+
     def _padded_points(self, element: mesh.Element) -> int:
         return padded_points(*(spans + self.degree for spans in element.spans))
 
@@ -90,7 +94,7 @@ class DFDM(Method):
             return problem.spacing_for(points, min(speed, bending))
 
         hazards = fluid_sources(problem, problem.pressure_only)
-        cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending)
+        cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending, request.is_former)
         elements = [mesh.Element(patch) for patch in cuts.patches(model)]
         check_phases(elements)
         for element in elements:
@@ -117,5 +121,6 @@ class DFDM(Method):
             scalar=problem.pressure_only,
             snapshot_grid=snapshot_grid(problem, float(np.median(inner_steps(elements))) / 1.5),
             geometry=geometry(model),
+            averages=not request.is_former,
             points_needed=_FEWEST_POINTS[self.degree],
         )

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wavecore import _core
+from wavecore.methods.averaging import Rule
 from wavecore.support.types import Array
 
 
@@ -65,6 +66,9 @@ class Basis:
     def values(self, kind: int, x: Array) -> Array:
         return self.splines(kind, x) @ self.to_splines(kind)
 
+    def rule(self, kind: int, count: int) -> Rule:
+        return _rule(self, kind, count)
+
     def ends(self, kind: int) -> Array:
         return self.to_splines(kind)[[0, -1]]
 
@@ -99,6 +103,13 @@ class Basis:
 
 
 basis_of = lru_cache(maxsize=256)(Basis)
+
+
+@lru_cache(maxsize=64)
+def _rule(basis: Basis, kind: int, count: int) -> Rule:
+    # The bases are orthonormal and hold a constant, so the squares of their integrals add up to one.
+    integrals = basis._factors[kind][0].sum(axis=0) @ basis.to_splines(kind)
+    return Rule.of(lambda x: basis.values(kind, x), basis.points(kind), integrals**2, count)
 
 
 @lru_cache(maxsize=256)

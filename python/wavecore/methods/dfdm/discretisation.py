@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavecore.media.blocks import BlockModel, locate
+from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
+from wavecore.media.model import Model
 from wavecore.methods.base import DiscreteProblem, Discretisation, Solver
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.basis import basis_of
@@ -64,6 +66,7 @@ class DfdmMesh(Discretisation):
     snapshot_grid: Grid
     geometry: str
     points_needed: float  # fewer spans per wavelength are warned of
+    averages: bool = False  # whether the points take means of a gridded medium, and not its values
 
     def refusal(self, problem: Problem) -> str | None:
         if self.scalar and not problem.pressure_only:
@@ -89,7 +92,10 @@ class DfdmMesh(Discretisation):
                 tuple(basis_of(self.degree, n, n + self.degree > self.largest_dense) for n in element.spans)
                 for element in elements
             ]
-            operator = Operator(elements, bases, self.scalar, self.penalty)  # type: ignore[arg-type]
+            model, inside = problem.model, problem.summary.inside
+            varies = isinstance(model, Model) and Feature.ANISOTROPY not in model.features and not inside.uniform
+            averaged = model if self.averages and varies else None
+            operator = Operator(elements, bases, self.scalar, self.penalty, averaged)  # type: ignore[arg-type]
             centres = np.array([element.patch.samples[8, 8] for element in elements])
             costs = np.array([operator.cost(index) for index in range(len(elements))])
             split, present = partition(centres, costs, ranks), partition(centres, costs, team.size)

@@ -13,6 +13,7 @@ from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.properties import Material, slowest_speed
 from wavecore.media.radial import RadialModel
+from wavecore.media.surface import Surface
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
 from wavecore.support.records import record
@@ -21,6 +22,7 @@ from wavecore.support.types import Array
 # The spans to keep between a source in a fluid and a face within that fluid: spurious waves appear within eight.
 CLEARANCE = 10
 _THINNEST = 0.02  # of a span
+_WEDGE = 3.0  # how many times thicker at most a layer of a grid is in one place than in another
 _RING_SPANS = 144
 # The core's corners lie this far out, and its sides bulge so that three blocks meet there at 120 degrees. The
 # most squeezed and skewed span sets the step of the whole disc.
@@ -60,6 +62,30 @@ def _between(
     return mapping
 
 
+def _within(model: Medium, top: Surface | None, bottom: Surface | None, points: Array) -> Material:
+    """A gridded medium, with no node from beyond either surface mixed in."""
+    assert model.grid
+    points, step = points.copy(), model.grid.spacing[-1]
+    for surface, sign in ((top, 1), (bottom, -1)):
+        if surface:
+            limit = surface(points[..., :1]) + sign * step * (0.5 if surface.is_flat else 1.25)
+            points[..., 1] = sign * np.maximum(sign * points[..., 1], sign * limit)
+    return model.blend(points)
+
+
+def _jumps(problem: Problem, thinnest: float) -> tuple[tuple[float, ...], ...]:
+    """Those of a grid that leave no layer thinner than that, or pinch one, which would cost step."""
+    model, found = problem.model, []
+    if not (problem.strata and model.grid):
+        return ()
+    x = model.grid.coordinates(0)[:, None]
+    for depths in problem.strata.depths(x):
+        gaps = depths - [model.ground(x), *found][-1], model.upper[-1] - depths
+        if all(gap.min() >= max(thinnest, gap.max() / _WEDGE) for gap in gaps):
+            found.append(depths)
+    return tuple(tuple((depths if np.ptp(depths) else depths[:2]).tolist()) for depths in found)
+
+
 @record("layered cuts")
 @dataclass(frozen=True)
 class LayeredCuts:
@@ -69,6 +95,8 @@ class LayeredCuts:
     layer_count: int
     columns: tuple[float, ...] = ()
     rows: tuple[tuple[float, ...], ...] = ()  # as shares of each layer's thickness
+    jumps: tuple[tuple[float, ...], ...] = ()  # the depths, from side to side, of those in a grid that it follows
+    blends: bool = False  # whether a grid's compliances are interpolated, and not its speeds
 
     def layers(self, model: Medium) -> list[tuple[Depth, Depth, Callable[[Array], Material]]]:
         """Each one's top, bottom and material."""
@@ -77,7 +105,13 @@ class LayeredCuts:
             return lambda x: np.full(x.shape[:-1], depth)
 
         limits: list[Depth] = [model.ground if model.elevation else level(self.top), level(self.bottom)]
-        materials: list[Callable[[Array], Material]] = [model.interpolate]
+        materials: list[Callable[[Array], Material]] = [model.blend if self.blends else model.interpolate]
+        if self.jumps and not isinstance(model, LayeredModel):
+            surfaces = [Surface(depths, model.lower[:1], model.upper[:1], "") for depths in self.jumps]
+            limits[1:1] = surfaces
+            materials = [
+                functools.partial(_within, model, *pair) for pair in itertools.pairwise([None, *surfaces, None])
+            ]
         if isinstance(model, LayeredModel):
             limits[1:1] = model.interfaces[self.first_layer :][: self.layer_count - 1]
             materials = [functools.partial(model.in_layer, self.first_layer + n) for n in range(self.layer_count)]
@@ -92,7 +126,7 @@ class LayeredCuts:
         ]
 
 
-def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: float) -> LayeredCuts:
+def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: float, is_former: bool) -> LayeredCuts:
     model = problem.model
     lower, upper = model.lower.copy(), model.upper.copy()
     radii = CLEARANCE * step(1.0) * np.minimum(model.sample(hazards).vp, fastest)
@@ -108,6 +142,8 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         above = sum(bool((interface(x) <= model.ground(x)).all()) for interface in model.interfaces)
         inside = sum(bool((interface(x) < model.upper[1]).any()) for interface in model.interfaces[above:])
     cuts = LayeredCuts(float(lower[1]), float(upper[1]), above, inside + 1)
+    if not is_former:
+        cuts = replace(cuts, jumps=_jumps(problem, step(problem.summary.inside.slowest)), blends=True)
     shares = np.linspace(0, 1, 129)
     speeds, rows = [], []
     for top, bottom, material in cuts.layers(model):
@@ -242,7 +278,7 @@ class GivenBlocks:
 Cuts = LayeredCuts | DiscCuts | GivenBlocks
 
 
-def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array, fastest: float) -> Cuts:
+def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array, fastest: float, is_former: bool) -> Cuts:
     """A patch has about `most` spans an axis. `hazards` are the sources that faces must keep clear of. Layers are
     meshed for waves no faster than `fastest`.
     """
@@ -251,4 +287,4 @@ def choose_cuts(problem: Problem, step: Step, most: int, hazards: Array, fastest
         return GivenBlocks()
     if isinstance(model, RadialModel):
         return _disc(model, step, most, hazards)
-    return _layered(problem, step, most, hazards, fastest)
+    return _layered(problem, step, most, hazards, fastest, is_former)

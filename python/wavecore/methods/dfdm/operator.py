@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,12 @@ from numpy.typing import DTypeLike
 
 from wavecore import _core
 from wavecore.media.anisotropy import VOIGT
-from wavecore.media.properties import Material, p_modulus
+from wavecore.media.model import Model
+from wavecore.media.properties import SCALARS, Material, compliance, density, p_modulus
 from wavecore.methods.absorbing import pml
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.absorbing.supergrid import SuperGrid
+from wavecore.methods.averaging import Averages, sample_count
 from wavecore.methods.base import Stepper
 from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import Basis, transfer
@@ -56,6 +58,7 @@ class Operator:
     bases: Sequence[tuple[Basis, Basis]]
     scalar: bool
     penalty: float
+    averaged: Model | None = None  # the model, if the points take its means
 
     def __post_init__(self) -> None:
         self.coefficients = functools.cache(self._coefficients)
@@ -113,20 +116,41 @@ class Operator:
 
     def _coefficients(self, index: int) -> tuple[list[Array], list[Array]]:
         """The stiffness on each grid, as its upper triangle, and the mass of each copy."""
-        stiffness, mass = [], []
+        stiffness, mass, averages = [], [], self._averages(index)
         for n in (0, 1):
             material, area, gradients = self._geometry(index, self._points(index, (n, n)))
             if self.scalar:
-                strains, moduli = np.swapaxes(gradients, -1, -2), np.eye(2) / material.rho[..., None, None]
+                strains = np.swapaxes(gradients, -1, -2)
+                moduli = averages(n, n).buoyancy(gradients) if averages else np.eye(2) / material.rho[..., None, None]
             else:
-                strains, moduli = np.zeros((*area.shape, 3, 4)), material.stiffness
+                strains = np.zeros((*area.shape, 3, 4))
+                moduli = averages(n, n).stiffness(gradients) if averages else material.stiffness
                 for axis, i, j in np.ndindex(2, 2, 2):
                     strains[..., VOIGT[i, j], 2 * axis + i] = gradients[..., axis, j]
             full = area[..., None, None] * (np.swapaxes(strains, -1, -2) @ moduli @ strains)
             stiffness.append(np.moveaxis(full[..., *np.triu_indices(full.shape[-1])], -1, 0))
             material, area, _ = self._geometry(index, self._points(index, kinds_of(n)))
-            mass.append(area / p_modulus(material) if self.scalar else area * material.rho)
+            if averages:
+                mass.append(area * averages(*kinds_of(n)).mean(compliance if self.scalar else density))
+            else:
+                mass.append(area / p_modulus(material) if self.scalar else area * material.rho)
         return stiffness, mass
+
+    def _averages(self, index: int) -> Callable[[int, int], Averages] | None:
+        """By the kinds of the two bases."""
+        if not self.averaged:
+            return None
+        element, (first, second) = self.elements[index], self.bases[index]
+        counts = [
+            sample_count(basis.size, 0 if layer else length, self.averaged, is_gridded=True)
+            for basis, length, layer in zip((first, second), element.lengths, element.layers, strict=True)
+        ]
+        axes = first.rule(0, counts[0]).samples, second.rule(0, counts[1]).samples
+        material = element.patch.material(element.patch.map(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)))
+        is_solid = element.extremes.elastic
+        if not any(np.ptp(getattr(material, name)) for name in SCALARS):
+            return None
+        return lambda a, b: Averages(material, first.rule(a, counts[0]), second.rule(b, counts[1]), is_solid)
 
     def _least_stiffness(self, index: int, face: int) -> float:
         material, area, gradients = self._geometry(index, on_face(face, np.linspace(0, 1, 9)))

@@ -117,7 +117,7 @@ class DfdmSolver(Solver):
         elif batch.moments is not None:
             parts = self._strains(points, shares[:, None, None] * batch.moments[rows])
         else:
-            material = self.problem.model.interpolate(batch.positions)
+            material = self.problem.model.local(batch.positions)
             if self.operator.scalar:
                 parts = self._values(points, (shares / material.rho[rows])[:, None])
             else:
@@ -135,7 +135,7 @@ class DfdmSolver(Solver):
         elif self.operator.scalar:
             parts = self._values(points, np.ones((len(points), 1)))
         else:
-            parts = self._strains(points, pressure.per_strain(self.problem.model.interpolate(points)))
+            parts = self._strains(points, pressure.per_strain(self.problem.model.local(points)))
         return ReceiverOperator(
             [self._stencils(part) for part in parts if part[0] in self._local], 0.5, self.snapshot_timing(name)
         )

@@ -108,7 +108,7 @@ class FD(Method):
             problem = release_1.with_width(problem, release_1.grid_width(self.accuracy))
         absorber = choose_absorber(problem, request.max_speed > 0)
         scalar = self._is_scalar(problem)
-        is_regular = (request.as_release_1 or request.regular or scalar) and not problem.model.elevation
+        is_regular = (request.is_former or scalar) and not problem.model.elevation
 
         def taps(order: int, spacing: float | None) -> tuning.Taps:
             if self.optimised and spacing:

@@ -74,7 +74,7 @@ def side_warnings(problem: Problem) -> Iterator[str]:
     if not (problem.elastic and strata and grid and not strata.is_exact):
         return
     points = _places(problem)
-    smooth, steps = (depths(points[:, :-1]) for depths in (strata.depths, strata.sampled_depths))
+    smooth, steps = (depths(points[:, :-1])[: strata.contacts] for depths in (strata.depths, strata.sampled_depths))
     index = grid.index(points)[:, -1]
     is_near = (np.abs(points[:, -1] - smooth) < grid.spacing[-1] / 2) & (
         np.abs(smooth - steps) > 1e-6 * grid.spacing[-1]

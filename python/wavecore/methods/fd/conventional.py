@@ -139,7 +139,7 @@ class ConventionalSolver(GridSolver):
     def initial_peak(self) -> float:
         return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)
 
-    def start_initial(self, scale: float) -> None:
+    def start_initial(self, scale: float, names: set[str]) -> None:
         # From rest, the step before t = 0 equals the step after: p + (c dt)^2 lap(p) / 2. A step
         # from a zero earlier field gives twice that.
         self._put_initial(scale)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from wavecore.media import properties
+from wavecore.media.laminate import CELL_CONTRAST, Laminate
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Shift
 from wavecore.methods.fd import backus
@@ -26,9 +27,8 @@ from wavecore.support.types import Array
 if TYPE_CHECKING:
     from wavecore.methods.fd.mapped_solver import MappedSolver
 
-# A cell whose shear moduli along and across its layers differ by less stays isotropic; half and half, so do layers
-# that differ by less than the second.
-_CELL_CONTRAST, _LAYER_CONTRAST = 1.02, 1.32
+# Layers whose shear moduli differ by less than this give no cell that needs to be a laminate.
+_LAYER_CONTRAST = 1.32
 
 
 def count(problem: Problem, rows: Rows) -> int:
@@ -43,21 +43,21 @@ def count(problem: Problem, rows: Rows) -> int:
     return sum(0 < _LAYER_CONTRAST * min(pair) < max(pair) for pair in itertools.pairwise(moduli))
 
 
-def _cut(cells: MappedCells, box: Box, shift: Shift) -> tuple[tuple[Array, ...], backus.Laminate, Array] | None:
+def _cut(cells: MappedCells, box: Box, shift: Shift) -> tuple[tuple[Array, ...], Laminate, Array] | None:
     """The cut cells of a box, their laminates, and the normals of the nearest interfaces."""
 
     def mean(quantity: properties.Quantity) -> Array:
         return cells.means(quantity, box, [shift], np.float64)[0]
 
     across = properties.modulus(mean(properties.shear_compliance))
-    if not len((where := np.nonzero((across > 0) & (mean(properties.shear_modulus) > _CELL_CONTRAST * across)))[0]):
+    if not len((where := np.nonzero((across > 0) & (mean(properties.shear_modulus) > CELL_CONTRAST * across)))[0]):
         return None
     points, steps = cells.points(box, shift)[where], np.diag(cells.grid.spacing[:-1]) / 2
     horizontal, depths = points[:, :-1], cells.strata.depths
     nearest = np.abs(depths(horizontal) - points[:, -1]).argmin(axis=0), np.arange(len(points))
     slopes = [(depths(horizontal + step) - depths(horizontal - step))[nearest] / (2 * step.sum()) for step in steps]
     normal = np.array([*np.negative(slopes), np.ones(len(points))])
-    return where, backus.Laminate.of(lambda quantity: mean(quantity)[where]), normal / np.linalg.norm(normal, axis=0)
+    return where, Laminate.of(lambda quantity: mean(quantity)[where]), normal / np.linalg.norm(normal, axis=0)
 
 
 def corrections(solver: "MappedSolver") -> Iterator[tuple[Array, Array]]:
@@ -79,15 +79,13 @@ def corrections(solver: "MappedSolver") -> Iterator[tuple[Array, Array]]:
         kept = ((index > 0) & (index < np.subtract(solver.layout.grid.shape, 1)[:, None])).all(axis=0)
         kept &= ~np.isin(points[z], np.add.outer(solver.column.interfaces, [0, 1]))
         if kept.any():
-            yield from _terms(solver, points[:, kept], backus.Laminate(*np.array(laminate)[:, kept]), normal[:, kept])
+            yield from _terms(solver, points[:, kept], Laminate(*np.array(laminate)[:, kept]), normal[:, kept])
 
 
-def _terms(
-    solver: "MappedSolver", points: Array, laminate: backus.Laminate, normal: Array
-) -> Iterator[tuple[Array, Array]]:
+def _terms(solver: "MappedSolver", points: Array, laminate: Laminate, normal: Array) -> Iterator[tuple[Array, Array]]:
     axes, z, shape = range(solver.ndim), solver.ndim - 1, solver.arrays["mu"].shape
     lam, mu = (solver.arrays[name][*points].astype(float) for name in ("lambda", "mu"))
-    laminate = backus.Laminate(*np.array(laminate) * mu / laminate.c44)
+    laminate = Laminate(*np.array(laminate) * mu / laminate.c44)
     shears = {field: pair for field, pair in solver.shears.items() if z in pair}
     # Each stress that takes part gets a number: the normal ones, then the shears above and below.
     places = [(field, 0) for field in solver.normals] + [(field, up) for field in shears for up in (1, 0)]

@@ -12,7 +12,7 @@ from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
 # A jump in density or a modulus by more than this gets a row if that is cheap. A change of state gets one if it can.
-_STRONG = 2.0
+_STRONG = 1.2
 _MOST_ROWS, _MOST_CURVED = 8, 4
 # How many times the rows on a change of state may shorten the step: in a zone that thins out, and in a thin sheet.
 _WEDGE_COST, _SHEET_COST = 4.0, 12.0
@@ -145,7 +145,8 @@ def choose_boundaries(problem: Problem, grid: Grid) -> list[Boundary]:
     assert problem.strata
     placer, layers = _Placer(problem, problem.strata, grid), problem.strata.layers
     present = [n for n, inside in enumerate(placer.inside) if inside.any()]
-    needed = [n for n in present if layers[n].differs_in_state(layers[n + 1]) or problem.model.sea_floor]
+    stated = problem.strata.contacts if problem.model.sea_floor else 0
+    needed = [n for n in present if layers[n].differs_in_state(layers[n + 1]) or n < stated]
     for surface in needed:
         placer.add_needed(surface)
     contrasts = {n: layers[n].contrast(layers[n + 1]) for n in present if n not in needed}

@@ -79,10 +79,7 @@ class VelocityStressSolver(GridSolver):
                 if (moments := batch.moments[:, *pair]).any():
                     yield self.source_term(field, batch, -self.dt * moments, operation="derivative")
         else:
-            model, strata = self.problem.model, self.problem.strata
-            # Beside a sea floor or under air, interpolation would mix in the other side's density.
-            is_sharp = self.problem.elastic or (strata and len(strata.layers) > 1)
-            rho = (model.sample if is_sharp else model.interpolate)(batch.positions).rho
+            rho = self.problem.model.local(batch.positions).rho
             for field in self.normals:
                 yield self.source_term(field, batch, -self.unit * self.impedance / rho, "lambda", "integral")
 
@@ -92,7 +89,7 @@ class VelocityStressSolver(GridSolver):
             return ReceiverOperator(self.stencils([self.names.index(name[1])], points), 1 / self.impedance, timing)
         scale = np.full(len(points), -1.0)
         if self.ndim == 2 and self.problem.elastic:
-            material = self.problem.model.sample(points)
+            material = self.problem.model.local(points)
             scale = pressure.per_plane_stress(material.vp**2, material.vs**2)
         return ReceiverOperator(self.stencils(self.normals, points), scale / len(self.normals))
 
@@ -139,9 +136,9 @@ class VelocityStressSolver(GridSolver):
             default=0.0,
         )
 
-    def start_initial(self, scale: float) -> None:
-        def add(names: set[str]) -> None:
-            for name in names & set(self.problem.initial):
+    def start_initial(self, scale: float, names: set[str]) -> None:
+        def add(some: set[str]) -> None:
+            for name in sorted(some & names):
                 for field, place, values in self._initial(name):
                     self.squeezed(self.stepper.field(field))[place] += values / scale
 
@@ -152,4 +149,4 @@ class VelocityStressSolver(GridSolver):
         self.stepper.reset()
         for axis, velocity in enumerate(earlier):
             self.stepper.field(axis)[...] = velocity
-        add(set(self.problem.initial))
+        add(names)

@@ -13,17 +13,20 @@ from wavecore.methods.absorbing.layer import Layer, Layers
 from wavecore.methods.absorbing.layers import Designer, cell_beside_elements
 from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.absorbing.reflection import Exposure
-from wavecore.methods.base import Discretisation, Method, Request
+from wavecore.methods.base import Discretisation, Method, Request, with_gridded_strata
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.sem.discretisation import SemMesh
 from wavecore.methods.sem.element import Element, default_mapping
-from wavecore.methods.sem.mesh import choose_edges, flat_interfaces
+from wavecore.methods.sem.mesh import choose_edges, flat_interfaces, level_jumps
+from wavecore.methods.sem.modal import holds_point_values
+from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, PathLike
 
 _EFFICIENCY = 0.85  # of a node in an absorbing layer
+_THINNEST = 0.2  # of an element; a jump nearer to an edge lies where the nodes crowd
 
 
 @dataclass(frozen=True, init=False)
@@ -82,6 +85,9 @@ class SEM(Method):
             return 'absorbing faces with stepping="eigenvalue", which needs free or rigid ones'
         return super()._refusal(problem)
 
+    def _surveyed(self, problem: Problem, team: Team) -> Problem:
+        return with_gridded_strata(problem, team)
+
     def _layers(self, problem: Problem, inner: Sequence[Array], points: float, request: Request) -> Layers:
         if request.as_release_1:
             problem = release_1.with_width(problem, release_1.SEM_WIDTH)
@@ -106,8 +112,12 @@ class SEM(Method):
         element = Element(degree, default_mapping(degree) if self.stepping == "mapped" else 0.0)
         # Our fits over the degrees: the first is ample, and the second is where the error nears a percent.
         ample, needed = 3.8 + 12 / degree + 24 / degree**2, 2.9 + 8 / degree
-        inner = choose_edges(problem, element, self.points_per_wavelength or ample, self.elements)
-        layers = self._layers(problem, inner, self.points_per_wavelength or ample, request)
+        points, flat = self.points_per_wavelength or ample, flat_interfaces(problem.model)
+        averages = not (request.is_former or holds_point_values(self.store))
+        if averages and problem.strata and not self.elements:
+            flat = level_jumps(problem, _THINNEST * degree * problem.spacing_for(points))
+        inner = choose_edges(problem, element, points, self.elements, flat)
+        layers = self._layers(problem, inner, points, request)
         rows = []
         for edges, pair in zip(inner, layers, strict=True):
             low, high = (
@@ -122,7 +132,8 @@ class SEM(Method):
             mapping=element.mapping,
             stepping=self.stepping,
             store=str(self.store) if self.store else None,
-            interfaces=tuple(flat_interfaces(problem.model)),
+            interfaces=tuple(flat),
+            averages=averages,
             snapshot_grid=snapshot_grid(problem, float(min(np.diff(edges).mean() for edges in rows)) / degree),
             points_needed=needed,
         )

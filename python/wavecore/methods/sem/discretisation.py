@@ -35,6 +35,7 @@ class SemMesh(Discretisation):
     interfaces: tuple[float, ...]  # the depths that the edges follow
     snapshot_grid: Grid
     points_needed: float  # fewer per wavelength are warned of
+    averages: bool = False  # as for `Mesh`
 
     def refusal(self, problem: Problem) -> str | None:
         return (
@@ -47,7 +48,7 @@ class SemMesh(Discretisation):
             Row(element, np.array(edges), layers, kinds)
             for edges, layers, kinds in zip(self.edges, self.layers, problem.faces, strict=True)
         )
-        mesh = Mesh(problem, x, z, self.ranges)
+        mesh = Mesh(problem, x, z, self.ranges, self.interfaces, self.averages)
         with team.together():
             modes = Modes(mesh, Path(self.store) if self.store else None) if self.stepping == "eigenvalue" else None
             split: Decomposition | str

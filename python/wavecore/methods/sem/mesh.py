@@ -9,10 +9,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from wavecore.media import properties
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
+from wavecore.media.model import Model
 from wavecore.media.summary import Extremes
+from wavecore.media.surface import Surface
 from wavecore.methods.absorbing.layer import Layer
+from wavecore.methods.averaging import Averages, Rule, sample_count
 from wavecore.methods.sem.element import Element
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
@@ -122,6 +126,8 @@ class Mesh:
     x: Row
     z: Row
     ranges: Extremes  # which set the steppers' units
+    interfaces: tuple[float, ...]  # the depths that the edges follow
+    averages: bool  # whether nodes take means of the medium, and not its values
     _latest: dict[range, tuple[Array, ...]] = field(default_factory=dict, init=False, repr=False)
 
     def coefficients(self, strips: range) -> list[Array]:
@@ -138,20 +144,47 @@ class Mesh:
         return [values[strips.start - held.start :][: len(strips)] for values in arrays]
 
     def _sample(self, strips: range) -> tuple[Array, Array, Array]:
-        x, z, part = self.x, self.z, slice(strips.start, strips.stop)
-        # Just inside each element, so that an edge on an interface takes each side's own medium.
-        inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
-        across, down = next(inset)[part, :, None, None], next(inset)
-        points = np.clip(
-            np.stack(np.broadcast_arrays(across, down), axis=-1), self.problem.model.lower, self.problem.model.upper
+        x, z, part, model = self.x, self.z, slice(strips.start, strips.stop), self.problem.model
+        areas = x.local_weights[part, :, None, None] * z.local_weights
+        if self.averages and not self.problem.summary.inside.uniform and not is_followed(model):
+            mass, along_x, along_z = areas * np.stack([self._averaged(strip) for strip in strips], axis=1)
+        else:
+            # Just inside each element, so that an edge on an interface takes each side's own medium.
+            inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
+            across, down = next(inset)[part, :, None, None], next(inset)
+            points = np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), model.lower, model.upper)
+            material = model.interpolate(points)
+            along_x = along_z = areas / material.rho
+            mass = along_x / material.vp**2
+        return z.assemble(mass), z.assemble(along_x) / x.halves[part, None] ** 2, along_z / z.halves**2
+
+    @cached_property
+    def _rules(self) -> list[Rule]:
+        element, model = self.x.element, self.problem.model
+        counts = (
+            sample_count(element.degree + 1, 2 * row.halves.max(), model, isinstance(model, Model))
+            for row in (self.x, self.z)
         )
-        material = self.problem.model.interpolate(points)
-        weighted = x.local_weights[part, :, None, None] * z.local_weights / material.rho
-        return (
-            z.assemble(weighted / material.vp**2),
-            z.assemble(weighted) / x.halves[part, None] ** 2,
-            weighted / z.halves**2,
+        return [
+            Rule.of(lambda at: element.values(2 * at - 1), (element.nodes + 1) / 2, element.weights, n) for n in counts
+        ]
+
+    def _averaged(self, strip: int) -> Array:
+        """Compliance, and buoyancy along x and z, each as [node, element, node]."""
+        x, z, model = self.x, self.z, self.problem.model
+        across, down = (
+            row.edges[:-1, None] + 2 * row.halves * r.samples for row, r in zip((x, z), self._rules, strict=True)
         )
+        if isinstance(model, Model):
+            # No node from beyond an interface is mixed in.
+            limits = np.array([-np.inf, *self.interfaces, np.inf])
+            below, inset = np.searchsorted(limits, down[:, :1]), model.spacing[-1] / 2
+            down = np.clip(down, limits[below - 1] + inset, limits[below] - inset)
+        points = np.stack(np.broadcast_arrays(across[strip, :, None], down[:, None]), axis=-1)
+        averages = Averages(model.blend(np.clip(points, model.lower, model.upper)), *self._rules, is_solid=False)
+        gradients = np.eye(2) / np.c_[np.full(z.count, x.halves[strip, 0]), z.halves][:, None, None, None]
+        buoyancy = averages.buoyancy(gradients)
+        return np.swapaxes([averages.mean(properties.compliance), buoyancy[..., 0, 0], buoyancy[..., 1, 1]], 1, 2)
 
     def mass(self, strips: range) -> Array:
         """On all nodes of some strips, with the neighbours' shares."""
@@ -171,11 +204,29 @@ def flat_interfaces(model: Medium) -> list[float]:
     return [float(i(model.lower[:1])) for i in model.interfaces if i.is_flat] if isinstance(model, LayeredModel) else []
 
 
+def is_followed(model: Medium) -> bool:
+    return isinstance(model, LayeredModel) and model.is_flat
+
+
+def level_jumps(problem: Problem, thinnest: float) -> list[float]:
+    """Those of a grid that leave no layer thinner than that, which would cost step."""
+    model, found = problem.model, []
+    assert problem.strata
+    for depths in problem.strata.depths(Surface.survey_points(model.lower[:-1], model.upper[:-1])):
+        if not np.ptp(depths) and [model.lower[-1], *found][-1] + thinnest <= depths[0] <= model.upper[-1] - thinnest:
+            found.append(float(depths[0]))
+    return found
+
+
 def choose_edges(
-    problem: Problem, element: Element, points_per_wavelength: float, counts: Sequence[int] | None
+    problem: Problem,
+    element: Element,
+    points_per_wavelength: float,
+    counts: Sequence[int] | None,
+    flat: Sequence[float],
 ) -> tuple[Array, Array]:
-    """Of the model's elements, along x and z."""
-    model, flat = problem.model, flat_interfaces(problem.model)
+    """Of the model's elements, along x and z. They follow the depths `flat`."""
+    model = problem.model
     (left, top), (right, bottom) = model.lower, model.upper
     levels = np.unique([top, *(depth for depth in flat if top < depth < bottom), bottom])
 
@@ -191,7 +242,7 @@ def choose_edges(
     depths = [np.array([top])]
     for upper, lower in itertools.pairwise(levels):
         slowest = problem.summary.inside.slowest
-        if flat and model.is_flat:  # type: ignore[attr-defined]
+        if is_followed(model):
             slowest = float(model.sample(np.array([[left, (upper + lower) / 2]])).vp[0])
         count = (
             max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)

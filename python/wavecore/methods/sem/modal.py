@@ -55,6 +55,14 @@ def stiffness_matrix(mesh: Mesh) -> sparse.sparray:
     return across.T @ sparse.diags_array(along_x.ravel()) @ across + down.T @ sparse.diags_array(shared.ravel()) @ down
 
 
+def holds_point_values(store: Path | None) -> bool:
+    """Whether it is from a release that did not average the medium, and whose mesh followed no jump of a grid."""
+    if not (store and store.exists()):
+        return False
+    with hdf5.reading(store, *_FORMAT) as file:
+        return not file.attrs.get("averages", False)
+
+
 @dataclass(eq=False)
 class Modes:
     """The mesh's modes, found once and shared by all shots. In a uniform medium they are products of 1D modes."""
@@ -107,7 +115,7 @@ class Modes:
                 return [file[name][...] for name in sorted(file)]
         found = self._compute()
         with atomic.replacing(self.store) as temporary, hdf5.writing(temporary, *_FORMAT) as (file, _):
-            file.attrs["identity"] = identity
+            file.attrs.update(identity=identity, averages=mesh.averages)
             file.update({str(n): values for n, values in enumerate(found)})
         return found
 

@@ -28,7 +28,7 @@ def point_loads(mesh: Mesh, batch: SourceBatch) -> Entries:
     """Each source's integral against each basis function of the whole mesh."""
     model, x, z = mesh.problem.model, mesh.x, mesh.z
     points, shares, rows = batch.cloud(model, min(x.halves.min(), z.halves.min()) / x.element.degree)
-    stencils = _stencils(mesh, rows, points, 0, shares / model.interpolate(batch.positions).rho[rows])
+    stencils = _stencils(mesh, rows, points, 0, shares / model.local(batch.positions).rho[rows])
     return stencils.entries((x.size, 1, z.size))
 
 

@@ -1,0 +1,62 @@
+"""Fine layers as the transversely isotropic medium of Backus (1962)."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wavecore.media import properties
+from wavecore.media.properties import Material, Quantity
+from wavecore.support.types import Array
+
+# A cell whose shear moduli along and across its layers differ by less than this may stay isotropic.
+CELL_CONTRAST = 1.02
+
+
+def _lambda_share(material: Material) -> Array:
+    return 1 - 2 * (material.vs / material.vp) ** 2
+
+
+class Laminate(NamedTuple):
+    """Axis 3 is across the layers. c44 is zero in a cell that holds any fluid."""
+
+    c11: Array
+    c13: Array
+    c33: Array
+    c44: Array
+    c66: Array
+
+    @classmethod
+    def of(cls, mean: Callable[[Quantity], Array]) -> "Laminate":
+        c33, c44 = 1 / mean(properties.compliance), properties.modulus(mean(properties.shear_compliance))
+        c13 = mean(_lambda_share) * c33
+        c11 = mean(lambda m: properties.p_modulus(m) * (1 - _lambda_share(m) ** 2)) + c13**2 / c33
+        return cls(c11, c13, c33, c44, mean(properties.shear_modulus))
+
+    def tilted(self, normal: Array, i: int, j: int, k: int, m: int) -> Array:
+        """One entry of the stiffness tensor, for a unit normal on a first axis."""
+        c11, c13, c33, c44, c66 = self
+        ij, km, ik, jm, im, jk = (float(a == b) for a, b in ((i, j), (k, m), (i, k), (j, m), (i, m), (j, k)))
+        ni, nj, nk, nm = normal[[i, j, k, m]]
+        return (
+            (c11 - 2 * c66) * ij * km
+            + c66 * (ik * jm + im * jk)
+            + (c13 - c11 + 2 * c66) * (ij * nk * nm + km * ni * nj)
+            + (c44 - c66) * (ik * nj * nm + jm * ni * nk + im * nj * nk + jk * ni * nm)
+            + (c11 + c33 - 2 * c13 - 4 * c44) * ni * nj * nk * nm
+        )
+
+    def voigt(self, normal: Array) -> Array:
+        """On two last axes: the normal stresses, and then xz, or xy, xz and yz."""
+        axes = range(len(normal))
+        pairs = [*zip(axes, axes, strict=True), *itertools.combinations(axes, 2)]
+        return np.stack([np.stack([self.tilted(normal, *a, *b) for b in pairs], axis=-1) for a in pairs], axis=-2)
+
+
+def normals(gradients: Array) -> Array:
+    """The direction along which some quantities change most. Both have coordinates on their first axis, and the
+    gradients have the quantities on their second.
+    """
+    tensor = np.einsum("iq...,jq...->...ij", gradients, gradients)
+    return np.moveaxis(np.linalg.eigh(tensor)[1][..., -1], -1, 0)

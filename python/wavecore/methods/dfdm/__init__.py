@@ -21,19 +21,18 @@ from wavecore.methods.dfdm.discretisation import (
     inner_steps,
 )
 from wavecore.methods.dfdm.operator import padded_points
+from wavecore.methods.dfdm.spans import choose_spans
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import check_mesh_fits
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
-from wavecore.support.errors import InputError
 
 # By degree: the spans per shortest wavelength that are the default, and the fewest that give 1% in phase.
 _DEFAULT_POINTS = {2: 8.0, 3: 5.0, 4: 4.0, 5: 3.6, 6: 3.3}
 _FEWEST_POINTS = {2: 3.6, 3: 2.8, 4: 2.5, 5: 2.4, 6: 2.3}
 _ELEMENT_SIZE = 32  # functions along an axis: two vectors of AVX-512
-_MOST_SPANS = 4000
 _LARGEST_DENSE = 64
 _LAYER_REFINEMENT = 40.0
 
@@ -97,14 +96,7 @@ class DFDM(Method):
         cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending, request.is_former)
         elements = [mesh.Element(patch) for patch in cuts.patches(model)]
         check_phases(elements)
-        for element in elements:
-            element.spans = element.patch.spans or tuple(
-                max(1, math.ceil(length / step(element.extremes.slowest) - 1e-3)) for length in element.lengths
-            )
-            if max(element.spans) > _MOST_SPANS:
-                raise InputError(
-                    f"an element would need {max(element.spans)} spans along one axis; split it, or check the units"
-                )
+        choose_spans(problem, elements, step, isinstance(cuts, meshers.LayeredCuts) and not request.is_former)
         return DfdmMesh(
             layers=choose_layers(problem, elements, step, request),
             ranges=problem.summary.inside,
@@ -122,5 +114,6 @@ class DFDM(Method):
             snapshot_grid=snapshot_grid(problem, float(np.median(inner_steps(elements))) / 1.5),
             geometry=geometry(model),
             averages=not request.is_former,
+            deflates=not request.is_former,
             points_needed=_FEWEST_POINTS[self.degree],
         )

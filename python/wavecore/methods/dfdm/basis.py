@@ -5,6 +5,7 @@ by the Cholesky factor of the mass matrix, which keeps the derivative banded, or
 eigenvectors of position, which make a product with a smooth material far more accurate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -87,6 +88,12 @@ class Basis:
         """Into basis `kind`: into 1 with the element's own end values, and into 0 with none."""
         return self._down if kind else -self._down.T
 
+    def face_modes(self, sides: Sequence[int]) -> Array:
+        """A row for each of the ends that have one: the function of basis 0 that is 1 there, 0 at any other such end,
+        and has no weak slope.
+        """
+        return _face_modes(self, tuple(sides))
+
     def _taps(self, kind: int) -> Array:
         """For each function, the taps of the triangular solve and then those of the band product."""
         p, upper = self.degree, linalg.cholesky(self._factors[0][0])
@@ -103,6 +110,13 @@ class Basis:
 
 
 basis_of = lru_cache(maxsize=256)(Basis)
+
+
+@lru_cache(maxsize=256)
+def _face_modes(basis: Basis, sides: tuple[int, ...]) -> Array:
+    own, other = (basis.ends(kind)[list(sides)] for kind in (0, 1))
+    null = linalg.svd(basis.derivative(0) + own.T * (2 * np.array(sides) - 1) @ other)[0][:, -len(sides) :]
+    return np.linalg.solve((own @ null).T, null.T)
 
 
 @lru_cache(maxsize=64)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore.media.blocks import BlockModel, locate
+from wavecore.media.blocks import BlockModel
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
 from wavecore.methods.base import DiscreteProblem, Discretisation, Solver
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.basis import basis_of
+from wavecore.methods.dfdm.near_field import ringing_warnings
 from wavecore.methods.dfdm.operator import Operator
 from wavecore.methods.dfdm.solver import DfdmSolver
 from wavecore.methods.resolution import resolution
@@ -67,6 +68,7 @@ class DfdmMesh(Discretisation):
     geometry: str
     points_needed: float  # fewer spans per wavelength are warned of
     averages: bool = False  # whether the points take means of a gridded medium, and not its values
+    deflates: bool = False  # whether sources and receivers leave out the modes that run along a fluid's faces
 
     def refusal(self, problem: Problem) -> str | None:
         if self.scalar and not problem.pressure_only:
@@ -95,11 +97,11 @@ class DfdmMesh(Discretisation):
             model, inside = problem.model, problem.summary.inside
             varies = isinstance(model, Model) and Feature.ANISOTROPY not in model.features and not inside.uniform
             averaged = model if self.averages and varies else None
-            operator = Operator(elements, bases, self.scalar, self.penalty, averaged)  # type: ignore[arg-type]
+            operator = Operator(elements, bases, self.scalar, self.penalty, averaged, self.deflates)  # type: ignore[arg-type]
             centres = np.array([element.patch.samples[8, 8] for element in elements])
             costs = np.array([operator.cost(index) for index in range(len(elements))])
             split, present = partition(centres, costs, ranks), partition(centres, costs, team.size)
-            crowded = list(_crowding(elements, fluid_sources(problem, self.scalar)))
+            crowded = list(ringing_warnings(problem, elements))
         limit = operator.stable_step(present.owners, team)
         sizes, steps = np.array([a.size * b.size for a, b in bases]), inner_steps(elements)
         speeds = np.array([element.extremes.slowest for element in elements[: len(steps)]])
@@ -142,20 +144,3 @@ class DfdmProblem(DiscreteProblem):
                     axis=-1,
                 )
                 yield from ((line, n in (0, spans)) for n, line in enumerate(element.patch.map(reference)))
-
-
-def _crowding(elements: list[mesh.Element], hazards: Array) -> Iterator[str]:
-    owners, references, _ = locate([element.patch for element in elements], hazards)
-    for position, index, reference in zip(hazards, owners, references, strict=True):
-        element = elements[index]
-        for face, link in enumerate(element.links):
-            distance = abs(reference[face // 2] - face % 2) * element.spans[face // 2]
-            within_fluid = not (link and elements[link.element].extremes.elastic)
-            if within_fluid and distance < 0.8 * meshers.CLEARANCE:
-                yield (
-                    f"the source at {format_point(position)} m is {distance:.1f} spans from a face within the fluid or "
-                    "on its edge, along which it sends "
-                    f"spurious waves; keep it {meshers.CLEARANCE} spans away (more points_per_wavelength "
-                    "helps), or use FD()"
-                )
-                return

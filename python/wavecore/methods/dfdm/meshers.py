@@ -14,12 +14,14 @@ from wavecore.media.medium import Medium
 from wavecore.media.properties import Material, slowest_speed
 from wavecore.media.radial import RadialModel
 from wavecore.media.surface import Surface
+from wavecore.methods.dfdm.near_field import edges_around, enclose_sources
+from wavecore.methods.near_field import with_edges
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
 from wavecore.support.records import record
 from wavecore.support.types import Array
 
-# The spans to keep between a source in a fluid and a face within that fluid: spurious waves appear within eight.
+# The spans to keep between a source in a fluid and a face within that fluid, near which it loses two orders.
 CLEARANCE = 10
 _THINNEST = 0.02  # of a span
 _WEDGE = 3.0  # how many times thicker at most a layer of a grid is in one place than in another
@@ -34,19 +36,30 @@ Depth = Callable[[Array], Array]
 Curve = Callable[[Array], Array]
 
 
-def _cuts(positions: Array, speeds: Array, step: Step, most: int, avoided: Sequence[tuple[float, float]] = ()) -> Array:
-    """Cuts that give each piece an equal number of spans, at most `most`, and fall in no (centre, radius) avoided."""
+def _cuts(
+    positions: Array,
+    speeds: Array,
+    step: Step,
+    most: int,
+    avoided: Sequence[tuple[float, float]] = (),
+    enclosed: Sequence[tuple[float, float]] = (),
+) -> Array:
+    """Cuts that give each piece an equal number of spans, at most `most`, and fall in no (centre, radius) avoided.
+    There are more on either side of each (centre, half side) enclosed.
+    """
     spans = np.r_[0, np.cumsum(np.diff(positions) / step(1.0) / np.minimum(speeds[1:], speeds[:-1]))]
     if spans[-1] > 1e6:
         raise InputError(
             f"the mesh would need {spans[-1]:.3g} spans along one axis; check the units of speeds, "
             "lengths and frequencies"
         )
-    cuts = np.interp(np.linspace(0, spans[-1], math.ceil(spans[-1] / most - 1e-9) + 1), spans, positions)
-    clear = np.ones(len(cuts), dtype=bool)
-    for centre, radius in avoided:
-        clear[1:-1] &= np.abs(cuts[1:-1] - centre) >= radius
-    return cuts[clear]
+    limits, found = np.interp(with_edges(positions[[0, -1]].tolist(), enclosed), positions, spans), [positions[0]]
+    for start, stop in itertools.pairwise(limits):
+        *inner, last = np.interp(
+            np.linspace(start, stop, math.ceil((stop - start) / most - 1e-9) + 1), spans, positions
+        )[1:]
+        found += [*(cut for cut in inner if all(abs(cut - centre) >= radius for centre, radius in avoided)), last]
+    return np.array(found)
 
 
 def _between(
@@ -127,6 +140,7 @@ class LayeredCuts:
 
 
 def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: float, is_former: bool) -> LayeredCuts:
+    enclosed = [] if is_former else edges_around(enclose_sources(problem, step))
     model = problem.model
     lower, upper = model.lower.copy(), model.upper.copy()
     radii = CLEARANCE * step(1.0) * np.minimum(model.sample(hazards).vp, fastest)
@@ -164,12 +178,16 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
             radii * thickness.max() / thickness.min(),
             strict=True,
         )
-        rows.append(
-            _cuts(shares * thickness.max(), speeds[-1].min(axis=1), step, most, list(avoided)) / thickness.max()
-        )
-    columns = _cuts(
-        x[:, 0], np.concatenate(speeds).min(axis=0), step, most, list(zip(hazards[:, 0], radii, strict=True))
-    )
+        around = [
+            (float((box.centre[1] - top(box.centre[:1])) * scale), box.half * scale)
+            for box in enclosed
+            if top(box.centre[:1]) <= box.centre[1] <= bottom(box.centre[:1])
+            for scale in [float(thickness.max() / (bottom(box.centre[:1]) - top(box.centre[:1])))]
+        ]
+        found = _cuts(shares * thickness.max(), speeds[-1].min(axis=1), step, most, list(avoided), around)
+        rows.append(found / thickness.max())
+    around, avoided = [(box.centre[0], box.half) for box in enclosed], zip(hazards[:, 0], radii, strict=True)
+    columns = _cuts(x[:, 0], np.concatenate(speeds).min(axis=0), step, most, list(avoided), around)
     return replace(cuts, columns=tuple(columns.tolist()), rows=tuple(tuple(row.tolist()) for row in rows))
 
 

@@ -28,6 +28,7 @@ from wavecore.support.types import Array
 _POINTS_PER_THREAD = 2000
 # Waves of jump run along faces, some of them backwards, and a PML would amplify those.
 _VISCOSITY = 0.5
+_FEW_SPANS = 16  # across which a point source rings so strongly that it works loose a penalty
 
 
 def copy_of(grid: int, axis: int) -> int:
@@ -59,6 +60,7 @@ class Operator:
     scalar: bool
     penalty: float
     averaged: Model | None = None  # the model, if the points take its means
+    deflates: bool = False
 
     def __post_init__(self) -> None:
         self.coefficients = functools.cache(self._coefficients)
@@ -85,6 +87,26 @@ class Operator:
             solid, other = element.extremes.elastic, self.elements[link.element].extremes.elastic
             return 0.5 if solid == other else float(solid)
         return float(element.walls[face] == ("rigid" if self.scalar else "free"))
+
+    def pressure_weights(self, index: int, axis: int, kind: int, reference: Array) -> Array:
+        """Those that read a fluid's pressure along an axis, and so also place a source of it.
+
+        A mode with no gradient across the face lives on each free face, and on those between fluids unless a penalty
+        ties them. It runs along the face without spreading, so the weights are changed to leave it out. At a free
+        face the change is a multiple of the pressure there, which is zero.
+        """
+        element, basis = self.elements[index], self.bases[index][axis]
+        weights, faces = basis.values(kind, reference), (2 * axis, 2 * axis + 1)
+        is_free = [not element.links[face] and element.walls[face] == "free" for face in faces]
+        is_loose = not self.scalar or basis.spans <= _FEW_SPANS
+        sides = [side for side in (0, 1) if is_free[side] or (is_loose and self.alpha(index, faces[side]) == 0.5)]
+        if kind or element.extremes.elastic or not (self.deflates and sides):
+            return weights
+        modes = basis.face_modes(sides)
+        changes = np.array(
+            [basis.ends(0)[side] if is_free[side] else mode for side, mode in zip(sides, modes, strict=True)]
+        )
+        return weights - weights @ modes.T @ np.linalg.solve(changes @ modes.T, changes)
 
     def transfer(self, index: int, face: int, kind: int) -> Array:
         link = self.elements[index].links[face]

@@ -59,13 +59,23 @@ class DfdmSolver(Solver):
     def _values(self, points: Array, vectors: Array) -> Iterator[Part]:
         """The sum over both copies of vectors . u."""
         for index, rows, reference in self._by_element(points):
+            operator, jacobian = self.operator, self._patches[index].jacobian(reference)
             for copy in (0, 1):
-                first, second = (
-                    basis.values(kind, at)
-                    for basis, kind, at in zip(self.operator.bases[index], kinds_of(copy), reference.T, strict=True)
-                )
-                for component in np.flatnonzero(vectors[rows].any(axis=0)).tolist():
-                    yield index, copy, component, rows, (first * vectors[rows, component, None], second)
+                kinds, own = kinds_of(copy), vectors[rows]
+                plain = [
+                    b.values(kind, at) for b, kind, at in zip(operator.bases[index], kinds, reference.T, strict=True)
+                ]
+                parts = [(own, plain)]
+                if operator.deflates and not operator.elements[index].extremes.elastic:
+                    # Along a face a fluid moves as its pressure changes, and so it holds the same modes.
+                    tangent = jacobian[..., kinds.index(1)]
+                    tangent = tangent / np.linalg.norm(tangent, axis=1, keepdims=True)
+                    along = own if operator.scalar else tangent * (tangent * own).sum(axis=1, keepdims=True)
+                    deflated = [operator.pressure_weights(index, a, kinds[a], reference[:, a]) for a in (0, 1)]
+                    parts = [(own - along, plain), (along, deflated)]
+                for factors, (first, second) in parts:
+                    for component in np.flatnonzero(factors.any(axis=0)).tolist():
+                        yield index, copy, component, rows, (first * factors[:, component, None], second)
 
     def _strains(self, points: Array, tensors: Array) -> Iterator[Part]:
         """The sum over both grids of tensors : grad u, with the faces' terms as the stepper has them."""
@@ -85,10 +95,7 @@ class DfdmSolver(Solver):
         """
         operator = self.operator
         basis = operator.bases[index][axis]
-        delta, beside = (
-            basis.values(grid, reference[:, axis]),
-            operator.bases[index][1 - axis].values(grid, reference[:, 1 - axis]),
-        )
+        delta, beside = (operator.pressure_weights(index, a, grid, reference[:, a]) for a in (axis, 1 - axis))
         own = delta @ basis.derivative(grid)
         for side in (0, 1):
             face, lifted = 2 * axis + side, (2 * side - 1) * (delta @ basis.ends(grid)[side])[:, None]

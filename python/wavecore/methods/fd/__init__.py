@@ -25,6 +25,7 @@ from wavecore.support.types import Array
 # The closures, and not the order, limit surface waves. At this many points they are within 1% after this many of the
 # shortest wavelengths.
 _POINTS_IN_SOLIDS, _SHORT_PATH = 7, 50.0
+_POINTS_IN_2D = 9  # where points are cheap; a surface wave's weaker component is then within 3% too
 # By order, what a cell of an absorbing layer is worth.
 _EFFICIENCY = {2: 0.65, 4: 0.9}
 _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
@@ -173,4 +174,4 @@ def _points_for_guided_waves(problem: Problem) -> float:
     if not (has_free_solid or (inside.elastic and inside.has_fluid)):
         return 0.0
     path = float(np.linalg.norm((model.upper - model.lower)[:-1])) / problem.spacing_for(1.0)
-    return _POINTS_IN_SOLIDS * (path / _SHORT_PATH) ** 0.25
+    return max(_POINTS_IN_SOLIDS * (path / _SHORT_PATH) ** 0.25, _POINTS_IN_2D * (problem.ndim == 2))

@@ -12,7 +12,7 @@ from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
 # A jump in density or a modulus by more than this gets a row if that is cheap. A change of state gets one if it can.
-_STRONG = 1.2
+_STRONG = 1.1
 _MOST_ROWS, _MOST_CURVED = 8, 4
 # How many times the rows on a change of state may shorten the step: in a zone that thins out, and in a thin sheet.
 _WEDGE_COST, _SHEET_COST = 4.0, 12.0

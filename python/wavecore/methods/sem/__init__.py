@@ -17,7 +17,7 @@ from wavecore.methods.base import Discretisation, Method, Request, with_gridded_
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.sem.discretisation import SemMesh
 from wavecore.methods.sem.element import Element, default_mapping
-from wavecore.methods.sem.mesh import choose_edges, flat_interfaces, level_jumps
+from wavecore.methods.sem.mesh import choose_edges, enclose_sources, flat_interfaces, level_jumps
 from wavecore.methods.sem.modal import holds_point_values
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
@@ -116,7 +116,10 @@ class SEM(Method):
         averages = not (request.is_former or holds_point_values(self.store))
         if averages and problem.strata and not self.elements:
             flat = level_jumps(problem, _THINNEST * degree * problem.spacing_for(points))
-        inner = choose_edges(problem, element, points, self.elements, flat)
+        # Stored modes serve any receivers, and finding them is dear.
+        is_free = averages and not self.elements and self.stepping != "eigenvalue"
+        enclosed = enclose_sources(problem, degree, points) if is_free else []
+        inner = choose_edges(problem, element, points, self.elements, flat, enclosed)
         layers = self._layers(problem, inner, points, request)
         rows = []
         for edges, pair in zip(inner, layers, strict=True):

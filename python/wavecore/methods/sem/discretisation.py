@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from wavecore.methods.base import DiscreteProblem, Discretisation, Solver
+from wavecore.methods.near_field import near_field_warnings
 from wavecore.methods.resolution import check_mesh_fits, resolution
 from wavecore.methods.sem.element import Element
-from wavecore.methods.sem.mesh import Mesh, Row, flat_interfaces
+from wavecore.methods.sem.mesh import Mesh, Row, flat_interfaces, rings_at
 from wavecore.methods.sem.modal import ModalSolver, Modes
 from wavecore.methods.sem.solver import NodalSolver
 from wavecore.numerics.grid import Grid
 from wavecore.parallel.decomposition import AxisLoad, Decomposition, decompose
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
+from wavecore.problem.sources import Source
 from wavecore.support.errors import InputError
 from wavecore.support.records import record
 from wavecore.support.types import Array
@@ -72,6 +74,7 @@ class SemMesh(Discretisation):
             limit = trial.stable_step()
         spacing, speed = _coarsest(mesh)
         points, warnings = resolution(problem, spacing, self.points_needed, f"degree {self.degree}", speed)
+        warnings += _near_field_warnings(mesh)
         return SemProblem(
             scheme=f"SEM, degree {self.degree}, {self.stepping}, {x.count} x {z.count} elements",
             shape=(x.size, z.size),
@@ -140,6 +143,20 @@ def _strips(mesh: Mesh, ranks: int) -> Decomposition:
     )
 
 
+def _near_field_warnings(mesh: Mesh) -> Iterator[str]:
+    rows = mesh.x, mesh.z
+
+    def suffer(source: Source, receivers: Array) -> Array:
+        own = [row.holding(np.array([at]))[0] for row, at in zip(rows, source.position, strict=True)]
+        lower, upper = np.transpose([row.edges[n : n + 2] for row, n in zip(rows, own, strict=True)])
+        # From near an edge it rings in the next element too.
+        reach = (upper - lower) * (np.abs([lower - source.position, upper - source.position]) < 0.04 * (upper - lower))
+        is_inside = ((receivers > lower - reach[0] / 2) & (receivers < upper + reach[1] / 2)).all(axis=1)
+        return is_inside & rings_at(np.abs(receivers - source.position), upper - lower, mesh.x.element.degree)
+
+    return near_field_warnings(mesh.problem, suffer, "give the source a spread, or use FD()")
+
+
 def _coarsest(mesh: Mesh) -> tuple[float, float]:
     """The mean spacing of nodes, and the speed, where a wavelength has the fewest."""
     model, z, per_half = mesh.problem.model, mesh.z, 2 / mesh.z.element.degree
@@ -150,6 +167,9 @@ def _coarsest(mesh: Mesh) -> tuple[float, float]:
     speeds = model.sample(np.stack(np.broadcast_arrays(across, depths), axis=-1)).vp.min(axis=(0, 2))
     options = [
         *zip((z.halves[inner, 0] * per_half).tolist(), speeds.tolist(), strict=True),
-        (float(mesh.x.halves[mesh.x.layers[0], 0]) * per_half, mesh.problem.summary.inside.slowest),
+        (
+            float(mesh.x.halves[mesh.x.layers[0] : mesh.x.count - mesh.x.layers[1]].max()) * per_half,
+            mesh.problem.summary.inside.slowest,
+        ),
     ]
     return min(options, key=lambda option: option[1] / option[0])

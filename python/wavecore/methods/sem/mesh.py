@@ -17,8 +17,10 @@ from wavecore.media.summary import Extremes
 from wavecore.media.surface import Surface
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.averaging import Averages, Rule, sample_count
+from wavecore.methods.near_field import Enclosure, enclosures, with_edges
 from wavecore.methods.sem.element import Element
 from wavecore.problem.problem import Problem
+from wavecore.problem.sources import Source
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
@@ -81,11 +83,14 @@ class Row:
         total[..., self.element.degree :: self.element.degree] += local[..., -1]
         return total
 
+    def holding(self, coordinates: Array) -> Array:
+        """The model's element that holds each coordinate."""
+        found = np.searchsorted(self.edges, coordinates, side="right") - 1
+        return np.clip(found, self.layers[0], self.count - 1 - self.layers[1])
+
     def find(self, coordinates: Array) -> tuple[Array, Array]:
-        """The model's element that holds each coordinate, and that element's basis there."""
-        which = np.clip(
-            np.searchsorted(self.edges, coordinates, side="right") - 1, self.layers[0], self.count - 1 - self.layers[1]
-        )
+        """That element, and its basis there."""
+        which = self.holding(coordinates)
         return which, self.element.values(np.clip((coordinates - self.edges[which]) / self.halves[which, 0] - 1, -1, 1))
 
     def reader(self, coordinates: Array) -> sparse.csr_array:
@@ -218,37 +223,48 @@ def level_jumps(problem: Problem, thinnest: float) -> list[float]:
     return found
 
 
+def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:
+    """Whether a point source in an element with these sides is felt at these distances along each axis."""
+    shares = offsets / sides
+    return (shares.max(axis=1) < 1.15) & ((shares.min(axis=1) < 3 / degree) | (shares.max(axis=1) < 5 / degree))
+
+
+def enclose_sources(problem: Problem, degree: int, points_per_wavelength: float) -> list[Enclosure]:
+    def wanted(source: Source, offsets: Array) -> tuple[Array, float, float]:
+        speed = float(problem.model.sample(np.array([source.position])).vp[0])
+        side = degree * problem.spacing_for(points_per_wavelength, speed)
+        return rings_at(offsets, side, degree), side / 9, side / 2
+
+    return enclosures(problem, wanted)
+
+
 def choose_edges(
     problem: Problem,
     element: Element,
     points_per_wavelength: float,
     counts: Sequence[int] | None,
     flat: Sequence[float],
+    enclosed: Sequence[Enclosure],
 ) -> tuple[Array, Array]:
     """Of the model's elements, along x and z. They follow the depths `flat`."""
-    model = problem.model
+    model, slowest = problem.model, problem.summary.inside.slowest
     (left, top), (right, bottom) = model.lower, model.upper
-    levels = np.unique([top, *(depth for depth in flat if top < depth < bottom), bottom])
 
-    def number(length: float, speed: float) -> int:
-        needed = length / problem.spacing_for(points_per_wavelength, speed)
-        if needed > _MOST_NODES:
+    def number(axis: int, start: float, stop: float) -> int:
+        if counts:
+            return max(1, round(counts[axis] * (stop - start) / (model.upper - model.lower)[axis]))
+        is_layer = axis and is_followed(model)
+        speed = float(model.sample(np.array([[left, (start + stop) / 2]])).vp[0]) if is_layer else slowest
+        if (needed := (stop - start) / problem.spacing_for(points_per_wavelength, speed)) > _MOST_NODES:
             raise InputError(
                 f"the mesh would need {needed:.3g} nodes along one axis; check the units of speeds, "
                 "lengths and frequencies"
             )
         return math.ceil(needed / element.degree - 1e-6)
 
-    depths = [np.array([top])]
-    for upper, lower in itertools.pairwise(levels):
-        slowest = problem.summary.inside.slowest
-        if is_followed(model):
-            slowest = float(model.sample(np.array([[left, (upper + lower) / 2]])).vp[0])
-        count = (
-            max(1, round(counts[1] * (lower - upper) / (bottom - top))) if counts else number(lower - upper, slowest)
-        )
-        depths.append(np.linspace(upper, lower, count + 1)[1:])
-    across = np.linspace(
-        left, right, (counts[0] if counts else number(right - left, problem.summary.inside.slowest)) + 1
-    )
-    return across, np.concatenate(depths)
+    def edges(axis: int, limits: Sequence[float]) -> Array:
+        limits = with_edges(limits, [(box.centre[axis], box.half) for box in enclosed])
+        parts = (np.linspace(*ends, number(axis, *ends) + 1)[1:] for ends in itertools.pairwise(limits))
+        return np.concatenate([limits[:1], *parts])
+
+    return edges(0, [left, right]), edges(1, list({top, *(depth for depth in flat if top < depth < bottom), bottom}))

@@ -19,7 +19,7 @@ PACKAGE = Path(wc.__file__).parent
 MODELS = (wc.Medium, wc.Model, wc.LayeredModel, wc.RadialModel, wc.BlockModel)
 FOR_USERS = {"at", "below_ground", "plot", "anisotropic", "crop", "resample", "ak135", "position", "flatten"}
 # Users are handed these, and do not make them.
-RETURNED = (wc.Material, wc.Plan, wc.Result, wc.Stats, wc.StoredGrid)
+RETURNED = (wc.Check, wc.Material, wc.Plan, wc.Result, wc.Stats, wc.StoredGrid)
 
 
 def public_callables():

@@ -1,6 +1,6 @@
 #include "spline/spline.hpp"
 
-#include "bindings/bindings.hpp"
+#include "bindings/coupling.hpp"
 
 namespace wavecore::bindings {
 
@@ -19,12 +19,18 @@ py::array_t<T> derivatives(const py::array_t<T, py::array::c_style>& values, con
   return result;
 }
 
+template <class T>
+void laminate(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights) {
+  set_laminates(stepper, coupling_entries(places, weights));
+}
+
 }  // namespace
 
 void bind_spline(py::module_& module) {
   using Weights = std::vector<double>;
   py::class_<SplineEnd>(module, "SplineEnd").def(py::init<Weights, Weights>());
   module.def("spline_derivatives", &derivatives<float>).def("spline_derivatives", &derivatives<double>);
+  module.def("set_laminates", &laminate<float>).def("set_laminates", &laminate<double>);
   module.def("spline", [](const py::dtype& dtype, const Block& block, const VelocityStressSpec& physics,
                           const std::array<double, 3>& scales, const Weights& junction,
                           const decltype(SplineSpec::ends)& ends) {

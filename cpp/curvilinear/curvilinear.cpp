@@ -2,6 +2,7 @@
 
 #include "core/two_level_stepper.hpp"
 #include "curvilinear/curvilinear_kernel.hpp"
+#include "curvilinear/cut_cells.hpp"
 #include "parallel/sweep.hpp"
 
 namespace wavecore {
@@ -59,6 +60,10 @@ class Curvilinear final : public TwoLevelStepper<T> {
 
   void refresh_halos() override { exchange_.run(this->fields_.data()); }
 
+  void set_cut_cells(std::vector<Index3> corners, std::span<const double> matrices) {
+    cut_cells_ = CutCells<T>(std::move(corners), matrices, dimensions_, args_.inverse_mass.shape);
+  }
+
  private:
   void set_up_axis(int axis, std::array<Index, 2> layers, Index3 shape) {
     args_.axes[axis] = this->add_coefficient("axis " + std::to_string(axis), {1, kAxisRows, shape[axis]}, {0, 0, 1});
@@ -85,7 +90,13 @@ class Curvilinear final : public TwoLevelStepper<T> {
     for (Index i = planes.begin; i < planes.end; ++i) kernels_.prepare_dissipation(args_, step, i);
     worker.wait_for_all();
     if (worker.leads()) *steps_taken_ += 1;
-    sweep_.run(worker, exchange_, now.data(),
+    if (!cut_cells_.empty()) {
+      if (worker.leads()) exchange_.run(now.data());
+      if (exchange_.active()) worker.wait_for_all();
+      cut_cells_.push(now, other, args_.inverse_mass, planes);
+      worker.wait_for_all();
+    }
+    sweep_.run(worker, cut_cells_.empty() ? exchange_ : no_exchange_, now.data(),
                [&](const Box& box) { kernels_.update(args_, step, box, scratch_[worker.id]); });
   }
 
@@ -95,6 +106,8 @@ class Curvilinear final : public TwoLevelStepper<T> {
   CurvilinearKernels<T> kernels_;
   CurvilinearArgs<T> args_;
   Exchange<T> exchange_;
+  Exchange<T> no_exchange_;
+  CutCells<T> cut_cells_;
   Sweep sweep_;
   std::vector<View<T>> scratch_;
 };
@@ -106,6 +119,13 @@ std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec) {
   return std::make_unique<Curvilinear<T>>(spec);
 }
 
+template <class T>
+void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const double> matrices) {
+  dynamic_cast<Curvilinear<T>&>(stepper).set_cut_cells(std::move(corners), matrices);
+}
+
+template void set_cut_cells(Stepper<float>&, std::vector<Index3>, std::span<const double>);
+template void set_cut_cells(Stepper<double>&, std::vector<Index3>, std::span<const double>);
 template std::unique_ptr<Stepper<float>> make_curvilinear(const CurvilinearSpec&);
 template std::unique_ptr<Stepper<double>> make_curvilinear(const CurvilinearSpec&);
 

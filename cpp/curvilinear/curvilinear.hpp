@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 
 #include "core/stepper.hpp"
 #include "parallel/block.hpp"
@@ -20,5 +21,9 @@ struct CurvilinearSpec {
 // halo), "mu", "axis 0" to "axis 2", and "lambda", "surface" and "profiles" after "node " or "cell ".
 template <class T>
 std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec);
+
+// As for CutCells.
+template <class T>
+void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const double> matrices);
 
 }  // namespace wavecore

@@ -1,5 +1,7 @@
 #include "spline/spline.hpp"
 
+#include <cstdlib>
+
 #include "spline/spline_kernel.hpp"
 
 namespace wavecore {
@@ -43,6 +45,11 @@ class Spline final : public VelocityStressStepper<T> {
 
   void refresh_halos() override {}
 
+  void set_laminates(const std::vector<CouplingEntry>& entries) {
+    laminates_ = Coupling<T>(entries, this->fields_);
+    earlier_stresses_.resize(entries.size());
+  }
+
  private:
   // The sums that this rank makes for a neighbour, one for each line that crosses their face.
   struct Face {
@@ -56,13 +63,17 @@ class Spline final : public VelocityStressStepper<T> {
     LineEnd<T>& end = args_.axes[axis].ends[pass][component][side];
     const int peer = block_.neighbour(axis, side);
     const Index count = peer == Block::kNobody ? std::ssize(weights.inflow) : args_.junction.count;
-    if (count < 1 || count > block_.shape[axis] ||
-        !(weights.extra.empty() || weights.extra.size() == weights.inflow.size())) {
+    const auto [rows, rest] = std::div(std::ssize(weights.extra), std::ssize(weights.inflow) + 1);
+    if (count < 1 || count > block_.shape[axis] || rest != 0 || rows > std::min(count, kLine<T> / 2)) {
       throw std::invalid_argument("a block is too thin for its spline ends");
     }
     if (peer == Block::kNobody) {
-      end = {this->add_table(weights.inflow), count, false, nullptr,
-             weights.extra.empty() ? nullptr : this->add_table(weights.extra)};
+      end = {this->add_table(weights.inflow),
+             count,
+             false,
+             nullptr,
+             weights.extra.empty() ? nullptr : this->add_table(weights.extra),
+             rows};
       return;
     }
     // The lines of a sweep lie next to each other in these planes.
@@ -137,6 +148,7 @@ class Spline final : public VelocityStressStepper<T> {
         if (worker.leads()) exchanges_[pass].poll();
       }
     };
+    if (pass == kStressPass) laminates_.remember(worker, earlier_stresses_.data());
     if (!outer_.empty()) {
       for (const Face& face : faces_[pass]) sum_for_neighbour(worker, face);
       worker.wait_for_all();
@@ -149,9 +161,12 @@ class Spline final : public VelocityStressStepper<T> {
       run(outer_);
     }
     worker.wait_for_all();
+    if (pass == kStressPass) laminates_.apply_to_change(worker, earlier_stresses_.data());
   }
 
   Block block_;
+  Coupling<T> laminates_;
+  std::vector<T> earlier_stresses_;
   SplineKernels<T> kernels_;
   SplineArgs<T> args_;
   std::array<Exchange<T>, 2> exchanges_;
@@ -168,6 +183,11 @@ template <class T>
 std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStressSpec& physics, const SplineSpec& spec) {
   if (spec.junction.empty()) throw std::invalid_argument("a junction needs a neighbour");
   return std::make_unique<Spline<T>>(block, physics, spec);
+}
+
+template <class T>
+void set_laminates(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries) {
+  dynamic_cast<Spline<T>&>(stepper).set_laminates(entries);
 }
 
 template <class T>
@@ -210,6 +230,8 @@ void spline_derivatives(const T* values, Index length, Index width, const std::v
 
 template std::unique_ptr<Stepper<float>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
 template std::unique_ptr<Stepper<double>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
+template void set_laminates(Stepper<float>&, const std::vector<CouplingEntry>&);
+template void set_laminates(Stepper<double>&, const std::vector<CouplingEntry>&);
 template void spline_derivatives(const float*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
                                  const std::vector<double>&, float*);
 template void spline_derivatives(const double*, Index, Index, const std::vector<Index>&, const std::vector<double>&,

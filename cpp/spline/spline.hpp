@@ -3,12 +3,13 @@
 
 #include <memory>
 
+#include "core/coupling.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "parallel/block.hpp"
 
 namespace wavecore {
 
-// The weights of LineEnd at a face of the grid; `extra` is empty or as long as `inflow`.
+// The weights of LineEnd at a face of the grid; `extra` holds its rows end to end.
 struct SplineEnd {
   std::vector<double> inflow;
   std::vector<double> extra;
@@ -23,6 +24,10 @@ struct SplineSpec {
 
 template <class T>
 std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStressSpec& physics, const SplineSpec& spec);
+
+// Entries among the stresses of single points, which act on what each step adds to those.
+template <class T>
+void set_laminates(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries);
 
 // Derivatives along the first axis of `values`, which has `length` rows of `width`, at unit spacing.
 // A patch starts at each of `cuts`.

@@ -58,13 +58,16 @@ template <class T, int Count>
   });
   for (int side = 0; side < 2; ++side) {
     const LineEnd<T>& end = lines.ends[side];
-    if (end.extra == nullptr) continue;
     const Index last = side * (length - 1);
     const int sign = 1 - 2 * side;
-    T* out = lines.derivatives + last * lines.derivative_stride + first;
-    weigh(lines.values + last * lines.stride + first, sign * lines.stride, end.extra, end.count);
-    for_vectors([&](Vec<T>& sum, Index k)
-                    WAVECORE_LAMBDA { store(out + k, load(out + k) + static_cast<T>(sign) * scale * sum); });
+    for (Index row = 0; row < end.extra_rows; ++row) {
+      const T* extra = end.extra + row * (1 + end.count);
+      T* out = lines.derivatives + (last + sign * row) * lines.derivative_stride + first;
+      weigh(lines.values + last * lines.stride + first, sign * lines.stride, extra + 1, end.count);
+      for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
+        store(out + k, extra[0] * load(out + k) + static_cast<T>(sign) * scale * sum);
+      });
+    }
   }
 }
 

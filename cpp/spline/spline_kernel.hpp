@@ -15,7 +15,10 @@ struct LineEnd {
   // at a junction of patches.
   bool outwards = false;
   const T* received = nullptr;  // the sum itself, one for each line, if another rank made it
-  const T* extra = nullptr;     // more inward weights, whose sum is added to the end node's derivative
+  // The first nodes' derivatives are multiplied by a factor, and gain a sum with more inward weights. Each has a row
+  // of its factor and `count` weights.
+  const T* extra = nullptr;
+  Index extra_rows = 0;
 };
 
 // Lines that run across rows, a line to a lane.

@@ -1,6 +1,8 @@
 """A fast seismic wave simulator. The names in `__all__` are its whole public interface."""
 
 from wavecore import analytic
+from wavecore.driver.check import Check
+from wavecore.driver.checking import check
 from wavecore.driver.plan import Plan
 from wavecore.driver.result import Result, load
 from wavecore.driver.simulation import plan, simulate
@@ -43,6 +45,7 @@ __all__ = [
     "Block",
     "BlockModel",
     "Boundaries",
+    "Check",
     "Checkpoint",
     "Curvilinear",
     "Elevation",
@@ -74,6 +77,7 @@ __all__ = [
     "WavecoreWarning",
     "Wavelet",
     "analytic",
+    "check",
     "fixed_spread",
     "grid",
     "line",

@@ -86,6 +86,23 @@ def plan(
 
 
 @app.command()
+def check(
+    case_file: CaseFile,
+    output: Annotated[Path | None, _output("The picture; by default CASE_check.png.")] = None,
+    shot: Annotated[int, typer.Option(help="Which shot of a survey, counted from 0.")] = 0,
+) -> None:
+    """Estimate each trace's error, by running the shot again finer, with wider layers and by a second method."""
+    comm = launched_world()
+    case, output = _read(case_file, comm), output or case_file.with_name(f"{case_file.stem}_check.png")
+    atomic.check_writable(output)
+    found = running.check_case(case, shot, comm)
+    _say(found)
+    if launched_rank() == 0:
+        found.plot(output)
+    _say(f"wrote {output}")
+
+
+@app.command()
 def plot(
     file: Annotated[Path, typer.Argument(help="A result file, or a case file to draw its model.", metavar="FILE")],
     output: Annotated[Path | None, _output("The picture; by default FILE as .png.")] = None,

@@ -1,4 +1,4 @@
-"""Runs or plans a case."""
+"""Runs, plans or checks a case."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from wavecore.case import Case
+from wavecore.driver.check import Check
+from wavecore.driver.checking import check_shot
 from wavecore.driver.plan import Plan
 from wavecore.driver.planning import Setup, describe, settle
 from wavecore.driver.result import Result
@@ -16,6 +18,7 @@ from wavecore.io import checkpoints, export
 from wavecore.io.export.outline import Outline
 from wavecore.parallel.team import Team
 from wavecore.problem.outputs import Snapshots
+from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Communicator
 
@@ -29,6 +32,14 @@ def plan_case(case: Case, ranks: int | None, comm: Communicator | None) -> Plan:
             team, case.model, lambda: case.shots, case.duration, case.options, ranks=ranks, to_run=False, streamed=True
         )
         return settle(job, team).plan
+
+
+def check_case(case: Case, shot: int, comm: Communicator | None) -> Check:
+    """It writes nothing, so it takes no snapshots and no checkpoints."""
+    with case.root.located():
+        chosen = case.shots[checks.whole(shot, "the shot", 0, len(case.shots) - 1)]
+        options = dataclasses.replace(case.options, snapshots=None)
+        return check_shot(case.model, lambda: [chosen], case.duration, options, None, comm)
 
 
 def run_survey_case(case: Case, folder: Path, comm: Communicator | None) -> list[Path]:

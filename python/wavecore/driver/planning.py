@@ -53,10 +53,10 @@ class Setup:
         count = len(snapshot_times(self.problem.snapshots, self.problem.duration))
         return memory.frame_values(self.discrete) * count * self.problem.dtype.itemsize
 
-    def clear_for_running(self, team: Team) -> None:
+    def clear_for_running(self, team: Team, warns: bool = True) -> None:
         """Collective. Issues the warnings, and refuses what would run out of memory."""
         with team.together():
-            for text in self.plan.warnings if team.is_root else ():
+            for text in self.plan.warnings if team.is_root and warns else ():
                 if text != self.shortfall:
                     warn(text)
             if self.shortfall:

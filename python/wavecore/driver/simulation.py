@@ -99,10 +99,13 @@ def run_shot(
     progress: bool | Progress | None = None,
     *,
     plan: Plan | None = None,
+    request: Request | None = None,
     check: Callable[[Setup], None] = lambda setup: None,
     case: str | None = None,
 ) -> Result:
-    """`check` may refuse the run once it is planned; `case` goes into the result."""
+    """`check` may refuse the run once it is planned; `case` goes into the result. A run with a `request` is not the
+    user's own, and issues no warnings.
+    """
     started, team = time.perf_counter(), Team(comm)
     job = describe(team, model, shots, duration, options, plan=plan)
     (shot,), path = job.problem.shots, job.problem.snapshots.path if job.problem.snapshots else None
@@ -122,8 +125,8 @@ def run_shot(
             earlier.check(f"the checkpoint {kept.path}", saved.header.identity, own, "delete it, or name another file")
         setup, identity = earlier.setup, earlier.identity | own
     else:
-        setup = settle(job, team)
-    setup.clear_for_running(team)
+        setup = settle(job, team, request)
+    setup.clear_for_running(team, warns=request is None)
     with team.together():
         check(setup)
         if path:

@@ -17,15 +17,20 @@ _LEAST, _SHARPNESS = 0.1, 4.0
 _STEEPEST = 2  # nodes down for one along
 
 
-def _jumps(material: Material, shape: tuple[int, ...], above: Array) -> Array:
-    """The size of the sharp jump on top of each node, or zero. Those on or over the nodes `above` are left out."""
-    quantities = (properties.density, properties.compliance, properties.shear_compliance)
-    changes = np.zeros((*shape[:-1], shape[-1] + 2), np.float32)
-    for values in (quantity(material) for quantity in quantities):
-        if values.shape[-1] > 1:
-            np.maximum(changes[..., 2:-1], np.abs(np.diff(np.log(values))), out=changes[..., 2:-1])
-    own, beside = changes[..., 1:-1], np.maximum(changes[..., :-2], changes[..., 2:])
-    return own * ((own > np.maximum(_LEAST, _SHARPNESS * beside)) & (np.arange(shape[-1]) > above[..., None]))
+def changes(material: Material, shape: tuple[int, ...]) -> Array:
+    """The greatest change in the logarithm of density or a modulus, from each point to the next along the last axis."""
+    found = np.zeros((*shape[:-1], shape[-1] - 1), np.float32)
+    for quantity in (properties.density, properties.compliance, properties.shear_compliance):
+        if (values := quantity(material)).shape[-1] > 1:
+            np.maximum(found, np.abs(np.diff(np.log(values))), out=found)
+    return found
+
+
+def sharp_jumps(material: Material, shape: tuple[int, ...]) -> Array:
+    """The size of the one on top of each node, or zero."""
+    padded = np.pad(changes(material, shape), [(0, 0)] * (len(shape) - 1) + [(2, 1)])
+    own, beside = padded[..., 1:-1], np.maximum(padded[..., :-2], padded[..., 2:])
+    return own * (own > np.maximum(_LEAST, _SHARPNESS * beside))
 
 
 def _are_surfaces(counts: Array) -> bool:
@@ -40,7 +45,8 @@ def find_jumps(read: Callable[[Box], Material], grid: Grid, known: Sequence[Arra
     columns, above = grid.shape[:-1], known[-1] if known else np.zeros(grid.shape[:-1], int)
 
     def jumps(box: Box) -> Array:
-        return _jumps(read(box), box_shape(box), above[as_slices(box[:-1])]).reshape(-1, grid.shape[-1])
+        is_under = np.arange(grid.shape[-1]) > above[*as_slices(box[:-1]), None]
+        return (sharp_jumps(read(box), box_shape(box)) * is_under).reshape(-1, grid.shape[-1])
 
     # A few columns rule out most media, which then need not be read through.
     with team.together():

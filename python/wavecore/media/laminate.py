@@ -14,6 +14,11 @@ from wavecore.support.types import Array
 CELL_CONTRAST = 1.02
 
 
+def voigt_pairs(ndim: int) -> list[tuple[int, int]]:
+    """The normal stresses, and then xz, or xy, xz and yz."""
+    return [*((axis, axis) for axis in range(ndim)), *itertools.combinations(range(ndim), 2)]
+
+
 def _lambda_share(material: Material) -> Array:
     return 1 - 2 * (material.vs / material.vp) ** 2
 
@@ -34,6 +39,10 @@ class Laminate(NamedTuple):
         c11 = mean(lambda m: properties.p_modulus(m) * (1 - _lambda_share(m) ** 2)) + c13**2 / c33
         return cls(c11, c13, c33, c44, mean(properties.shear_modulus))
 
+    @classmethod
+    def isotropic(cls, modulus: Array, shear: Array) -> "Laminate":
+        return cls(modulus, modulus - 2 * shear, modulus, shear, shear)
+
     def tilted(self, normal: Array, i: int, j: int, k: int, m: int) -> Array:
         """One entry of the stiffness tensor, for a unit normal on a first axis."""
         c11, c13, c33, c44, c66 = self
@@ -48,9 +57,8 @@ class Laminate(NamedTuple):
         )
 
     def voigt(self, normal: Array) -> Array:
-        """On two last axes: the normal stresses, and then xz, or xy, xz and yz."""
-        axes = range(len(normal))
-        pairs = [*zip(axes, axes, strict=True), *itertools.combinations(axes, 2)]
+        """On two last axes, in the order of `voigt_pairs`."""
+        pairs = voigt_pairs(len(normal))
         return np.stack([np.stack([self.tilted(normal, *a, *b) for b in pairs], axis=-1) for a in pairs], axis=-2)
 
 

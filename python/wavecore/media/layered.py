@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from wavecore.media import anisotropy
+from wavecore.media import anisotropy, jumps
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium, Shift
 from wavecore.media.properties import Material, Quantity, check_material, slowest_speed, with_defaults
@@ -166,7 +166,7 @@ class LayeredModel(Medium):
             layer, *where = np.argwhere(crossed)[0]
             raise InputError(
                 f"interfaces[{layer}] lies above interfaces[{layer - 1}] at {format_point(horizontal[tuple(where)])}; "
-                "list them from the top down (z is depth)"
+                "list them from the top down (z is depth). A body with walls needs a gridded Model or a BlockModel"
             )
 
         def extremes(present: Array) -> Extremes:
@@ -203,6 +203,26 @@ class LayeredModel(Medium):
             mean = np.tensordot(np.maximum(np.diff(above, axis=0), 0), values, axes=(0, 0))
             means.append(np.broadcast_to(mean.astype(dtype), box_shape(box) + values.shape[1:]))
         return means
+
+    def _inner_depths(self, horizontal: Array) -> Array:
+        """As `_depths`, but an interface that has left the model is infinitely far."""
+        depths = self._depths(horizontal)
+        return np.where(depths <= self.ground(horizontal), -np.inf, np.where(depths > self.upper[-1], np.inf, depths))
+
+    def column_means(self, quantity: Quantity, horizontal: Array, top: Array, bottom: Array) -> Array:
+        above = np.clip((self._inner_depths(horizontal) - top) / (bottom - top), 0, 1).round(6)
+        return np.tensordot(quantity(self._layers(slice(None))), np.maximum(np.diff(above, axis=0), 0), axes=1)
+
+    def normals(self, points: Array, spacing: Sequence[float]) -> Array:
+        horizontal, steps = points[:, :-1], np.diag(spacing[:-1]) / 2
+        nearest = np.abs(self._depths(horizontal) - points[:, -1]).argmin(axis=0), np.arange(len(points))
+        rises = [self._depths(horizontal - step)[nearest] - self._depths(horizontal + step)[nearest] for step in steps]
+        normal = np.array([*np.divide(rises, np.reshape(spacing[:-1], (-1, 1))), np.ones(len(points))])
+        return normal / np.linalg.norm(normal, axis=0)
+
+    def jumps_near(self, points: Array, reach: float) -> tuple[Array, Array]:
+        depths = self._inner_depths(points[:, :-1])[1:-1].T
+        return depths, jumps.changes(self._layers(slice(None)), (len(self.interfaces) + 1,)) * np.isfinite(depths)
 
     def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
         return _Layers(self.interfaces, self._layers(slice(None)))

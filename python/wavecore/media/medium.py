@@ -124,6 +124,20 @@ class Medium(ABC):
         """For each shift, in cells, the quantity's mean over the cells centred on the shifted nodes of a box."""
         raise NotImplementedError("no grid method supports this medium")
 
+    def column_means(self, quantity: Quantity, horizontal: Array, top: Array, bottom: Array) -> Array:
+        """Along upright lines between two depths."""
+        raise NotImplementedError("no grid method supports this medium")
+
+    def normals(self, points: Array, spacing: Sequence[float]) -> Array:
+        """Of the interface that cuts the cell around each point, with coordinates on a first axis."""
+        raise NotImplementedError("no grid method supports this medium")
+
+    def jumps_near(self, points: Array, reach: float) -> tuple[Array, Array]:
+        """A row for each point: depths, and the sizes as logarithms of the sharp jumps there. Among them are all that
+        lie within `reach` above or below; a size of zero is none.
+        """
+        raise NotImplementedError("no grid method supports this medium")
+
     def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
         """Collective. `with_speeds` says whether `Strata.slowest` is wanted."""
         raise NotImplementedError("no grid method supports this medium")

@@ -1,6 +1,7 @@
 """A medium given on a regular grid."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -9,12 +10,21 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike, DTypeLike
 
-from wavecore.media import anisotropy
-from wavecore.media.averaging import cell_means
+from wavecore.media import anisotropy, jumps, laminate
+from wavecore.media.averaging import cell_means, overlaps, weighted
 from wavecore.media.features import Feature
 from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Medium, Shift
-from wavecore.media.properties import SCALARS, Material, Quantity, averaged, check_material, with_defaults
+from wavecore.media.properties import (
+    SCALARS,
+    Material,
+    Quantity,
+    averaged,
+    check_material,
+    compliance,
+    shear_compliance,
+    with_defaults,
+)
 from wavecore.media.sea_floor import REACH, locate_sea_floor
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
@@ -282,7 +292,7 @@ class Model(Medium):
             return Extremes.of(Material(lambda name: getattr(material, name).take(-side, axis)))
 
         material = self._material(box, None)
-        check_material(material, place)
+        check_material(material, place, has_top=not box[-1].start)
         return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
 
     def sample(self, points: Array) -> Material:
@@ -322,6 +332,33 @@ class Model(Medium):
         self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: DTypeLike
     ) -> list[Array]:
         return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self.grid, grid, box, shifts)
+
+    def column_means(self, quantity: Quantity, horizontal: Array, top: Array, bottom: Array) -> Array:
+        def at(index: Array) -> Array:
+            depths = self.origin[-1] + index[..., None] * step
+            points = np.concatenate([np.broadcast_to(horizontal, (*index.shape, self.ndim - 1)), depths], axis=-1)
+            return interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
+
+        step = self.spacing[-1]
+        nodes, shares = overlaps(((top + bottom) / 2 - self.origin[-1]) / step, (bottom - top) / step, self.shape[-1])
+        return weighted(top, nodes, shares, lambda _, index: at(index))
+
+    def normals(self, points: Array, spacing: Sequence[float]) -> Array:
+        steps, corners = np.maximum(spacing, self.spacing), np.array([*itertools.product((-1, 0, 1), repeat=self.ndim)])
+        material = self.blend(points[:, None] + corners * steps)
+        # Differences along each axis, smoothed along the others, so that a staircase gives its mean slope.
+        taps = corners / 2.0 ** np.abs(corners).sum(axis=1, keepdims=True) / steps
+        values = np.array([quantity(material) for quantity in (compliance, shear_compliance)])
+        return laminate.normals(np.moveaxis(values / values.max(axis=-1, keepdims=True) @ taps, -1, 0))
+
+    def jumps_near(self, points: Array, reach: float) -> tuple[Array, Array]:
+        step = self.spacing[-1]
+        count = min(math.ceil(reach / step) + 2, self.shape[-1])
+        column = np.repeat(points[:, None], 2 * count + 1, axis=1)
+        column[..., -1] = self.origin[-1] + step * (self.grid.nearest(points)[:, -1:] + np.arange(-count, count + 1))
+        sizes = jumps.sharp_jumps(self._sampled(lambda volume: volume.nearest(column)), column.shape[:-1])
+        depths = column[..., -1] - step / 2
+        return depths[:, 2:-1], (sizes * (depths > self.ground(points[:, None, :-1])))[:, 2:-1]
 
     def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
         return GriddedStrata(self, self._material, inside, team, with_speeds)

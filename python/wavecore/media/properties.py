@@ -15,6 +15,9 @@ T = TypeVar("T")
 
 # Stands for a fluid's infinite shear compliance, in 1 / Pa.
 _FLUID = 1e30
+_ABOVE_GROUND = (
+    ". If they lie above the ground, repeat the rock under them, and give the ground as the model's elevation"
+)
 
 
 class Material:
@@ -142,8 +145,10 @@ def with_defaults(**given: T | None) -> tuple[dict[str, T | float | None], froze
     return {name: row.default if name in defaulted else given[name] for name, row in SCALARS.items()}, defaulted
 
 
-def check_material(material: Material, place: Callable[[tuple[int, ...]], str]) -> None:
-    """Refuses the first entry that no medium can have. `place` words its index."""
+def check_material(material: Material, place: Callable[[tuple[int, ...]], str], has_top: bool = False) -> None:
+    """Refuses the first entry that no medium can have. `place` words its index, and `has_top` says that the last axis
+    runs down from the top of a grid.
+    """
 
     def first(bad: Array) -> tuple[int, ...]:
         return tuple(np.argwhere(bad)[0].tolist())
@@ -151,10 +156,12 @@ def check_material(material: Material, place: Callable[[tuple[int, ...]], str]) 
     for name, row in SCALARS.items():
         values = getattr(material, name)
         if not (values.min() >= row.lowest and values.max() <= row.highest):
-            index = first(~((values >= row.lowest) & (values <= row.highest)))
+            index = first(bad := ~((values >= row.lowest) & (values <= row.highest)))
+            is_air = has_top and not index[-1] and not bad[index[:-1]].all()
             needed = "positive" if row.lowest else "zero (a fluid) or positive"
             raise InputError(
                 f"{name} is {values[index]:g} {place(index)}; it must be finite and {needed}. Replace null values first"
+                + (_ABOVE_GROUND if is_air else "")
             )
     vp, vs = material.vp, material.vs
     # At sqrt(3) / 2 the bulk modulus vanishes.

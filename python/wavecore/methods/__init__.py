@@ -17,6 +17,16 @@ from wavecore.support.errors import InputError
 METHODS: dict[str, type[Method]] = {method._name: method for method in (FD, Spline, DFDM, Curvilinear, SEM)}
 
 
+def _nearest_route(problem: Problem) -> str:
+    """By the method that takes the model, and lacks the least of the rest."""
+    lacks = {
+        kind: [feature for feature in problem.features if feature not in kind._supports] for kind in METHODS.values()
+    }
+    kind = min(lacks, key=lambda kind: (len(problem.model.features - kind._supports), len(lacks[kind])))
+    missing = " and ".join(feature.value for feature in lacks[kind]) or kind()._refusal(problem)
+    return f"{kind.__name__}() would, but for {missing}"
+
+
 def choose(method: Method | None, problem: Problem) -> Method:
     """The method asked for if it supports the problem; with none asked for, the first that does."""
     if method is not None:
@@ -26,15 +36,12 @@ def choose(method: Method | None, problem: Problem) -> Method:
     refusals = {kind: kind()._refusal(problem) for kind in METHODS.values()}
     able = [kind for kind, reason in refusals.items() if not reason]
     if method is not None:
-        cure = (
-            f"use {' or '.join(f'{kind.__name__}()' for kind in able)}"
-            if able
-            else "no other method takes this problem either"
-        )
+        others = " or ".join(f"{kind.__name__}()" for kind in able)
+        cure = f"use {others}" if able else f"no other method takes this problem either. {_nearest_route(problem)}"
         raise InputError(f"{type(method).__name__} does not support {refusal}; {cure}")
     if not able:
         reasons = "; ".join(f"{kind.__name__} does not support {reason}" for kind, reason in refusals.items())
-        raise InputError(f"no method takes this problem: {reasons}")
+        raise InputError(f"no method takes this problem: {reasons}. {_nearest_route(problem)}")
     return able[0]()
 
 
@@ -47,6 +54,10 @@ def choose_as_release_1(method: Method | None, problem: Problem) -> Method:
 
 def surveyed(method: Method, problem: Problem, team: Team) -> Problem:
     return method._surveyed(problem, team)
+
+
+def for_one_run(method: Method) -> Method:
+    return method._for_one_run()
 
 
 def uses_model_grid(method: object) -> bool:

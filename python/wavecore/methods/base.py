@@ -168,6 +168,7 @@ class Request:
     ranks: int = 1  # that will share the memory
     dt: float | None = None
     max_speed: float = 0.0  # of rock that later models may hold
+    finer: float = 1.0  # how many times closer than the method would have them the points are to lie
     as_release_1: bool = False  # whether to choose as the release did whose files hold no plan
     regular: bool = False  # whether to keep to that release's grid or mesh, which may bear a longer step
 
@@ -216,6 +217,10 @@ class Method(ABC):
     def _surveyed(self, problem: Problem, team: Team) -> Problem:
         """Collective. The problem with whatever more the method must know of its model."""
         return problem
+
+    def _for_one_run(self) -> "Method":
+        """The same, less whatever pays only over many shots."""
+        return self
 
     def _own_pml_hazard(self, problem: Problem) -> str | None:
         """A wave of the method's own making that a PML would amplify, if there is one."""

@@ -77,7 +77,7 @@ def mirror(order: int, parity: int) -> Closure:
     return Closure(folded(False, parity), np.r_[0.5, np.ones(size - 1)], np.ones(size), folded(True, -parity))
 
 
-def _nearest(errors: Callable[[Array, bool], Array], unknowns: int) -> Family:
+def nearest(errors: Callable[[Array, bool], Array], unknowns: int) -> Family:
     """All that have no errors for powers, from the one with the least for waves. The errors are affine."""
 
     def system(for_waves: bool) -> tuple[Array, Array]:
@@ -135,10 +135,10 @@ class OneSided:
         return np.concatenate([forward, back]).ravel()
 
     def derivatives(self) -> Family:
-        return _nearest(self.derivative_errors, 2 * self.size + int(self._free.sum()))
+        return nearest(self.derivative_errors, 2 * self.size + int(self._free.sum()))
 
     def interpolations(self, derivative: Array) -> Family:
-        return _nearest(lambda *given: self.interpolation_errors(derivative, *given), int(self._free.sum()))
+        return nearest(lambda *given: self.interpolation_errors(derivative, *given), int(self._free.sum()))
 
     def closure(self, derivative: Array, interpolation: Array) -> Closure:
         corner = (slice(self.size),) * 2

@@ -93,6 +93,9 @@ class Grid:
     def index(self, points: Array) -> Array:
         return (points - self.origin) / self.spacing
 
+    def refined(self, factor: float) -> "Grid":
+        return Grid.spanning(np.array(self.origin), self.upper, np.divide(self.spacing, factor))
+
     def nearest(self, points: Array) -> Array:
         """The index of each point's node. One that lies midway, but for round-off, takes the later."""
         return np.clip(np.floor(self.index(points) + 0.5001), 0, np.subtract(self.shape, 1)).astype(np.int64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from wavecore.media.features import Feature
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.base import Discretisation, Method, Request
-from wavecore.methods.curvilinear.discretisation import CurvilinearMesh
+from wavecore.methods.curvilinear.discretisation import ERRORS, CurvilinearMesh
 from wavecore.methods.curvilinear.mesh import choose_mesh
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
@@ -48,7 +48,10 @@ class Curvilinear(Method):
         return super()._refusal(problem) or (None if problem.elastic else "a model without vs")
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
-        base = refined_between_walls(problem, solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS), _NODES)
+        points = _DEFAULT_POINTS if request.is_former else ERRORS.default_points(problem, _DEFAULT_POINTS)
+        base = refined_between_walls(
+            problem, solver_grid(problem, self.points_per_wavelength, points, request.finer), _NODES
+        )
         if request.as_release_1:
             layers = release_1.curvilinear_layers(problem, base)
         else:
@@ -60,6 +63,7 @@ class Curvilinear(Method):
             layers=mesh.layout.layers,
             ranges=problem.summary.inside,
             as_release_1=request.as_release_1,
+            averages=not request.is_former,
             blending=mesh.blending,
             turning=mesh.turning,
             ground=digest(problem.model.ground_shape()),

@@ -13,8 +13,10 @@ from wavecore.methods.absorbing.layer import each
 from wavecore.methods.absorbing.release_1 import is_published
 from wavecore.methods.absorbing.supergrid import dissipated_limit
 from wavecore.methods.base import DiscreteProblem, Solver
+from wavecore.methods.curvilinear.cells import bounding_medium
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
+from wavecore.methods.grid import advice
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import Layout
 from wavecore.methods.resolution import resolution
@@ -30,6 +32,8 @@ _POINTS_NEEDED = 10.0  # for a phase error of 1.6%
 _STEP_WITH_LAYERS = 0.95
 # Where free faces meet, a light node bears a whole cell's lambda. Each further face adds this share; measured.
 _CORNER_STIFFNESS = 0.35
+_NEAREST, _FROM_A_JUMP = 4.0, 1.5  # cells from a point source; and from a jump, for strain
+ERRORS = advice.ErrorLaw(order=2, per_wavelength=1.3, anywhere=6.0)
 
 
 @record("curvilinear mesh")
@@ -40,6 +44,7 @@ class CurvilinearMesh(GridDiscretisation):
     blending: float
     turning: float
     ground: str  # its digest
+    averages: bool = False  # whether cells take means of the medium, and not the nodes its values
 
     def refusal(self, problem: Problem) -> str | None:
         return None if digest(problem.model.ground_shape()) == self.ground else "its mesh follows another ground"
@@ -51,9 +56,13 @@ class CurvilinearMesh(GridDiscretisation):
             decomposition = layout.decompose(ranks, thinnest=4, end=3, layer_cost=1.2)
             free_axes = 0 if self.as_release_1 else sum("free" in kinds for kinds in problem.faces)
             corner = 1 + _CORNER_STIFFNESS * max(free_axes - 1, 0)
-            extremes = [_extremes(problem, mesh, box, corner) for box in _distinct_boxes(problem, mesh, team)]
+            averages = self.averages and not problem.summary.inside.uniform
+            extremes = [_extremes(problem, mesh, box, corner, averages) for box in _distinct_boxes(problem, mesh, team)]
         highest, unstretched, longest = team.allreduce_max(*np.max([(0, 0, 0), *extremes], axis=0))
         points, warnings = resolution(problem, longest, _POINTS_NEEDED, "Curvilinear")
+        warnings = warnings or list(ERRORS.warnings(problem, longest, "Curvilinear"))
+        warnings += advice.near_source_warnings(problem, self.grid.spacing, _NEAREST)
+        warnings += advice.stress_warnings(problem, self.grid.spacing, _FROM_A_JUMP)
         kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
         return CurvilinearProblem(
             scheme=f"Curvilinear, {kind} mesh",
@@ -67,6 +76,7 @@ class CurvilinearMesh(GridDiscretisation):
             layout=layout,
             mesh=mesh,
             ranges=self.ranges,
+            averages=averages,
         )
 
 
@@ -74,9 +84,10 @@ class CurvilinearMesh(GridDiscretisation):
 class CurvilinearProblem(GridProblem):
     mesh: Mesh
     ranges: Extremes
+    averages: bool
 
     def build(self, dt: float, team: Team) -> Solver:
-        return CurvilinearSolver(self, self.mesh, self.ranges, dt, team)
+        return CurvilinearSolver(self, self.mesh, self.ranges, self.averages, dt, team)
 
     def limit_at(self, max_speed: float) -> float:
         # Its cells differ in size, as elements do.
@@ -129,7 +140,7 @@ def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
         yield from slabs(box, problem.model.slab_axis, team.rank, team.size)
 
 
-def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float) -> tuple[float, float, float]:
+def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float, averages: bool) -> tuple[float, float, float]:
     """A quarter of the largest squared frequency that any node of a box can have; the part of it that stretching
     all axes but one would leave; and the longest edge there that lies in the model.
 
@@ -137,7 +148,9 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float) -> tuple[fl
     for the moduli that a node feels through its edges and cells.
     """
     axes, spacing = range(mesh.ndim), mesh.layout.grid.spacing
-    rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box))
+    rho, lam, mu = (bounding_medium if averages else node_medium)(
+        problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box)
+    )
     core = (slice(1, -1),) * mesh.ndim
     mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in axes], axis=0)
     lam = corner * pair_means(np.maximum(lam, 0), (*axes, *axes))

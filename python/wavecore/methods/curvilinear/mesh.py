@@ -82,6 +82,11 @@ class Mesh:
     def points(self, box: Box) -> Array:
         return self.layout.grid.points(box) + np.multiply(*self.warp(*self.columns(box)))
 
+    def centres(self, box: Box) -> Array:
+        """Of the cells that the nodes name."""
+        grid = self.layout.grid
+        return grid.points(box) + np.divide(grid.spacing, 2) + np.multiply(*self.warp(*self.columns(box, 0.5)))
+
     def tangents(self, surface: Array, profiles: Array) -> list[list[Array]]:
         """[mesh axis][coordinate]"""
         (h, hx, hy, hxx, hxy, hyy), (g, g_slope, b, b_slope) = np.moveaxis(surface, -1, 0), profiles

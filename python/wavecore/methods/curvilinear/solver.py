@@ -10,11 +10,14 @@ import numpy as np
 
 from wavecore import _core
 from wavecore.media import pressure, properties
+from wavecore.media.laminate import voigt_pairs
 from wavecore.media.model import Model
 from wavecore.media.properties import Material
 from wavecore.media.summary import Extremes
+from wavecore.methods.curvilinear.cells import Moduli, around, averaged_moduli
 from wavecore.methods.curvilinear.mesh import Mesh
 from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.advice import nearest_jumps
 from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
@@ -27,6 +30,8 @@ from wavecore.problem.problem import Problem
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
+
+_REACH = 4.0  # cells from a jump within which a stencil may cross it
 
 
 def pair_means(values: Array, axes: Sequence[int]) -> Array:
@@ -74,12 +79,20 @@ def node_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, A
     return rho, lam, mu
 
 
+def _sampled_moduli(problem: Problem, mesh: Mesh, box: Box) -> Moduli:
+    rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start, part.stop + 1) for part in box))
+    own = (slice(-1),) * len(box)
+    return Moduli(rho[own], mu[own], np.minimum(lam[own], 0), around(np.maximum(lam, 0)))
+
+
 class CurvilinearSolver(GridSolver):
     """The stepper's moduli are in units of `stiffness`, and its lengths in units of the least spacing."""
 
-    def __init__(self, discrete: GridProblem, mesh: Mesh, ranges: Extremes, dt: float, team: Team) -> None:
+    def __init__(
+        self, discrete: GridProblem, mesh: Mesh, ranges: Extremes, averages: bool, dt: float, team: Team
+    ) -> None:
         super().__init__(discrete, dt, team)
-        problem, self.mesh = self.problem, mesh
+        problem, self.mesh, self._averages = self.problem, mesh, averages
         self.stiffness = ranges.rho_max * ranges.vp_max**2
         layers = [
             [width * (side * (size - 1) in part) for side, width in enumerate(widths)]
@@ -123,10 +136,10 @@ class CurvilinearSolver(GridSolver):
         return np.pad(tables, ((0, 0), (1, 1)))[:, part], np.pad(lengths, ((0, 0), (1, 1)))[:, part]
 
     def _fill(self, arrays: dict[str, Array]) -> None:
+        cut_cells = []
         for box in slabs(self._wide, self.problem.model.slab_axis):
             place = within(box, self._wide)
-            rho, lam, mu = node_medium(self.problem, self.mesh, tuple(range(part.start, part.stop + 1) for part in box))
-            own = as_slices(tuple(range(len(part)) for part in box))
+            moduli = (averaged_moduli if self._averages else _sampled_moduli)(self.problem, self.mesh, box)
             sizes = []
             for cell in (0, 1):
                 extent = functools.reduce(
@@ -146,11 +159,11 @@ class CurvilinearSolver(GridSolver):
                     )
                 sizes.append((extent, np.where(volume > 0, volume, 1)))
             scale, cell_scale = (extent / (volume * self.stiffness) for extent, volume in sizes)
-            arrays["mu"][place] = mu[own] * scale
-            # Only a positive lambda keeps the energy positive by itself, so a negative one stays with mu.
-            arrays["node lambda"][place] = np.minimum(lam[own], 0) * scale
-            arrays["cell lambda"][place] = pair_means(np.maximum(lam, 0), range(self.ndim)) * cell_scale
-            mass = rho[own] * sizes[0][0] * sizes[0][1]
+            arrays["mu"][place], arrays["node lambda"][place] = moduli.mu * scale, moduli.node_lambda * scale
+            arrays["cell lambda"][place] = moduli.cell_lambda * cell_scale
+            if moduli.cut:
+                cut_cells.append(self._cut_cells(box, moduli, cell_scale))
+            mass = moduli.rho * sizes[0][0] * sizes[0][1]
             arrays["inverse mass"][place] = (
                 (self.dt / self.unit) ** 2 * self.stiffness / np.where(mass > 0, mass, np.inf)
             )
@@ -158,9 +171,39 @@ class CurvilinearSolver(GridSolver):
             np.moveaxis(arrays["inverse mass"], axis, 0)[[0, -1]] = 0
         for _, _, wall in self.walls("absorbing", "rigid"):
             self.squeezed(self.stepper.coefficients()["inverse mass"])[wall] = 0
+        if cut_cells:
+            corners, matrices = (np.concatenate(part) for part in zip(*cut_cells, strict=True))
+            order = np.lexsort(corners.T[::-1])
+            _core.set_cut_cells(self.stepper, corners[order], matrices[order])
+
+    def _cut_cells(self, box: Box, moduli: Moduli, scale: Array) -> tuple[Array, Array]:
+        """Those that touch the block: their first corners, and their stiffness in the sums of differences."""
+        corners = np.transpose(moduli.cut) + [part.start - own.start for part, own in zip(box, self.box, strict=True)]
+        kept = (corners < box_shape(self.box)).all(axis=1) & (scale[moduli.cut] > 0)
+        corners, cut = corners[kept], tuple(index[kept] for index in moduli.cut)
+        surface, profiles = self.mesh.columns(box, 0.5)
+        normals: Array = np.array(self.mesh.metric(surface[*cut[:-1], 0], profiles[:, cut[-1]])[0])
+        normals *= np.array([tables[1, corners[:, axis] + 1] for axis, (tables, _) in enumerate(self._axes)])[:, None]
+        pairs = voigt_pairs(self.ndim)
+        strains: Array = np.zeros((len(corners), len(pairs), self.ndim, self.ndim))
+        for n, (i, j) in enumerate(pairs):
+            strains[:, n, i], strains[:, n, j] = normals[:, j].T, normals[:, i].T
+        strains = strains.reshape(len(corners), len(pairs), self.ndim**2)
+        matrices = np.swapaxes(strains, 1, 2) @ moduli.rest[kept] @ strains * scale[cut][:, None, None]
+        return np.transpose(in_3d(list(corners.T), 0 * corners[:, 0])), matrices
 
     def line(self, field: int, axis: int) -> Line:
-        return replace(mirrored_line(self.layout.grid.shape[axis], False, (NOTHING, NOTHING), 6), one_sided=4)
+        return replace(
+            mirrored_line(self.layout.grid.shape[axis], False, (NOTHING, NOTHING), 6), one_sided=4, clearance=-1e-3
+        )
+
+    def _spans(self, points: Array, index: Array, gradients: Array) -> tuple[Array, Array] | None:
+        """The levels of the nearest jump, over or under each point. No stencil reaches across it."""
+        if not self._averages:
+            return None
+        jumps = nearest_jumps(self.problem, points, _REACH * self.layout.grid.spacing[-1]) - points[:, -1]
+        levels, is_over = index[:, -1] + jumps * gradients[:, -1, -1], jumps <= 1e-4 * self.unit
+        return np.where(is_over, levels, -np.inf), np.where(is_over, np.inf, levels)
 
     def locate(self, field: int, point: Sequence[int]) -> Array:
         local = point if self.ndim == 3 else point[::2]
@@ -171,10 +214,11 @@ class CurvilinearSolver(GridSolver):
     ) -> Iterator[Stencils]:
         """The stencils of vectors . u, or of tensors : grad u."""
         index, gradients = self.mesh.invert(points)
+        spans = [None] * (self.ndim - 1) + [self._spans(points, index, gradients)]
         for differentiated in [None] if tensors is None else range(self.ndim):
             axes = []
             for axis, part in enumerate(self.box):
-                start, weights = self.line(0, axis).weights(index[:, axis], derivative=axis == differentiated)
+                start, weights = self.line(0, axis).weights(index[:, axis], spans[axis], axis == differentiated)
                 axes.append((start - part.start, weights))
             factors = vectors if tensors is None else (tensors @ gradients[:, differentiated, :, None])[..., 0]
             assert factors is not None

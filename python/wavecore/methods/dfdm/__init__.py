@@ -72,7 +72,7 @@ class DFDM(Method):
 
     def _refusal(self, problem: Problem) -> str | None:
         if isinstance(problem.model, Model) and problem.elastic and problem.summary.inside.has_fluid:
-            return "a sea floor given on a grid (give it as a LayeredModel)"
+            return "a sea floor given on a grid (give it as a LayeredModel, or a body with walls as a BlockModel)"
         return super()._refusal(problem)
 
     def _surveyed(self, problem: Problem, team: Team) -> Problem:
@@ -82,7 +82,7 @@ class DFDM(Method):
         return padded_points(*(spans + self.degree for spans in element.spans))
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
-        model, points = problem.model, self.points_per_wavelength or _DEFAULT_POINTS[self.degree]
+        model, points = problem.model, (self.points_per_wavelength or _DEFAULT_POINTS[self.degree]) * request.finer
         if problem.max_frequency:
             fewest = np.prod(model.upper - model.lower) / problem.spacing_for(3, problem.summary.inside.vp_max) ** 2
             check_mesh_fits(fewest * BYTES_PER_POINT / request.ranks)
@@ -96,7 +96,9 @@ class DFDM(Method):
         cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending, request.is_former)
         elements = [mesh.Element(patch) for patch in cuts.patches(model)]
         check_phases(elements)
-        choose_spans(problem, elements, step, isinstance(cuts, meshers.LayeredCuts) and not request.is_former)
+        choose_spans(
+            problem, elements, step, isinstance(cuts, meshers.LayeredCuts) and not request.is_former, request.finer
+        )
         return DfdmMesh(
             layers=choose_layers(problem, elements, step, request),
             ranges=problem.summary.inside,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavecore.media.blocks import BlockModel, Patch, bilinear
+from wavecore.media.features import Feature
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.properties import Material, slowest_speed
@@ -88,7 +89,8 @@ def _within(model: Medium, top: Surface | None, bottom: Surface | None, points: 
 
 def _jumps(problem: Problem, thinnest: float) -> tuple[tuple[float, ...], ...]:
     """Those of a grid that leave no layer thinner than that, or pinch one, which would cost step."""
-    model, found = problem.model, []
+    model = problem.model
+    found: list[Array] = []
     if not (problem.strata and model.grid):
         return ()
     x = model.grid.coordinates(0)[:, None]
@@ -170,7 +172,8 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         if thickness.min() < _THINNEST * step(1.0) * own.min():
             raise InputError(
                 f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, "
-                "which DFDM cannot mesh; use FD()"
+                "which DFDM cannot mesh; give a body with walls or a wedge as a BlockModel"
+                + ("" if Feature.ANISOTROPY in model.features else ", or use FD()")
             )
         at = hazards[:, :1]
         avoided = zip(

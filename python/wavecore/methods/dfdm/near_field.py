@@ -64,4 +64,4 @@ def ringing_warnings(problem: Problem, elements: Sequence[Element]) -> Iterator[
         suffers[near] |= (owners == index) & _rings_at(problem, source, np.abs(places - place) * element.spans)
         return suffers
 
-    return near_field_warnings(problem, suffer, "give the source a spread, or use FD()")
+    return near_field_warnings(problem, suffer, "give the source a spread, or the method more points_per_wavelength")

@@ -28,14 +28,14 @@ def _layered_steps(problem: Problem, elements: Sequence[Element], step: Callable
 
 
 def choose_spans(
-    problem: Problem, elements: Sequence[Element], step: Callable[[float], float], is_layered: bool
+    problem: Problem, elements: Sequence[Element], step: Callable[[float], float], is_layered: bool, finer: float
 ) -> None:
     """`step` gives the span that suits a speed. A layered mesh has the first axis of each element upright."""
     steps = (
         _layered_steps(problem, elements, step) if is_layered else [[step(e.extremes.slowest)] * 2 for e in elements]
     )
     for element, pair in zip(elements, steps, strict=True):
-        element.spans = element.patch.spans or tuple(
+        element.spans = tuple(math.ceil(count * finer) for count in element.patch.spans or ()) or tuple(
             max(1, math.ceil(length / span - 1e-3)) for length, span in zip(element.lengths, pair, strict=True)
         )
         if max(element.spans) > _MOST_SPANS:

@@ -134,7 +134,7 @@ class FD(Method):
                 max(default, _points_for_guided_waves(problem)) * for_sheets,
                 points and points * for_sheets,
             )
-        grid = solver_grid(problem, points, default)
+        grid = solver_grid(problem, points, default, request.finer)
         nodes = functools.partial(conventional.nodes_needed if scalar else staggered.nodes_needed, order)
         grid, needed = refined_between_walls(problem, grid, nodes(2)), 0 if self.accuracy else needed
         rows = None if is_regular else Grading(problem, grid, order, is_chosen).rows(absorber)

@@ -8,18 +8,19 @@ import numpy as np
 from wavecore.media.strata import GAS_CONTRAST
 from wavecore.methods.fd.placement import STEEPEST, horizontal_nodes, steepest
 from wavecore.methods.fd.row_map import Relief
+from wavecore.methods.grid.advice import near_source_warnings, receivers_of, stress_warnings
 from wavecore.numerics.grid import Grid
 from wavecore.problem.problem import Problem
 from wavecore.support.checks import format_point
 from wavecore.support.types import Array
 
 _NEAR = (-2.0, -0.7, 0.7, 2.0)  # cells
+_FROM_A_SOURCE, _FROM_A_JUMP = 2.5, 2.0  # cells
 
 
 def _places(problem: Problem) -> Array:
-    spreads = {id(shot.receivers): shot.receivers.positions for shot in problem.shots if len(shot.receivers)}
     sources = np.reshape([source.position for source in problem.sources], (-1, problem.ndim))
-    return np.concatenate([*spreads.values(), sources])
+    return np.concatenate([receivers_of(problem), sources])
 
 
 def _counted(points: Array) -> str:
@@ -29,6 +30,13 @@ def _counted(points: Array) -> str:
         if len(points) == 1
         else f"{len(points)} sources or receivers, the first at {first}, lie"
     )
+
+
+def point_warnings(
+    problem: Problem, spacing: Sequence[float], is_followed: Callable[[Array], Array] | None = None
+) -> Iterator[str]:
+    yield from near_source_warnings(problem, spacing, _FROM_A_SOURCE)
+    yield from stress_warnings(problem, spacing, _FROM_A_JUMP, is_followed)
 
 
 def contact_warnings(
@@ -45,7 +53,7 @@ def contact_warnings(
         other = model.sample(moved)
         differs = ((own.vs > 0) != (other.vs > 0)) | (np.abs(np.log(own.rho / other.rho)) > np.log(GAS_CONTRAST))
         suffers |= differs & (zones_of(moved) == zones) & model.contains(moved)
-    cure = "use a finer grid" + (", or DFDM(), whose mesh follows it" if problem.ndim == 2 else "")
+    cure = "use a finer grid" + (", or a BlockModel, whose mesh follows it" if problem.ndim == 2 else "")
     if suffers.any():
         yield (
             f"{_counted(points[suffers])} within two cells of a contact of solid, water or air that no row of the "

@@ -7,6 +7,7 @@ import numpy as np
 
 from wavecore import _core
 from wavecore.methods.base import DiscreteProblem, Request, Solver
+from wavecore.methods.fd.advice import point_warnings
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import FLAT_TOP, GridDiscretisation, GridProblem
@@ -52,6 +53,7 @@ class Conventional(GridDiscretisation):
         layout, radius = self.layout(problem), self.taps[0].order // 2
         name = f"order {2 * radius}"
         points, warnings = resolution(problem, max(self.grid.spacing), self.points_needed, name)
+        warnings += point_warnings(problem, self.grid.spacing)
         decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
         return ConventionalProblem(
             scheme=f"FD, conventional grid, {name}",

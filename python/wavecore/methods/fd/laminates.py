@@ -52,12 +52,8 @@ def _cut(cells: MappedCells, box: Box, shift: Shift) -> tuple[tuple[Array, ...],
     across = properties.modulus(mean(properties.shear_compliance))
     if not len((where := np.nonzero((across > 0) & (mean(properties.shear_modulus) > CELL_CONTRAST * across)))[0]):
         return None
-    points, steps = cells.points(box, shift)[where], np.diag(cells.grid.spacing[:-1]) / 2
-    horizontal, depths = points[:, :-1], cells.strata.depths
-    nearest = np.abs(depths(horizontal) - points[:, -1]).argmin(axis=0), np.arange(len(points))
-    slopes = [(depths(horizontal + step) - depths(horizontal - step))[nearest] / (2 * step.sum()) for step in steps]
-    normal = np.array([*np.negative(slopes), np.ones(len(points))])
-    return where, Laminate.of(lambda quantity: mean(quantity)[where]), normal / np.linalg.norm(normal, axis=0)
+    normal = cells.problem.model.normals(cells.points(box, shift)[where], cells.grid.spacing)
+    return where, Laminate.of(lambda quantity: mean(quantity)[where]), normal
 
 
 def corrections(solver: "MappedSolver") -> Iterator[tuple[Array, Array]]:

@@ -114,7 +114,13 @@ class Mapped(Staggered):
         return resolution(problem, widest, self.points_needed, f"order {self.order}", slowest)
 
     def _warnings(self, problem: Problem, cells: MappedCells) -> Iterator[str]:
-        yield from advice.contact_warnings(problem, self.grid.spacing, lambda at: cells.zones_at(at[:, :-1], at[:, -1]))
+        def zones(points: Array, lower: float = 0.0) -> Array:
+            return cells.zones_at(points[:, :-1], points[:, -1] + lower)
+
+        # A row may lie half a cell of the model's grid from the step that it follows.
+        reach = 0.6 * (problem.model.grid or self.grid).spacing[-1]
+        yield from advice.point_warnings(problem, self.grid.spacing, lambda at: zones(at, reach) != zones(at, -reach))
+        yield from advice.contact_warnings(problem, self.grid.spacing, zones)
         yield from advice.side_warnings(problem)
         if self.rows.ground:
             yield from advice.ground_warnings(problem, self.grid, self.rows.limits[0], self.rows.ground)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wavecore.methods.base import DiscreteProblem, Solver
-from wavecore.methods.fd.advice import contact_warnings
+from wavecore.methods.fd.advice import contact_warnings, point_warnings
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.solver import ByFace, StaggeredSolver, Walls
 from wavecore.methods.grid import absorbers, velocity_stress
@@ -68,6 +68,7 @@ class Staggered(GridDiscretisation):
         points, warnings = resolution(problem, max(spacing), self.points_needed, f"order {self.order}")
         with team.together():
             warnings += contact_warnings(problem, spacing)
+            warnings += point_warnings(problem, spacing)
         return StaggeredProblem(
             dt_limit=absorbers.limit_with_layers(limit, layout),
             points_per_wavelength=points,

@@ -34,13 +34,13 @@ def in_3d(values: Sequence[T], y: T) -> list[T]:
     return list(values) if len(values) == 3 else [values[0], y, values[1]]
 
 
-def solver_grid(problem: Problem, points_per_wavelength: float | None, default: float) -> Grid:
+def solver_grid(problem: Problem, points_per_wavelength: float | None, default: float, finer: float) -> Grid:
     model = problem.model
     if points_per_wavelength is None and model.grid is not None:
-        return model.grid
+        return model.grid if finer == 1 else model.grid.refined(finer)
     spacing = problem.spacing_for(points_per_wavelength or default)
     # However long the waves, each axis keeps room for the widest stencil.
-    return Grid.spanning(model.lower, model.upper, np.minimum(spacing, (model.upper - model.lower) / 24))
+    return Grid.spanning(model.lower, model.upper, np.minimum(spacing, (model.upper - model.lower) / 24) / finer)
 
 
 def refined_between_walls(problem: Problem, grid: Grid, nodes: int) -> Grid:

@@ -1,6 +1,7 @@
 """Acoustic spectral elements in 2D, with steps beyond their usual limit."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -85,6 +86,9 @@ class SEM(Method):
             return 'absorbing faces with stepping="eigenvalue", which needs free or rigid ones'
         return super()._refusal(problem)
 
+    def _for_one_run(self) -> Method:
+        return replace(self, stepping="mapped", store=None) if self.stepping == "eigenvalue" else self
+
     def _surveyed(self, problem: Problem, team: Team) -> Problem:
         return with_gridded_strata(problem, team)
 
@@ -112,14 +116,15 @@ class SEM(Method):
         element = Element(degree, default_mapping(degree) if self.stepping == "mapped" else 0.0)
         # Our fits over the degrees: the first is ample, and the second is where the error nears a percent.
         ample, needed = 3.8 + 12 / degree + 24 / degree**2, 2.9 + 8 / degree
-        points, flat = self.points_per_wavelength or ample, flat_interfaces(problem.model)
+        points, flat = (self.points_per_wavelength or ample) * request.finer, flat_interfaces(problem.model)
         averages = not (request.is_former or holds_point_values(self.store))
         if averages and problem.strata and not self.elements:
             flat = level_jumps(problem, _THINNEST * degree * problem.spacing_for(points))
         # Stored modes serve any receivers, and finding them is dear.
         is_free = averages and not self.elements and self.stepping != "eigenvalue"
         enclosed = enclose_sources(problem, degree, points) if is_free else []
-        inner = choose_edges(problem, element, points, self.elements, flat, enclosed)
+        counts = self.elements and [math.ceil(count * request.finer) for count in self.elements]
+        inner = choose_edges(problem, element, points, counts, flat, enclosed)
         layers = self._layers(problem, inner, points, request)
         rows = []
         for edges, pair in zip(inner, layers, strict=True):

@@ -186,7 +186,9 @@ class Mesh:
             below, inset = np.searchsorted(limits, down[:, :1]), model.spacing[-1] / 2
             down = np.clip(down, limits[below - 1] + inset, limits[below] - inset)
         points = np.stack(np.broadcast_arrays(across[strip, :, None], down[:, None]), axis=-1)
-        averages = Averages(model.blend(np.clip(points, model.lower, model.upper)), *self._rules, is_solid=False)
+        averages = Averages(
+            model.blend(np.clip(points, model.lower, model.upper)), self._rules[0], self._rules[1], is_solid=False
+        )
         gradients = np.eye(2) / np.c_[np.full(z.count, x.halves[strip, 0]), z.halves][:, None, None, None]
         buoyancy = averages.buoyancy(gradients)
         return np.swapaxes([averages.mean(properties.compliance), buoyancy[..., 0, 0], buoyancy[..., 1, 1]], 1, 2)
@@ -215,7 +217,8 @@ def is_followed(model: Medium) -> bool:
 
 def level_jumps(problem: Problem, thinnest: float) -> list[float]:
     """Those of a grid that leave no layer thinner than that, which would cost step."""
-    model, found = problem.model, []
+    model = problem.model
+    found: list[float] = []
     assert problem.strata
     for depths in problem.strata.depths(Surface.survey_points(model.lower[:-1], model.upper[:-1])):
         if not np.ptp(depths) and [model.lower[-1], *found][-1] + thinnest <= depths[0] <= model.upper[-1] - thinnest:

@@ -12,7 +12,7 @@ from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.methods.spline.derivative import default_neighbours
-from wavecore.methods.spline.solver import RECURSIONS, SplineGrid
+from wavecore.methods.spline.solver import ERRORS, RECURSIONS, SplineGrid
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -80,7 +80,10 @@ class Spline(Method):
         return "the grid's spurious mode runs backwards along a free face" if is_free else None
 
     def _discretise(self, problem: Problem, request: Request) -> Discretisation:
-        grid = refined_between_walls(problem, solver_grid(problem, self.points_per_wavelength, _DEFAULT_POINTS), _NODES)
+        points = _DEFAULT_POINTS if request.is_former else ERRORS.default_points(problem, _DEFAULT_POINTS)
+        grid = refined_between_walls(
+            problem, solver_grid(problem, self.points_per_wavelength, points, request.finer), _NODES
+        )
         if self._shapes_a_pml and problem.boundaries.absorber == "supergrid":
             raise InputError(
                 'integrator, reflection, power, kappa and alpha shape a PML, and have no use with absorber="supergrid"'
@@ -111,4 +114,6 @@ class Spline(Method):
             neighbours=self.neighbours or default_neighbours(problem.dtype),
             integrator=self.integrator,
             smoothing=self.smoothing,
+            closes=not request.is_former,
+            laminates=not request.is_former,
         )

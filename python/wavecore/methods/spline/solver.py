@@ -1,27 +1,26 @@
 """The local spline method's grid and coefficients."""
 
-import functools
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import special
 
 from wavecore import _core
 from wavecore.media import properties
-from wavecore.media.properties import Quantity
 from wavecore.methods.absorbing import pml
 from wavecore.methods.base import DiscreteProblem, Solver
-from wavecore.methods.grid import absorbers, velocity_stress
+from wavecore.methods.grid import absorbers, advice, velocity_stress
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
-from wavecore.methods.grid.layout import in_3d, make_block, node_density, node_values
+from wavecore.methods.grid.layout import in_3d, make_block
 from wavecore.methods.grid.stability import limiting_speed
+from wavecore.methods.operators import SourceTerm
 from wavecore.methods.resolution import resolution
-from wavecore.methods.spline import ends
-from wavecore.numerics.grid import Box, Grid
+from wavecore.methods.spline import closure, ends, weighing
+from wavecore.methods.spline.medium import NodeMedium
 from wavecore.numerics.interpolation import SUBLATTICES, Line, mirrored_line
 from wavecore.parallel.team import Team
+from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
 from wavecore.support.records import record
 from wavecore.support.types import Array
@@ -30,6 +29,9 @@ _POINTS_NEEDED = 5.5  # for a phase error of 1%
 # The derivative's highest wavenumber is the root of 3 inside, but a solid's free face carries a mode of its own.
 _HIGHEST_AT_A_FREE_FACE = 1.935
 _RELEASE_1_FREE_STEP = 0.96
+_THINNEST_CLOSED = 13  # nodes of a block, which must hold the closure's tail
+_NEAREST = 4.0  # cells from a point source
+ERRORS = advice.ErrorLaw(order=4, per_wavelength=5.0, at_face=4.5, at_jump=7.0, per_jump=3.0, on_jump=8.0)
 # Flat to sixth order for long waves, and zero to fourth at the grid scale, where the spurious grid mode lives.
 _POINT_FILTER = tuple(np.array([3, -8, -12, 72, 146, 72, -12, -8, 3]) / 256)
 
@@ -56,36 +58,11 @@ def euler(stretch: pml.Stretch, dt: float) -> tuple[Array, Array, Array]:
 RECURSIONS = {"strang": strang, "euler": euler}
 
 
-def _smoothed(values: Array, axes: Iterable[int]) -> Array:
-    for axis in axes:
-        before = (slice(None),) * axis
-        values = 0.25 * (values[*before, 2:] + values[*before, :-2]) + 0.5 * values[*before, 1:-1]
-    return values
-
-
-def _widened(box: Box) -> Box:
-    return tuple(range(part.start - 1, part.stop + 1) for part in box)
-
-
-def smoothed_values(
-    problem: Problem, grid: Grid, smoothing: bool, quantity: Quantity, box: Box, dtype: DTypeLike
-) -> Array:
-    """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the spurious grid mode."""
-    if not smoothing or problem.summary.inside.uniform:
-        return node_values(problem, grid, quantity, box, dtype)
-    return _smoothed(node_values(problem, grid, quantity, _widened(box), dtype), range(grid.ndim))
-
-
-def smoothed_density(problem: Problem, grid: Grid, smoothing: bool, axis: int, box: Box, dtype: DTypeLike) -> Array:
-    """For motion along an axis. Across it a fluid slips, so there it is the buoyancy that is smoothed."""
-    if not smoothing or problem.summary.inside.uniform:
-        rho = node_density(problem, grid, axis, box, dtype)
-        # Rounded as below, so that a change in one node changes no bit elsewhere.
-        return 1 / (1 / rho) if smoothing and not problem.elastic else rho
-    rho = node_density(problem, grid, axis, _widened(box), dtype)
-    if problem.elastic:
-        return _smoothed(rho, range(grid.ndim))
-    return _smoothed(1 / _smoothed(1 / rho, (other for other in range(grid.ndim) if other != axis)), [axis])
+def _warnings(problem: Problem, spacing: Sequence[float], is_coarse: bool) -> Iterator[str]:
+    yield from advice.near_source_warnings(problem, spacing, _NEAREST)
+    yield from advice.stress_warnings(problem, spacing, weighing.REACH, with_moments=False)
+    if not is_coarse:
+        yield from ERRORS.warnings(problem, max(spacing), "Spline")
 
 
 @record("spline grid")
@@ -94,20 +71,31 @@ class SplineGrid(GridDiscretisation):
     neighbours: int
     integrator: str
     smoothing: bool
+    # The first release had a free face of second order, and isotropic means at jumps.
+    closes: bool = False
+    laminates: bool = False
+
+    def is_closed(self, problem: Problem, axis: int, side: int) -> bool:
+        """Whether a face has the closure."""
+        has_room = self.layout(problem).grid.shape[axis] >= closure.NODES
+        return self.closes and has_room and problem.elastic and problem.faces[axis][side] == "free"
 
     def load(self, problem: Problem, ranks: int, team: Team) -> DiscreteProblem:
         layout, ndim, spacing = self.layout(problem), problem.ndim, self.grid.spacing
         taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
-        medium = (problem, self.grid, self.smoothing)
-        values, density = functools.partial(smoothed_values, *medium), functools.partial(smoothed_density, *medium)
-        speed = limiting_speed(problem, self.grid, taps, values, density, team)
+        medium = NodeMedium(problem, self.grid, self.smoothing)
+        values = medium.least_compliance if self.laminates and problem.elastic else medium.values
+        speed = limiting_speed(problem, self.grid, taps, values, medium.density, team)
+        closed = np.array([any(self.is_closed(problem, axis, side) for side in (0, 1)) for axis in range(ndim)])
         free = np.array([problem.elastic and "free" in kinds for kinds in problem.faces])
         highest = np.where(free & (not self.as_release_1), _HIGHEST_AT_A_FREE_FACE, np.sqrt(3))
-        limit = 2 / (speed * np.linalg.norm(highest / spacing))
+        limit = 2 / (speed * np.linalg.norm(np.where(closed, closure.HIGHEST, highest) / spacing))
         if self.as_release_1 and free.any():
             limit *= _RELEASE_1_FREE_STEP
         points, warnings = resolution(problem, max(spacing), _POINTS_NEEDED, "Spline")
-        decomposition = layout.decompose(ranks, thinnest=self.neighbours + 1, end=2, layer_cost=1.3)
+        warnings += _warnings(problem, spacing, is_coarse=bool(warnings))
+        thinnest = max(self.neighbours + 1, _THINNEST_CLOSED * bool(closed.any()))
+        decomposition = layout.decompose(ranks, thinnest=thinnest, end=2, layer_cost=1.3)
         fields = velocity_stress.field_count(problem)
         arrays, block = fields + (3 if problem.elastic else 1 + ndim), decomposition.largest_block
         scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
@@ -138,6 +126,7 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
     def __init__(self, discrete: SplineProblem, dt: float, team: Team) -> None:
         problem, layout, chosen = discrete.problem, discrete.layout, discrete.discretisation
         super().__init__(discrete, chosen.ranges, dt, team)
+        self._chosen = chosen
         axes = absorbers.make_axes(layout, self.box, dt, RECURSIONS[chosen.integrator])
         unused = [[_core.SplineEnd([], [])] * 2] * 3
         tables = [
@@ -149,7 +138,11 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         self.stepper = _core.spline(
             problem.dtype, block, self.spec(axes), scales, junction, in_3d(tables, [unused] * 2)
         )
-        self._fill(chosen.smoothing)
+        self._medium = NodeMedium(problem, layout.grid, chosen.smoothing)
+        self._has_laminates = chosen.laminates and problem.elastic and not problem.summary.inside.uniform
+        self._fill()
+        if self._has_laminates and (found := list(self._laminates())):
+            _core.set_laminates(self.stepper, *(np.concatenate(part) for part in zip(*found, strict=True)))
 
     def _differentiated(self, axis: int) -> tuple[list[int], list[int]]:
         """By component, the stresses and then the velocities that have a derivative along an axis."""
@@ -166,6 +159,8 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
 
     def _end(self, field: int, axis: int, side: int) -> ends.End:
         kind, is_velocity = self.layout.faces[axis][side], field < self.ndim
+        if self._chosen.is_closed(self.problem, axis, side):
+            return "closed velocity" if is_velocity else "closed stress"
         if self.problem.elastic and kind == "free":
             return "natural" if is_velocity else "traction"
         if self.problem.elastic and kind == "rigid":
@@ -174,30 +169,80 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
 
     def _ends(self, field: int, axis: int) -> list[_core.SplineEnd]:
         kinds = [self._end(field, axis, side) for side in (0, 1)]
-        count = min(
-            ends.EXACT_NODES // 2 if self.problem.dtype == np.float32 else ends.EXACT_NODES, len(self.box[axis])
-        )
+        single = closure.NODES if any(kind.startswith("closed") for kind in kinds) else ends.EXACT_NODES // 2
+        count = min(single if self.problem.dtype == np.float32 else ends.EXACT_NODES, len(self.box[axis]))
         faces = (ends.face(kinds[side], kinds[1 - side], self.layout.grid.shape[axis], count) for side in (0, 1))
-        return [_core.SplineEnd(inflow.tolist(), extra.tolist()) for inflow, extra in faces]
+        return [_core.SplineEnd(inflow.tolist(), extra.ravel().tolist()) for inflow, extra in faces]
 
     def buoyancy_name(self, axis: int) -> str:
         return "buoyancy" if self.problem.elastic else super().buoyancy_name(axis)
 
-    def _fill(self, smoothing: bool) -> None:
+    def _fill(self) -> None:
         arrays = {name: self.squeezed(values) for name, values in self.stepper.coefficients().items()}
-        medium, dtype = (self.problem, self.layout.grid, smoothing), self.problem.dtype
+        medium, dtype = self._medium, self.problem.dtype
         moduli = {"lambda": properties.compliance} | (
             {"mu": properties.shear_compliance} if self.problem.elastic else {}
         )
         for box, place in self.slabs():
             for name, axis in {self.buoyancy_name(axis): axis for axis in range(self.ndim)}.items():
-                np.divide(self.buoyancy_unit, smoothed_density(*medium, axis, box, dtype), out=arrays[name][place])
+                np.divide(self.buoyancy_unit, medium.density(axis, box, dtype), out=arrays[name][place])
             for name, quantity in moduli.items():
-                np.divide(self.modulus_unit, smoothed_values(*medium, quantity, box, dtype), out=arrays[name][place])
+                np.divide(self.modulus_unit, medium.values(quantity, box, dtype), out=arrays[name][place])
             if self.problem.elastic:
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
         for _, _, wall in self.walls(*(("rigid",) if self.problem.elastic else ("free", "absorbing"))):
             arrays["buoyancy" if self.problem.elastic else "lambda"][wall] = 0
+
+    def _laminates(self) -> Iterator[tuple[Array, Array]]:
+        for box, place in self.slabs():
+            if found := self._medium.corrections(box):
+                index, change = found
+                node, target, source = np.nonzero(np.abs(change) > 1e-7)
+                own = in_3d(list((index[node] + [part.start for part in place]).T), 0 * node)
+                yield (
+                    np.c_[self.ndim + target, self.ndim + source, *own, 0 * node, 0 * node],
+                    change[node, target, source],
+                )
+
+    def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
+        yield from super().source_operator(batch)
+        if batch.moments is None or batch.is_spread or not self._has_laminates:
+            return
+        jumps, deltas = self._jumps(batch.positions), self.deltas(self.ndim, batch)
+        nodes = deltas.points[:, :: 4 - self.ndim] + [part.start for part in self.box]
+        added = np.zeros((len(nodes), self.sums - self.ndim))
+        for row in np.intersect1d(np.flatnonzero(np.isfinite(jumps)), deltas.rows):
+            own = slice(*np.searchsorted(deltas.rows, (row, row + 1)))
+            first, last = nodes[own].min(axis=0), nodes[own].max(axis=0)
+            box = tuple(range(a, b + 1) for a, b in zip(first, last, strict=True))
+            found = self._medium.added_moments(batch.positions[row], batch.moments[row], jumps[row], box)
+            added[own] = found[*(nodes[own] - first).T]
+        for n, values in enumerate(added.T):
+            yield SourceTerm(self.ndim + n, deltas.scaled(-self.dt * values), "derivative")
+
+    def _jumps(self, points: Array) -> Array:
+        return advice.nearest_jumps(self.problem, points, weighing.REACH * self.layout.grid.spacing[-1])
+
+    def weights_along(self, field: int, axis: int, coordinates: Array, points: Array | None) -> tuple[Array, Array]:
+        start, usual = super().weights_along(field, axis, coordinates, points)
+        index, last = self.layout.index(axis, coordinates), self.layout.grid.shape[axis] - 1
+        if points is not None and axis == self.ndim - 1 and self._chosen.laminates and self._chosen.smoothing:
+            jumps = self._jumps(points)
+            near = np.flatnonzero(np.isfinite(jumps) & (start > 0) & (start + weighing.WIDTH < last))
+            jump = self.layout.index(axis, jumps[near])
+            usual[near] = weighing.at_jump(usual[near], index[near] - start[near], jump - start[near])
+        for side in (side for side in (0, 1) if self._chosen.is_closed(self.problem, axis, side)):
+            depth = np.abs(index - side * last)
+            near = np.flatnonzero(depth < weighing.WIDTH / 2 - 1)
+            start[near] = side * (last + 1 - weighing.WIDTH)
+            usual[near] = weighing.at_face(depth[near], field < self.ndim)[:, :: 1 - 2 * side]
+        return start, usual
+
+    def quadrature(self, field: int, axis: int) -> Array:
+        shares = super().quadrature(field, axis)
+        for side in (side for side in (0, 1) if self._chosen.is_closed(self.problem, axis, side)):
+            shares[:: 1 - 2 * side][: closure.ROWS] = closure.weights(closure.ROWS)
+        return shares
 
     def line(self, field: int, axis: int) -> Line:
         low, high = (

@@ -1,4 +1,4 @@
-"""Regenerates every measured figure in docs/. It takes about four hours on two cores."""
+"""Regenerates every measured figure in docs/. It takes about five hours on two cores."""
 
 import subprocess
 import sys
@@ -13,6 +13,7 @@ SCRIPTS = (
     "accuracy",
     "absorbers",
     "mapped",
+    "defaults",
     "paper_spline",
     "paper_dfdm",
     "paper_curvilinear",

@@ -20,7 +20,7 @@ _SILENT = 1e-3  # of the strongest component at the same receiver
 _ROWS = 12
 _CURES = {
     "grid": "give the method more points_per_wavelength",
-    "absorbing layers": "widen them with Boundaries(width=...), or make the model larger",
+    "absorbing layers": "widen the layers with Boundaries(width=...), or make the model larger",
     "method": "the two methods disagree by more than a finer grid explains; compare their traces",
 }
 
@@ -72,24 +72,21 @@ class Check:
         return plot_errors(self.errors, self.causes, runs, name, receiver, path)
 
     def __str__(self) -> str:
-        ranked, result = self._ranked(), self.result
-        lines = [
-            f"checked    {result.stats.method}",
-            f"against    {self.reference.stats.method}, with {self.reference.stats.unknowns:,} unknowns",
-            f"and        {self.second.stats.method if self.second else 'no second method: none takes it without doubt'}",
+        ranked, result, finer = self._ranked(), self.result, self.reference.stats
+        second = self.second.stats.method if self.second else "none takes this problem without a warning"
+        rows = [
+            ("method", result.stats.method),
+            ("finer run", f"{finer.unknowns:,} unknowns"),
+            ("second method", second),
         ]
-        if not ranked:
-            return "\n".join([*lines, "no trace has any signal; make the duration longer"])
-        lines.append(
-            f"error      {_percent(ranked[len(ranked) // 2][0])} at the median of {len(ranked):,} traces. The worst:"
-        )
+        median = f"{_percent(ranked[len(ranked) // 2][0])} in the median of {len(ranked):,} traces" if ranked else ""
+        rows.append(("error", f"{median}. The worst:" if ranked else "no trace has signal; make the duration longer"))
         for error, name, n in ranked[:_ROWS]:
             label = result.receiver_names[n] if result.receiver_names else f"receiver {n}"
-            lines.append(
-                f"{_percent(error):>9}  {name} at {label} {format_point(result.receivers[n])}: {self.causes[name][n]}"
-            )
-        error, name, n = ranked[0]
-        return "\n".join([*lines, *[f"to improve {_CURES[self.causes[name][n]]}"] * (error > 0.01)])
+            place = format_point(result.receivers[n].round(2))
+            rows.append((f"{_percent(error):>9}", f"{name} at {label} {place}: {self.causes[name][n]}"))
+        rows += [("advice", _CURES[self.causes[name][n]]) for error, name, n in ranked[:1] if error > 0.01]
+        return "\n".join(f"{name:<14} {text}" for name, text in rows)
 
 
 def _percent(share: float) -> str:

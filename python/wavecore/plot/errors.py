@@ -27,6 +27,8 @@ def _errors(axes: Axes, errors: Mapping[str, Array], causes: Mapping[str, Sequen
         keys.append(Line2D([], [], color="grey", marker=marker, linestyle="", label=name))
     axes.axhline(1, color="grey", linewidth=0.8, linestyle=":")
     axes.set(xlabel="receiver", ylabel="estimated error (%)", yscale="log", title="Each trace, by its likely cause")
+    low, high = np.log10(axes.get_ylim())
+    axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend(handles=keys, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

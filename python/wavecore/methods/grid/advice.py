@@ -78,7 +78,8 @@ class ErrorLaw:
         per_wavelength L / N^order + (anywhere + at_face + at_jump + per_jump J + on_jump) / N^2
 
     `at_face` counts where a solid has a free face, and `at_jump` where there is a jump under the sources. J is the
-    greatest such jump in a solid, as a logarithm, and `on_jump` counts if a source is beside one. The factors are fitted to the sweep of `bench/defaults.py`.
+    greatest such jump in a solid, as a logarithm, and `on_jump` counts if a source is beside one. The factors are
+    fitted to the sweep of `bench/defaults.py`.
     """
 
     order: int

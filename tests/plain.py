@@ -48,10 +48,10 @@ class PlainFilter:
         return stretched
 
 
-def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred):
+def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, laminates=None):
     """Four steps from random fields, in the stepper and in numpy. `matrix(field, axis)` is a dense derivative.
 
-    `zeros(field, axis)` lists the planes that hold no value.
+    `zeros(field, axis)` lists the planes that hold no value, and `laminates` adds to each node's change of stress.
     """
     layout, stepper, ndim, elastic = solver.layout, solver.stepper, solver.ndim, solver.problem.elastic
     c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
@@ -98,7 +98,7 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred):
             shear = sum(derivative(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
             force = derivative(solver.normals[a * elastic], a) + shear
             update(a, c[solver.buoyancy_name(a)] * force - (dissipated(a) if step else 0))
-        strain_rates = [derivative(a, a) for a in range(ndim)]
+        strain_rates, earlier = [derivative(a, a) for a in range(ndim)], np.array(fields[ndim:])
         for a, (field, own) in enumerate(zip(solver.normals, strain_rates, strict=False)):
             in_plane = own_extra * own + other_extra * (sum(strain_rates[:-1]) - own) if a < ndim - 1 else 0
             update(field, c["lambda"] * sum(strain_rates) + 2 * c.get("mu", 0) * own + in_plane)
@@ -108,6 +108,8 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred):
                 c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"]
                 * (derivative(a, b) + derivative(b, a)),
             )
+        if laminates is not None:
+            fields[ndim:] = fields[ndim:] + np.einsum("...ij,j...->i...", laminates, fields[ndim:] - earlier)
         if elastic and staggered:
             excess = sum(free[a] * fields[n] for a, n in enumerate(solver.normals))
             excess *= c["lambda"] / (free.sum(0) * c["lambda"] + 2 * c["mu"])

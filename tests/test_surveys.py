@@ -16,12 +16,16 @@ def test_shots_equal_single_runs_and_share_their_set_up(subject, workers, tmp_pa
         "wavecore.driver.surveys.build_solver", lambda *arguments: builds.append(1) or run.build_solver(*arguments)
     )
     model, shots = subject.model((400, 200)), wc.fixed_spread(subject.source((0, 0)), POSITIONS, [(10, 100), (390, 20)])
-    paths = wc.survey(model, shots, 0.3, tmp_path, method=subject.method, workers=workers)
+    options = {"method": subject.method}
+    if "grid" not in subject.supports:
+        # A mesh is refined at the sources that have receivers near, which in a survey are those of all its shots.
+        options["plan"] = wc.plan(model, [shot.sources[0] for shot in shots], shots[0].receivers, 0.3, **options)
+    paths = wc.survey(model, shots, 0.3, tmp_path, workers=workers, **options)
     assert 1 <= len(builds) <= workers
     for shot, path in zip(shots, paths, strict=True):
         np.testing.assert_array_equal(
             stacked(wc.load(path)),
-            stacked(wc.simulate(model, shot.sources, shot.receivers, 0.3, method=subject.method)),
+            stacked(wc.simulate(model, shot.sources, shot.receivers, 0.3, **options)),
         )
 
 

@@ -44,7 +44,11 @@ def test_a_plan_and_a_closed_box_and_no_source():
     initial = {"p": lambda x, z: np.exp(-((x - 200) ** 2 + (z - 150) ** 2) / 1800)}
     plan = wc.plan(model, [], [(300, 100)], 0.2, boundaries=box, initial=initial)
     found = wc.check(model, [], [(300, 100)], 0.2, plan=plan)
-    assert found.errors["p"][0] < 0.01 and found.causes["p"] == ("grid",) and found.second is None
+    assert (
+        found.errors["p"][0] < 0.01
+        and found.causes["p"] == ("grid",)
+        and found.second.stats.method.startswith("Spline")
+    )
 
 
 def test_a_trace_with_no_signal_has_no_estimate():

@@ -9,7 +9,8 @@ import wavecore as wc
 from plain import FACES, assert_close, random_model
 from support import RICKER, late_share, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
-from wavecore.methods.curvilinear.solver import node_medium, pair_means
+from wavecore.media.laminate import voigt_pairs
+from wavecore.methods.curvilinear.cells import averaged_moduli
 
 METHOD = wc.Curvilinear()
 FREE = wc.Boundaries(*["free"] * 6)
@@ -23,7 +24,7 @@ def plain_system(solver):
     """The mass, and the stiffness and damping matrices, from the energy's definition. Unknowns are by component."""
     mesh, layout, ndim = solver.mesh, solver.layout, solver.ndim
     shape, axes = layout.grid.shape, range(ndim)
-    rho, lam, mu = node_medium(solver.problem, mesh, layout.grid.box)
+    rho, mu, node_lambda, cell_lambda, cut, rest = averaged_moduli(solver.problem, mesh, layout.grid.box)
 
     def on_axis(matrix, axis, others=sparse.eye_array):
         total = sparse.eye_array(1)
@@ -75,9 +76,7 @@ def plain_system(solver):
             ],
             z,
         )
-        shear, negative = (
-            sparse.diags_array((available * volume * m).ravel() / 2**ndim) for m in (mu, np.minimum(lam, 0))
-        )
+        shear, negative = (sparse.diags_array((available * volume * m).ravel() / 2**ndim) for m in (mu, node_lambda))
         trace = sum(part.T @ shear @ part for part in d)
         stiffness += sparse.block_array(
             [[d[j].T @ shear @ d[i] + d[i].T @ negative @ d[j] + (i == j) * trace for j in axes] for i in axes]
@@ -93,10 +92,13 @@ def plain_system(solver):
         )
         for a, n in enumerate(shape)
     ]
-    divergence = sparse.hstack(gradient(edges, z, cells))
-    stiffness += (
-        divergence.T @ sparse.diags_array((volume[cells] * pair_means(np.maximum(lam, 0), axes)).ravel()) @ divergence
-    )
+    d, pairs = gradient(edges, z, cells), voigt_pairs(ndim)
+    moduli = np.multiply.outer(cell_lambda, np.outer(*[[i == j for i, j in pairs]] * 2))
+    if cut:
+        moduli[cut] += rest
+    strains = [sparse.hstack([d[j] if c == i else d[i] if c == j else 0 * d[0] for c in axes]) for i, j in pairs]
+    for m, n in np.ndindex(len(pairs), len(pairs)):
+        stiffness += strains[m].T @ sparse.diags_array((volume * moduli[..., m, n])[cells].ravel()) @ strains[n]
     inverse_mass = 1 / mass
     for _, _, wall in solver.walls("absorbing", "rigid"):
         inverse_mass[wall] = 0
@@ -230,6 +232,7 @@ def test_reciprocity_on_a_hill_in_3d(method, tmp_path):
     np.testing.assert_allclose(there.ground_points, top)
 
 
+@quietly()
 def test_the_peak_ground_velocity_is_that_of_the_traces():
     model = hill_model(5.0)
     result = wc.simulate(

@@ -335,10 +335,12 @@ def test_no_face_falls_near_a_source_in_water(position):
     assert misfit(result.traces["p"], wc.analytic.acoustic(source, receivers, result.times, 2000)) < 0.01
 
 
-def test_a_face_that_cannot_move_is_warned_of():
-    model = wc.LayeredModel([1500, 1550], interfaces=[210], size=(600, 600))
-    (warning,) = wc.plan(model, wc.PressureSource((300, 200), RICKER), [], 1, method=wc.DFDM(), record="vz").warnings
-    assert "from a face within the fluid" in warning
+def test_a_source_beside_a_face_between_fluids_sends_no_wave_along_it():
+    model = wc.LayeredModel([1500, 1550], interfaces=[210], size=(600, 400))
+    shot = wc.PressureSource((100, 200), RICKER), [(500, 212), (450, 195)]
+    result = wc.simulate(model, *shot, 0.5, method=wc.DFDM(), record=["p", "vx"], sample_interval=0.01)
+    exact = wc.analytic.layered(*shot, result.times, model)
+    assert max(misfit(traces, exact[name]) for name, traces in result.traces.items()) < 0.01
 
 
 def test_a_tilted_medium_is_the_upright_one_turned():

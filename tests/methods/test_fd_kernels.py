@@ -148,7 +148,8 @@ def compare_staggered(solver):
 
 
 @pytest.mark.parametrize("size", [(200, 370), (120, 110, 370)])
-def test_staggered_with_cut_cells(isa, size):
+def test_staggered_with_cut_cells(isa, size, monkeypatch):
+    monkeypatch.setattr("wavecore.methods.fd.placement._STRONG", np.inf)
     model = wc.LayeredModel([2000, 3500, 2500], [900, 2000, 1500], interfaces=[3, 222], size=size, spacing=10)
     source = wc.Force([50] * len(size), RICKER, [1] * len(size))
     _, solver = solver_for(model, source, boundaries=wc.Boundaries(top="free", width=4), dtype="float64")

@@ -104,7 +104,7 @@ def test_slow_rock_at_depth_in_a_grid_keeps_fine_rows():
 
 
 def test_the_automatic_grid_is_finer_for_a_long_surface_wave():
-    short, long = (wc.plan(layers(ROCK, size=(x, 400)), PUSH, [], 1, boundaries=FREE_TOP) for x in (2000, 40000))
+    short, long = (wc.plan(layers(ROCK, size=(x, 400)), PUSH, [], 1, boundaries=FREE_TOP) for x in (2000, 80000))
     assert long.spacing[0] < 0.6 * short.spacing[0]
 
 

@@ -5,7 +5,8 @@ from scipy.interpolate import CubicSpline
 import pulse
 import wavecore as wc
 from plain import FACES_BY_ABSORBER, compare_velocity_stress, random_model
-from support import RICKER, solver_for, stacked
+from support import RICKER, quietly, solver_for, stacked
+from wavecore.methods.spline import closure
 from wavecore.methods.spline.solver import RECURSIONS
 
 
@@ -44,12 +45,38 @@ def test_bad_arguments():
         wc.plan(model, wc.PressureSource((50, 50), RICKER), [], 1, method=wc.Spline())
 
 
+def closed_derivative(size, ends):
+    """A mirror's images of the endless taps, and the closure's change to them."""
+    endless, weights = closure.endless(3 * size - 2)[size - 1 : 2 * size - 1], np.ones(size)
+    matrix = endless[:, size - 1 : 2 * size - 1].copy()
+    for end, step in zip(ends, (1, -1), strict=True):
+        own = matrix[::step, ::step]
+        if end.startswith("closed"):
+            own += step * closure.change(size)
+            own[0, 0] += step * (end == "closed stress")
+            weights[::step] *= closure.weights(size)
+        else:
+            own[:, 1:] += (1 if end == "even" else -1) * endless[::step, ::step][:, size - 2 :: -1]
+            own[:, 0] *= end == "even"
+    return matrix / weights[:, None]
+
+
+def test_the_closure_sums_by_parts_and_differentiates_quadratics():
+    x, weights = np.arange(60.0), closure.weights(60)
+    q = closure.endless(60) + closure.change(60)
+    assert np.abs(q + q.T + np.diag(x == 0)).max() < 1e-15 and weights.min() > 0.3
+    np.testing.assert_allclose((q @ (x - 3) ** 2 / weights)[:25], 2 * (x[:25] - 3), atol=1e-10)
+    assert 0.99 < np.linalg.norm(q / np.sqrt(np.outer(weights, weights)), 2) / closure.HIGHEST < 1
+
+
 def dense_derivative(size, ends):
     """From the spline's tridiagonal system, with each end's own row."""
     left, right = (
         4 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1),
         3 * (np.eye(size, k=1) - np.eye(size, k=-1)),
     )
+    if any(end.startswith("closed") for end in ends):
+        return closed_derivative(size, ends)
     if "traction" in ends:
         weights = np.r_[0.5, np.ones(size - 2), 0.5]
         partner = [{"traction": "natural", "even": "odd", "odd": "even"}[end] for end in ends]
@@ -95,7 +122,12 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
             if end == "odd" and any(field in group for group in solver._differentiated(axis))
         ]
 
-    compare_velocity_stress(solver, matrix, zeros, RECURSIONS[integrator])
+    laminates = None
+    if elastic:
+        laminates = np.zeros((*solver.layout.grid.shape, *[solver.sums - len(shape)] * 2))
+        nodes, matrices = solver._medium.corrections(solver.box)
+        laminates[*nodes.T] = matrices
+    compare_velocity_stress(solver, matrix, zeros, RECURSIONS[integrator], laminates)
 
 
 PULSE = {
@@ -122,6 +154,7 @@ def test_either_integrator_absorbs(integrator):
     assert wc.analytic.misfit(result.traces["p"], wc.analytic.acoustic(source, [(450, 300)], result.times, 2000)) < 2e-3
 
 
+@quietly()
 def test_no_spurious_grid_mode_runs_ahead_of_the_wave():
     model = wc.LayeredModel([2000, 3000], interfaces=[331], size=(2400, 600), spacing=10)
     result = wc.simulate(model, wc.PressureSource((103, 300), RICKER), [(2300, 305)], 1.4, method=wc.Spline())

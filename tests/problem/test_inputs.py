@@ -197,6 +197,7 @@ def test_any_kind_of_array_gives_the_same_traces(subject, tmp_path):
 
 
 @subjects("2D", slow="fd-conventional")
+@quietly()
 def test_receivers_keep_their_order(subject):
     model, source = subject.model((400, 300)), subject.source((200, 150))
     places = np.random.default_rng(0).uniform(0, 300, (50, 2))

@@ -7,7 +7,7 @@ import pytest
 
 import wavecore as wc
 from released import version_1
-from support import stacked
+from support import quietly, stacked
 from wavecore.analytic import misfit
 from wavecore.methods.sem.modal import Modes
 
@@ -19,6 +19,7 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", version_1.RUNS)
+@quietly()
 def test_a_checkpoint_resumes_on_the_grid_that_wrote_it(name):
     def stop_soon(done, total):
         reports.append(done)

@@ -26,6 +26,7 @@ def exact_error(subject, model, source, receivers, duration, **options):
 
 @subjects("2D")
 @pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
+@quietly()
 def test_point_source_in_2d(subject, dtype, assert_within_tolerance):
     error = exact_error(subject, subject.model(SIZE), subject.source(SOURCE), RECEIVERS, 0.95, dtype=dtype)
     assert_within_tolerance(error)

@@ -4,7 +4,7 @@ import pytest
 
 import references
 import wavecore as wc
-from support import subjects
+from support import quietly, subjects
 
 
 @subjects("2D", elastic=False)
@@ -14,6 +14,7 @@ def test_fullspace_acoustic(data, subject, assert_within_tolerance):
 
 
 @subjects("2D", elastic=True)
+@quietly()
 def test_fullspace_force(data, subject, assert_within_tolerance):
     assert_within_tolerance(references.fullspace_force(data, subject.method, 49 / subject.points, subject.thick()))
 
@@ -27,9 +28,9 @@ def test_sea_floor(data):
     assert references.fluid_solid(data, wc.FD(), 2.0) < 0.03
 
 
-def test_lamb_converges_with_splines(data):
-    coarse, fine = (references.lamb(data, wc.Spline(), spacing) for spacing in (4.0, 2.0))
-    assert fine < min(0.08, coarse / 3)
+@pytest.mark.parametrize("spacing", [4.0, pytest.param(2.0, marks=pytest.mark.slow)])
+def test_lamb_with_splines(data, spacing):
+    assert references.lamb(data, wc.Spline(), spacing) < 0.01
 
 
 def test_dfdm_with_its_defaults(data):
@@ -39,6 +40,7 @@ def test_dfdm_with_its_defaults(data):
 
 
 @pytest.mark.parametrize("spacing", [2.5, pytest.param(1.25, marks=pytest.mark.slow)])
+@quietly()
 def test_lamb_on_its_slope_with_the_curvilinear_mesh(data, spacing):
     assert references.lamb(data, wc.Curvilinear(), spacing, slope=10.0) < 0.05
 

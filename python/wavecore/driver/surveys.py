@@ -86,7 +86,7 @@ def survey(
         InstabilityError: if a field grows without bound.
 
     Example:
-        >>> shots = wc.fixed_spread(source, wc.line((100, 20), (500, 20), 3), receivers)
+        >>> shots = wc.fixed_spread(source, wc.line((100, 80), (500, 80), 3), receivers)
         >>> [path.name for path in wc.survey(model, shots, 0.4, "shots")]
         ['shot_00000.h5', 'shot_00001.h5', 'shot_00002.h5']
     """

@@ -182,7 +182,7 @@ class Block:
         }
         if self._is_anisotropic:
             values["stiffness"] = anisotropy.checked_stiffness(given := value("stiffness"), place)
-            values["_out_of_plane"] = anisotropy.out_of_plane(given)
+            values["out_of_plane_row"] = anisotropy.out_of_plane(given)
             values["vp"], values["vs"] = anisotropy.speed_range(values["stiffness"], values["rho"])
         try:
             values = {name: np.broadcast_to(array, shape + PROPERTIES[name].shape) for name, array in values.items()}

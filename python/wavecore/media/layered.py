@@ -129,7 +129,7 @@ class LayeredModel(Medium):
         if model.ndim != 2:
             raise InputError("an anisotropic model must be 2D")
         model._values["stiffness"], model.features = matrices, model.features | {Feature.ANISOTROPY}
-        model._values["_out_of_plane"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
+        model._values["out_of_plane_row"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
         return model
 
     def __repr__(self) -> str:
@@ -153,7 +153,7 @@ class LayeredModel(Medium):
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
             horizontal = Surface.survey_points(self.lower[:-1], self.upper[:-1])
-            values = {name: found for name, found in self._values.items() if name != "_out_of_plane"}
+            values = {name: found for name, found in self._values.items() if name != "out_of_plane_row"}
             yield self.lower, self.upper, self.grid, values, self._depths(horizontal), self.ground(horizontal)
 
     def interface_shapes(self) -> list[Array]:

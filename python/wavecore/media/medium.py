@@ -110,10 +110,6 @@ class Medium(ABC):
         """The same, but interpolated if the medium is gridded."""
         return self.sample(points)
 
-    def blend(self, points: Array) -> Material:
-        """The same, but a grid's compliances and density are interpolated, so that their sums over depth stay."""
-        return self.sample(points)
-
     def local(self, points: Array) -> Material:
         """What a source or receiver lies in: interpolated where a grid is smooth, and on its own side of a jump."""
         return self.sample(points)

@@ -17,6 +17,7 @@ from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Medium, Shift
 from wavecore.media.properties import (
     SCALARS,
+    Interpolated,
     Material,
     Quantity,
     averaged,
@@ -146,7 +147,7 @@ class Model(Medium):
         vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
         model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
         model._tensors["stiffness"] = TensorVolume(matrices, model.grid, "stiffness")
-        model._tensors["_out_of_plane"] = TensorVolume(anisotropy.out_of_plane(stiffness), model.grid, "stiffness")
+        model._tensors["out_of_plane_row"] = TensorVolume(anisotropy.out_of_plane(stiffness), model.grid, "stiffness")
         model.features |= {Feature.ANISOTROPY}
         return model
 
@@ -309,14 +310,12 @@ class Model(Medium):
         return self.grid.position(nodes)
 
     def interpolate(self, points: Array) -> Material:
-        return self._sampled(lambda volume: volume.interpolate(points))
-
-    def blend(self, points: Array) -> Material:
-        if self._tensors or all(volume.is_constant for volume in self._volumes.values()):
-            return self.interpolate(points)
-        return averaged(
-            lambda quantity: interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
+        return Interpolated(
+            self._sampled(lambda volume: volume.interpolate(points)), functools.partial(self._at, points)
         )
+
+    def _at(self, points: Array, quantity: Quantity) -> Array:
+        return interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
 
     def local(self, points: Array) -> Material:
         return self.sample(points) if self.sea_floor else self._sampled(lambda volume: volume.reconstruct(points))
@@ -337,7 +336,7 @@ class Model(Medium):
         def at(index: Array) -> Array:
             depths = self.origin[-1] + index[..., None] * step
             points = np.concatenate([np.broadcast_to(horizontal, (*index.shape, self.ndim - 1)), depths], axis=-1)
-            return interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
+            return self._at(points, quantity)
 
         step = self.spacing[-1]
         nodes, shares = overlaps(((top + bottom) / 2 - self.origin[-1]) / step, (bottom - top) / step, self.shape[-1])
@@ -345,10 +344,11 @@ class Model(Medium):
 
     def normals(self, points: Array, spacing: Sequence[float]) -> Array:
         steps, corners = np.maximum(spacing, self.spacing), np.array([*itertools.product((-1, 0, 1), repeat=self.ndim)])
-        material = self.blend(points[:, None] + corners * steps)
         # Differences along each axis, smoothed along the others, so that a staircase gives its mean slope.
         taps = corners / 2.0 ** np.abs(corners).sum(axis=1, keepdims=True) / steps
-        values = np.array([quantity(material) for quantity in (compliance, shear_compliance)])
+        values = np.array(
+            [self._at(points[:, None] + corners * steps, quantity) for quantity in (compliance, shear_compliance)]
+        )
         return laminate.normals(np.moveaxis(values / values.max(axis=-1, keepdims=True) @ taps, -1, 0))
 
     def jumps_near(self, points: Array, reach: float) -> tuple[Array, Array]:

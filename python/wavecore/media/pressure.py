@@ -19,7 +19,7 @@ def per_dilatation(material: Material) -> Array:
 def per_strain(material: Material) -> Array:
     """In 2D, p = sum_ij weights_ij d_j u_i."""
     if material.is_anisotropic:
-        return -(material.stiffness[..., :2, :].sum(axis=-2) + material._out_of_plane[..., 0, :])[..., VOIGT] / 3
+        return -(material.stiffness[..., :2, :].sum(axis=-2) + material.out_of_plane_row[..., 0, :])[..., VOIGT] / 3
     return per_dilatation(material)[..., None, None] * np.eye(2)
 
 

@@ -53,6 +53,18 @@ class Material:
 Quantity = Callable[[Material], Array]
 
 
+class Interpolated(Material):
+    """Between the nodes of a grid. What adds up over a cell must be interpolated itself, or its sum would change."""
+
+    def __init__(self, material: Material, of: Callable[[Quantity], Array]) -> None:
+        super().__init__(lambda name: getattr(material, name), material.is_anisotropic, material._ndim)
+        self.of = of
+
+
+def summable(material: Material, quantity: Quantity) -> Array:
+    return material.of(quantity) if isinstance(material, Interpolated) else quantity(material)
+
+
 def density(material: Material) -> Array:
     return material.rho
 
@@ -126,10 +138,10 @@ PROPERTIES = {
         "kg/m³", "density", ("density",), default=1000.0, averaging=Averaging(density, lambda means: means("rho"))
     ),
     "stiffness": Property("Pa", "pressure", shape=(3, 3)),
-    "_out_of_plane": Property("Pa", "pressure", shape=(1, 3)),  # the row of a 2D stiffness that gives stress_yy
+    "out_of_plane_row": Property("Pa", "pressure", shape=(1, 3)),  # the row of a 2D stiffness that gives stress_yy
 }
 SCALARS = {name: row for name, row in PROPERTIES.items() if not row.shape}
-_PUBLIC = [name for name in PROPERTIES if not name.startswith("_")]
+_PUBLIC = [*SCALARS, "stiffness"]
 
 
 def averaged(mean: Callable[[Quantity], Array]) -> Material:

@@ -144,7 +144,7 @@ class Volume:
         return self.at_nodes(self.grid.nearest(points))
 
     def reconstruct(self, points: Array) -> Array:
-        """From the nearest node along its lesser slopes (minmod): second order where smooth, and sharp at a jump."""
+        """As `interpolate`; but beside a jump, from the nearest node along its lesser slopes (minmod)."""
         nodes, last = self.grid.nearest(points), np.subtract(self.grid.shape, 1)
         offsets, own = np.clip(self.grid.index(points), 0, last) - nodes, self.at_nodes(nodes)
         values = own.copy()
@@ -152,7 +152,8 @@ class Volume:
             first = np.where(step, np.clip(nodes - 1, 0, np.maximum(last - 2, 0)), nodes)
             slopes = np.diff([self.at_nodes(np.minimum(first + n * step, last)) for n in range(3)], axis=0)
             values += offsets[..., axis] * np.median([*slopes, 0 * own], axis=0)
-        return values
+        smooth = self.interpolate(points)
+        return np.where(np.abs(smooth - values) <= 0.01 * np.abs(values), smooth, values)
 
     def interpolate(self, points: Array) -> Array:
         """Multilinear, and constant along the normal outside the grid."""

@@ -60,7 +60,7 @@ class Averages:
         self._share = _LEEWAY / np.maximum(np.max(worst, axis=0), _LEEWAY)
 
     def _plain_and_change(self, quantity: Quantity) -> tuple[Array, Array]:
-        (first, second), values = self._rules, quantity(self._material)
+        (first, second), values = self._rules, properties.summable(self._material, quantity)
         # As changes from one sample, so that a uniform element keeps every bit.
         base, rest = values[..., :1, :1], values - values[..., :1, :1]
         plain = first.mean @ rest @ second.mean.T

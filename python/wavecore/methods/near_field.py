@@ -17,6 +17,8 @@ from wavecore.support.types import Array
 
 # Each such source cuts a whole row and column of elements, so more than these would refine all the mesh.
 _MOST_SOURCES = 4
+# A spread of so many receivers is expected to pass by its source, and that share of its traces is muted as a rule.
+_SPREAD, _INNERMOST = 20, 0.15
 _MARGIN = 0.75  # of the way to the nearest receiver
 
 
@@ -67,7 +69,8 @@ def with_edges(limits: Sequence[float], around: Sequence[tuple[float, float]]) -
 def near_field_warnings(problem: Problem, suffer: Callable[[Source, Array], Array], cure: str) -> Iterator[str]:
     """`suffer` tells which of a source's receivers do."""
     for source, receivers in pairs(problem):
-        if len(near := receivers[suffer(source, receivers)]):
+        near = receivers[suffer(source, receivers)]
+        if len(near) > _INNERMOST * len(receivers) * (len(receivers) >= _SPREAD):
             others = f", and so are {len(near) - 1} more" if len(near) > 1 else ""
             yield (
                 f"the receiver at {format_point(near[0])} m is {np.linalg.norm(near[0] - source.position):.3g} m from "

@@ -101,8 +101,11 @@ def averaged_moduli(problem: Problem, mesh: Mesh, box: Box) -> Moduli:
 
 
 def bounding_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
-    """Density, lambda and mu on a box of nodes, of a medium that is nowhere slower than any cell there."""
+    """Density, lambda and mu of the cells around each node of a box. No laminate is stiffer than its plain mean."""
     means = CellMeans(problem, mesh, tuple(range(part.start - 1, part.stop) for part in box))
-    rho, mu = means.mean(properties.density), means.mean(properties.shear_modulus)
-    lam, mu = (around(values / rho, np.maximum) for values in (means.mean(properties.p_modulus) - 2 * mu, mu))
-    return np.ones_like(mu), lam, mu
+    mu = means.mean(properties.shear_modulus)
+    return (
+        around(means.mean(properties.density)),
+        around(np.maximum(means.mean(properties.p_modulus) - 2 * mu, 0)),
+        around(mu),
+    )

@@ -13,7 +13,7 @@ from wavecore.methods.absorbing.layer import each
 from wavecore.methods.absorbing.release_1 import is_published
 from wavecore.methods.absorbing.supergrid import dissipated_limit
 from wavecore.methods.base import DiscreteProblem, Solver
-from wavecore.methods.curvilinear.cells import bounding_medium
+from wavecore.methods.curvilinear.cells import around, bounding_medium
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
 from wavecore.methods.grid import advice
@@ -140,6 +140,14 @@ def _distinct_boxes(problem: Problem, mesh: Mesh, team: Team) -> Iterator[Box]:
         yield from slabs(box, problem.model.slab_axis, team.rank, team.size)
 
 
+def _felt_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
+    """As `bounding_medium`, where the nodes take the medium's values."""
+    rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box))
+    core = (slice(1, -1),) * mesh.ndim
+    mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in range(mesh.ndim)], axis=0)
+    return rho[core], around(around(np.maximum(lam, 0))), mu
+
+
 def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float, averages: bool) -> tuple[float, float, float]:
     """A quarter of the largest squared frequency that any node of a box can have; the part of it that stretching
     all axes but one would leave; and the longest edge there that lies in the model.
@@ -148,12 +156,8 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float, averages: b
     for the moduli that a node feels through its edges and cells.
     """
     axes, spacing = range(mesh.ndim), mesh.layout.grid.spacing
-    rho, lam, mu = (bounding_medium if averages else node_medium)(
-        problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box)
-    )
-    core = (slice(1, -1),) * mesh.ndim
-    mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in axes], axis=0)
-    lam = corner * pair_means(np.maximum(lam, 0), (*axes, *axes))
+    rho, lam, mu = (bounding_medium if averages else _felt_medium)(problem, mesh, box)
+    lam = corner * lam
     curved = box[-1].start < mesh.curved_levels
     local = mesh.columns(box if curved else tuple(part[:1] for part in box))
     normals, volume = mesh.metric(*local)
@@ -162,8 +166,8 @@ def _extremes(problem: Problem, mesh: Mesh, box: Box, corner: float, averages: b
         for a in axes
     ]
     largest = np.max([sum(np.abs(entry) for entry in row) for row in gram], axis=0)
-    highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho[core] * volume**2)
-    shear = (mesh.ndim - 1) * mu * np.min([gram[a][a] for a in axes], axis=0) / (rho[core] * volume**2)
+    highest = ((lam + mu) * largest + mu * sum(gram[a][a] for a in axes)) / (rho * volume**2)
+    shear = (mesh.ndim - 1) * mu * np.min([gram[a][a] for a in axes], axis=0) / (rho * volume**2)
     layout = mesh.layout
     in_model = functools.reduce(
         np.multiply,

@@ -84,7 +84,7 @@ def _within(model: Medium, top: Surface | None, bottom: Surface | None, points: 
         if surface:
             limit = surface(points[..., :1]) + sign * step * (0.5 if surface.is_flat else 1.25)
             points[..., 1] = sign * np.maximum(sign * points[..., 1], sign * limit)
-    return model.blend(points)
+    return model.interpolate(points)
 
 
 def _jumps(problem: Problem, thinnest: float) -> tuple[tuple[float, ...], ...]:
@@ -111,7 +111,6 @@ class LayeredCuts:
     columns: tuple[float, ...] = ()
     rows: tuple[tuple[float, ...], ...] = ()  # as shares of each layer's thickness
     jumps: tuple[tuple[float, ...], ...] = ()  # the depths, from side to side, of those in a grid that it follows
-    blends: bool = False  # whether a grid's compliances are interpolated, and not its speeds
 
     def layers(self, model: Medium) -> list[tuple[Depth, Depth, Callable[[Array], Material]]]:
         """Each one's top, bottom and material."""
@@ -120,7 +119,7 @@ class LayeredCuts:
             return lambda x: np.full(x.shape[:-1], depth)
 
         limits: list[Depth] = [model.ground if model.elevation else level(self.top), level(self.bottom)]
-        materials: list[Callable[[Array], Material]] = [model.blend if self.blends else model.interpolate]
+        materials: list[Callable[[Array], Material]] = [model.interpolate]
         if self.jumps and not isinstance(model, LayeredModel):
             surfaces = [Surface(depths, model.lower[:1], model.upper[:1], "") for depths in self.jumps]
             limits[1:1] = surfaces
@@ -159,7 +158,7 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         inside = sum(bool((interface(x) < model.upper[1]).any()) for interface in model.interfaces[above:])
     cuts = LayeredCuts(float(lower[1]), float(upper[1]), above, inside + 1)
     if not is_former:
-        cuts = replace(cuts, jumps=_jumps(problem, step(problem.summary.inside.slowest)), blends=True)
+        cuts = replace(cuts, jumps=_jumps(problem, step(problem.summary.inside.slowest)))
     shares = np.linspace(0, 1, 129)
     speeds, rows = [], []
     for top, bottom, material in cuts.layers(model):

@@ -77,7 +77,7 @@ class ErrorLaw:
 
         per_wavelength L / N^order + (anywhere + at_face + at_jump + per_jump J + on_jump) / N^2
 
-    `at_face` counts where a solid has a free face, and `at_jump` where there is a jump under the sources. J is the
+    `at_face` counts for a moment just under free ground, and `at_jump` if there is a jump under the sources. J is the
     greatest such jump in a solid, as a logarithm, and `on_jump` counts if a source is beside one. The factors are
     fitted to the sweep of `bench/defaults.py`.
     """
@@ -101,7 +101,9 @@ class ErrorLaw:
         local = self.anywhere + self.at_jump * (jump > _FELT)
         if problem.elastic:
             local += self.per_jump * jump + self.on_jump * is_beside
-            local += self.at_face * (jump <= _FELT and "free" in problem.faces[-1])
+            moments = np.reshape([s.position for s in problem.sources if isinstance(s, MomentTensor)], (-1, model.ndim))
+            is_shallow = (moments[:, -1] - model.ground(moments[:, :-1]) < problem.spacing_for(2)).any()
+            local += self.at_face * bool(is_shallow and problem.faces[-1][0] == "free")
         return self.per_wavelength * path / problem.spacing_for(1), local
 
     def _points(self, terms: tuple[float, float], error: float) -> float:

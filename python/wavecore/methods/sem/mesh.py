@@ -151,16 +151,16 @@ class Mesh:
     def _sample(self, strips: range) -> tuple[Array, Array, Array]:
         x, z, part, model = self.x, self.z, slice(strips.start, strips.stop), self.problem.model
         areas = x.local_weights[part, :, None, None] * z.local_weights
+        # Just inside each element, so that an edge on an interface takes each side's own medium.
+        inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
+        across, down = next(inset)[part, :, None, None], next(inset)
+        material = model.interpolate(self._points(across, down))
+        buoyancy = areas / material.rho
+        mass, along_x, along_z = found = np.array([buoyancy / material.vp**2, buoyancy, buoyancy])
         if self.averages and not self.problem.summary.inside.uniform and not is_followed(model):
-            mass, along_x, along_z = areas * np.stack([self._averaged(strip) for strip in strips], axis=1)
-        else:
-            # Just inside each element, so that an edge on an interface takes each side's own medium.
-            inset = (row.local_positions - 1e-7 * row.halves * row.element.nodes for row in (x, z))
-            across, down = next(inset)[part, :, None, None], next(inset)
-            points = np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), model.lower, model.upper)
-            material = model.interpolate(points)
-            along_x = along_z = areas / material.rho
-            mass = along_x / material.vp**2
+            for n, strip in enumerate(strips):
+                varies, means = self._averaged(strip)
+                found[:, n][:, :, varies] = areas[n][:, varies] * means
         return z.assemble(mass), z.assemble(along_x) / x.halves[part, None] ** 2, along_z / z.halves**2
 
     @cached_property
@@ -174,24 +174,26 @@ class Mesh:
             Rule.of(lambda at: element.values(2 * at - 1), (element.nodes + 1) / 2, element.weights, n) for n in counts
         ]
 
-    def _averaged(self, strip: int) -> Array:
-        """Compliance, and buoyancy along x and z, each as [node, element, node]."""
-        x, z, model = self.x, self.z, self.problem.model
-        across, down = (
-            row.edges[:-1, None] + 2 * row.halves * r.samples for row, r in zip((x, z), self._rules, strict=True)
-        )
-        if isinstance(model, Model):
-            # No node from beyond an interface is mixed in.
+    def _points(self, across: Array, down: Array) -> Array:
+        """`down` has a row for each element. No node of a grid from beyond an interface is to be mixed in."""
+        model = self.problem.model
+        if self.averages and isinstance(model, Model):
             limits = np.array([-np.inf, *self.interfaces, np.inf])
-            below, inset = np.searchsorted(limits, down[:, :1]), model.spacing[-1] / 2
+            below, inset = np.searchsorted(limits, down[..., :1]), model.spacing[-1] / 2
             down = np.clip(down, limits[below - 1] + inset, limits[below] - inset)
-        points = np.stack(np.broadcast_arrays(across[strip, :, None], down[:, None]), axis=-1)
-        averages = Averages(
-            model.blend(np.clip(points, model.lower, model.upper)), self._rules[0], self._rules[1], is_solid=False
-        )
+        return np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), model.lower, model.upper)
+
+    def _averaged(self, strip: int) -> tuple[Array, Array]:
+        """Which elements of a strip vary; their compliance, and buoyancy along x and z, as [node, element, node]."""
+        x, z, (first, second) = self.x, self.z, self._rules
+        across = x.edges[strip] + 2 * x.halves[strip] * first.samples
+        points = self._points(across[:, None], (z.edges[:-1, None] + 2 * z.halves * second.samples)[:, None])
+        averages = Averages(self.problem.model.interpolate(points), first, second, is_solid=False)
         gradients = np.eye(2) / np.c_[np.full(z.count, x.halves[strip, 0]), z.halves][:, None, None, None]
-        buoyancy = averages.buoyancy(gradients)
-        return np.swapaxes([averages.mean(properties.compliance), buoyancy[..., 0, 0], buoyancy[..., 1, 1]], 1, 2)
+        buoyancy, compliance = averages.buoyancy(gradients), averages.mean(properties.compliance)
+        means = np.array([compliance, buoyancy[..., 0, 0], buoyancy[..., 1, 1]])
+        varies = np.ptp(means, axis=(2, 3)).any(axis=0)
+        return varies, np.swapaxes(means[:, varies], 1, 2)
 
     def mass(self, strips: range) -> Array:
         """On all nodes of some strips, with the neighbours' shares."""
@@ -229,7 +231,7 @@ def level_jumps(problem: Problem, thinnest: float) -> list[float]:
 def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:
     """Whether a point source in an element with these sides is felt at these distances along each axis."""
     shares = offsets / sides
-    return (shares.max(axis=1) < 1.15) & ((shares.min(axis=1) < 3 / degree) | (shares.max(axis=1) < 5 / degree))
+    return (shares.max(axis=1) < 1.15) & ((shares.min(axis=1) < 2 / degree) | (shares.max(axis=1) < 5 / degree))
 
 
 def enclose_sources(problem: Problem, degree: int, points_per_wavelength: float) -> list[Enclosure]:

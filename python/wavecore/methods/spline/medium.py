@@ -63,9 +63,13 @@ class NodeMedium:
         return functools.cache(lambda quantity: self.values(quantity, box, np.float64))
 
     def _normals(self, points: Array) -> Array:
-        """Beyond the model's faces its layers run on."""
+        """Beyond a face the layers run on along its normal, as the mirror behind an absorbing layer needs."""
         model = self.problem.model
-        return model.normals(np.clip(points, model.lower, model.upper), self.grid.spacing)
+        inside = np.clip(points, model.lower, model.upper)
+        normal = model.normals(inside, self.grid.spacing) + 1e-12
+        normal *= np.where((np.abs(points - inside) > model.tolerance).T, 1e-30, 1)
+        lengths = np.linalg.norm(normal, axis=0)
+        return np.where(lengths > 1e-20, normal / lengths, np.eye(len(normal))[:, :1])
 
     def corrections(self, box: Box) -> tuple[Array, Array] | None:
         """The nodes of a box that lie at a jump, and the matrices that give, from the stresses of the isotropic mean

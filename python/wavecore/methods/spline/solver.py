@@ -197,7 +197,7 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         for box, place in self.slabs():
             if found := self._medium.corrections(box):
                 index, change = found
-                node, target, source = np.nonzero(np.abs(change) > 1e-7)
+                node, target, source = np.nonzero(np.abs(change) > 1e-14)
                 own = in_3d(list((index[node] + [part.start for part in place]).T), 0 * node)
                 yield (
                     np.c_[self.ndim + target, self.ndim + source, *own, 0 * node, 0 * node],
@@ -238,15 +238,12 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
             usual[near] = weighing.at_face(depth[near], field < self.ndim)[:, :: 1 - 2 * side]
         return start, usual
 
-    def quadrature(self, field: int, axis: int) -> Array:
-        shares = super().quadrature(field, axis)
-        for side in (side for side in (0, 1) if self._chosen.is_closed(self.problem, axis, side)):
-            shares[:: 1 - 2 * side][: closure.ROWS] = closure.weights(closure.ROWS)
-        return shares
-
     def line(self, field: int, axis: int) -> Line:
         low, high = (
             SUBLATTICES if self.problem.elastic and kind != "absorbing" else self.parity(field, axis, side)
             for side, kind in enumerate(self.layout.faces[axis])
         )
-        return replace(mirrored_line(self.layout.grid.shape[axis], False, (low, high), 6), smoothing=_POINT_FILTER)
+        line = mirrored_line(self.layout.grid.shape[axis], False, (low, high), 6)
+        for side in (side for side in (0, 1) if self._chosen.is_closed(self.problem, axis, side)):
+            line.quadrature[:: 1 - 2 * side][: closure.ROWS] = closure.weights(closure.ROWS)
+        return replace(line, smoothing=_POINT_FILTER)

@@ -13,6 +13,7 @@ from wavecore.methods.operators import Operation, Timing
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import batches
 from wavecore.problem.geometry import Shot
+from wavecore.problem.moments import radiating
 from wavecore.problem.wavelets import TimeFunction
 from wavecore.support.types import Array
 
@@ -33,7 +34,7 @@ def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, A
     """Each entry's field, point and channel; its weight; and each channel's signal."""
     channels: dict[Operation, dict[TimeFunction, int]] = defaultdict(dict)
     places, weights, count = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)], 0
-    for batch in batches(shot.sources):
+    for batch in batches(radiating(setup.problem, shot.sources)):
         by_operation: dict[Operation, Array] = {}
         for term in solver.source_operator(batch):
             if term.operation not in by_operation:

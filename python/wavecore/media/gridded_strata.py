@@ -34,7 +34,11 @@ def smoothed(steps: Array) -> Array:
     # A mirror at the sides would bend a slope, so the trend is kept apart.
     nodes = np.c_[np.ones(steps.size), np.indices(steps.shape).reshape(steps.ndim, -1).T]
     plane = (nodes @ np.linalg.lstsq(nodes, steps.ravel())[0]).reshape(steps.shape)
-    surface = plane + gaussian_filter(steps - plane, 16, mode="reflect")
+    surface = plane
+    # Ever finer bends, but only near where the steps show that the surface so far is wrong.
+    for width in np.repeat([32, 16, 8, 4, 2], 3):
+        missed = gaussian_filter(np.maximum(np.abs(steps - surface) - 0.52, 0), 2 * width, mode="reflect")
+        surface = surface + np.minimum(100 * missed, 1) * gaussian_filter(steps - surface, width, mode="reflect")
     for width in np.repeat([12, 6, 3, 1.5, 0.8], 4):
         excess = np.clip(surface, steps - _LEEWAY, steps + _LEEWAY) - surface
         surface += 1.5 * gaussian_filter(excess, width, mode="reflect")

@@ -7,6 +7,7 @@ import numpy as np
 from wavecore.media.properties import PROPERTIES
 from wavecore.media.summary import Extremes
 from wavecore.problem.boundaries import face_names
+from wavecore.problem.moments import weak_moments
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import PressureSource
 from wavecore.support.types import Array
@@ -31,6 +32,7 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
             f"{0.5 / problem.max_frequency:.3g} s or less, not {sample_interval:g} s"
         )
     yield from _onsets(problem)
+    yield from weak_moments(problem)
     monopoles = [
         source.position for source in problem.sources if isinstance(source, PressureSource) and not source.spread
     ]

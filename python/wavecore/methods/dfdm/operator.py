@@ -88,25 +88,39 @@ class Operator:
             return 0.5 if solid == other else float(solid)
         return float(element.walls[face] == ("rigid" if self.scalar else "free"))
 
-    def pressure_weights(self, index: int, axis: int, kind: int, reference: Array) -> Array:
-        """Those that read a fluid's pressure along an axis, and so also place a source of it.
+    def weights(self, index: int, axis: int, kind: int, reference: Array, is_pressure: bool) -> Array:
+        """Those that read a field along an axis, and so also place a source of it.
 
-        A mode with no gradient across the face lives on each free face, and on those between fluids unless a penalty
-        ties them. It runs along the face without spreading, so the weights are changed to leave it out. At a free
-        face the change is a multiple of the pressure there, which is zero.
+        A mode with no slope across the face lives on each face between like elements, and on a fluid's free ones. In a
+        fluid it runs along the face without spreading. Elsewhere a penalty ties it, but a point source in a small
+        element still works it loose. So the weights are changed to leave it out. For pressure at a free face the change
+        is a multiple of its value there, which is zero.
         """
         element, basis = self.elements[index], self.bases[index][axis]
-        weights, faces = basis.values(kind, reference), (2 * axis, 2 * axis + 1)
-        is_free = [not element.links[face] and element.walls[face] == "free" for face in faces]
-        is_loose = not self.scalar or basis.spans <= _FEW_SPANS
-        sides = [side for side in (0, 1) if is_free[side] or (is_loose and self.alpha(index, faces[side]) == 0.5)]
-        if kind or element.extremes.elastic or not (self.deflates and sides):
+        weights, is_fluid = basis.values(kind, reference), not element.extremes.elastic
+        if kind or not self.deflates:
+            return weights
+        is_free, sides = [], []
+        for side, face in enumerate((2 * axis, 2 * axis + 1)):
+            link = element.links[face]
+            is_free.append(is_fluid and is_pressure and not link and element.walls[face] == "free")
+            is_small = link and basis.spans <= _FEW_SPANS and (is_fluid or self._is_seamless(index, face))
+            if is_free[side] or (self.alpha(index, face) == 0.5 and (is_small or (is_fluid and not self.scalar))):
+                sides.append(side)
+        if not sides:
             return weights
         modes = basis.face_modes(sides)
-        changes = np.array(
-            [basis.ends(0)[side] if is_free[side] else mode for side, mode in zip(sides, modes, strict=True)]
-        )
+        changes = np.where(np.array(is_free)[sides, None], basis.ends(0)[sides], modes)
         return weights - weights @ modes.T @ np.linalg.solve(changes @ modes.T, changes)
+
+    def _is_seamless(self, index: int, face: int) -> bool:
+        """Whether the face is a cut through one medium."""
+        link = self.elements[index].links[face]
+        assert link
+        own, other = (
+            self.elements[n].patch.material(self.elements[n].edge(f)[8:9]) for n, f in ((index, face), link[:2])
+        )
+        return not any(self.elements[link.element].layers) and bool(np.allclose(own.stiffness, other.stiffness, 1e-3))
 
     def transfer(self, index: int, face: int, kind: int) -> Array:
         link = self.elements[index].links[face]

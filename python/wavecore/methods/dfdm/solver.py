@@ -59,23 +59,26 @@ class DfdmSolver(Solver):
     def _values(self, points: Array, vectors: Array) -> Iterator[Part]:
         """The sum over both copies of vectors . u."""
         for index, rows, reference in self._by_element(points):
-            operator, jacobian = self.operator, self._patches[index].jacobian(reference)
             for copy in (0, 1):
-                kinds, own = kinds_of(copy), vectors[rows]
-                plain = [
-                    b.values(kind, at) for b, kind, at in zip(operator.bases[index], kinds, reference.T, strict=True)
-                ]
-                parts = [(own, plain)]
-                if operator.deflates and not operator.elements[index].extremes.elastic:
-                    # Along a face a fluid moves as its pressure changes, and so it holds the same modes.
-                    tangent = jacobian[..., kinds.index(1)]
-                    tangent = tangent / np.linalg.norm(tangent, axis=1, keepdims=True)
-                    along = own if operator.scalar else tangent * (tangent * own).sum(axis=1, keepdims=True)
-                    deflated = [operator.pressure_weights(index, a, kinds[a], reference[:, a]) for a in (0, 1)]
-                    parts = [(own - along, plain), (along, deflated)]
-                for factors, (first, second) in parts:
+                for factors, (first, second) in self._value_weights(index, kinds_of(copy), reference, vectors[rows]):
                     for component in np.flatnonzero(factors.any(axis=0)).tolist():
                         yield index, copy, component, rows, (first * factors[:, component, None], second)
+
+    def _value_weights(
+        self, index: int, kinds: tuple[int, int], reference: Array, vectors: Array
+    ) -> list[tuple[Array, list[Array]]]:
+        """Parts of the vectors, each with its weights along both axes."""
+        operator = self.operator
+        if operator.elements[index].extremes.elastic or not operator.deflates:
+            return [(vectors, [operator.bases[index][a].values(kinds[a], reference[:, a]) for a in (0, 1)])]
+        # Along a face a fluid moves as its pressure changes.
+        tangent = self._patches[index].jacobian(reference)[..., kinds.index(1)]
+        tangent = tangent / np.linalg.norm(tangent, axis=1, keepdims=True)
+        along = vectors if operator.scalar else tangent * (tangent * vectors).sum(axis=1, keepdims=True)
+        return [
+            (part, [operator.weights(index, a, kinds[a], reference[:, a], is_pressure) for a in (0, 1)])
+            for part, is_pressure in ((vectors - along, False), (along, True))
+        ]
 
     def _strains(self, points: Array, tensors: Array) -> Iterator[Part]:
         """The sum over both grids of tensors : grad u, with the faces' terms as the stepper has them."""
@@ -95,7 +98,7 @@ class DfdmSolver(Solver):
         """
         operator = self.operator
         basis = operator.bases[index][axis]
-        delta, beside = (operator.pressure_weights(index, a, grid, reference[:, a]) for a in (axis, 1 - axis))
+        delta, beside = (operator.weights(index, a, grid, reference[:, a], True) for a in (axis, 1 - axis))
         own = delta @ basis.derivative(grid)
         for side in (0, 1):
             face, lifted = 2 * axis + side, (2 * side - 1) * (delta @ basis.ends(grid)[side])[:, None]

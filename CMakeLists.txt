@@ -45,7 +45,10 @@ list(FILTER kernels INCLUDE REGEX "_kernel\\.cpp$")
 list(FILTER sources EXCLUDE REGEX "_kernel\\.cpp$")
 
 set(instruction_sets baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(WAVECORE_SANITIZE)
+  # One copy takes minutes to instrument. The widest vectors are the likeliest to overrun an array.
+  set(flags_baseline -march=native)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND instruction_sets avx2 avx512)
   set(flags_avx2 -mavx2 -mfma)
   set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)

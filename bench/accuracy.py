@@ -72,4 +72,5 @@ def loh1() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(exact, reflections, third_party, loh1)
+    with support.quietly():
+        run_parts(exact, reflections, third_party, loh1)

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 import wavecore as wc
-from report import publish, run_parts
+from report import DOCS, draw_example, publish, run_parts
 
 # isort: split
 import flat_layers
@@ -72,5 +72,9 @@ def check() -> None:
     publish("check", ["method", "traces", "median of estimate over error", "within a factor of 3"], rows)
 
 
+def example() -> None:
+    draw_example(DOCS / "accuracy.md", "check.png")
+
+
 if __name__ == "__main__":
-    run_parts(sweep, check)
+    run_parts(sweep, check, example)

@@ -29,7 +29,7 @@ def interfaces() -> None:
 def hill() -> None:
     contenders = {
         "`FD()`, 100 m": (wc.FD(), 100.0, None),
-        "`FD()`, 100 m, 10 cells": (wc.FD(), 100.0, 10),
+        "`FD(4)`, 100 m, 10 cells": (wc.FD(4), 100.0, 10),
         "`Curvilinear()`, 37.5 m, 20 cells": (wc.Curvilinear(), 37.5, 20),
     }
     best: dict[str, float] = collections.defaultdict(lambda: np.inf)

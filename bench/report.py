@@ -1,8 +1,11 @@
 """Prints a benchmark's table, and with --write puts it into the docs between its markers."""
 
+import contextlib
 import os
 import re
+import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -39,6 +42,14 @@ def timed(call: Callable[[], T]) -> tuple[float, T]:
 def picture(name: str) -> Path:
     folder = DOCS / "images" if "--write" in sys.argv else Path.cwd()
     return folder / name
+
+
+def draw_example(page: Path, name: str) -> None:
+    """Runs the first Python block of a page, and keeps the picture that it leaves."""
+    target = picture(name)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[0], {})
+        shutil.copy(name, target)
 
 
 def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

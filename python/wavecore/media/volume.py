@@ -3,7 +3,7 @@
 import math
 import mmap
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -176,12 +176,17 @@ class Volume:
 
     def _evaluate(self, box: Box) -> Array:
         axes = [along(self.grid.coordinates(axis, part), axis, len(box)) for axis, part in enumerate(box)]
-        values = checks.real_array(self.data(*np.broadcast_arrays(*axes)), f"what the function {self.name} returns")
-        if values.shape not in ((), box_shape(box)):
-            raise InputError(
-                f"the function {self.name} got coordinates of shape {box_shape(box)} and returned {values.shape}"
-            )
-        return values.reshape(values.shape or (1,) * len(box))
+        return self.called(np.broadcast_arrays(*axes))
+
+    def called(self, coordinates: Sequence[Array]) -> Array:
+        """For a volume that is a function."""
+        values, shape = (
+            checks.real_array(self.data(*coordinates), f"what the function {self.name} returns"),
+            coordinates[0].shape,
+        )
+        if values.shape not in ((), shape):
+            raise InputError(f"the function {self.name} got coordinates of shape {shape} and returned {values.shape}")
+        return values.reshape(values.shape or (1,) * len(shape))
 
 
 class TensorVolume:

@@ -74,7 +74,7 @@ def weak_moments(problem: Problem) -> Iterator[str]:
         if not (is_on and is_free) and strong < _WEAK * np.linalg.norm(source.tensor):
             yield (
                 f"the moment at {format_point(source.position)} m works mostly across the "
-                f"{'ground' if is_free else 'sea floor'} just over it, and so radiates weakly. Its traces may be off by "
-                "a tenth; check() tells how far"
+                f"{'ground' if is_free else 'sea floor'} just over it, and so radiates weakly. Its traces may be off "
+                "by a tenth; check() tells how far"
             )
             return

@@ -22,7 +22,7 @@ from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block, node_values
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Stencils
-from wavecore.numerics.grid import Box, along, as_slices, box_shape, slabs, within
+from wavecore.numerics.grid import Box, along, box_shape, slabs, within
 from wavecore.numerics.interpolation import NOTHING, Line, mirrored_line
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import SourceBatch
@@ -276,9 +276,4 @@ class CurvilinearSolver(GridSolver):
         return box, pressure.per_dilatation(material) * divergence
 
     def peak_ground_velocity(self) -> Array:
-        box, nodes = self.snapshot_box(1)
-        whole = np.zeros(self.layout.inner.shape[:-1])
-        if all(nodes) and box[-1].start == 0:
-            squared = self.stepper.field(self.ndim)[:, 0].reshape(box_shape(self.box[:-1]))
-            whole[as_slices(box[:-1])] = np.sqrt(squared[within(nodes[:-1], self.box[:-1])], dtype=np.float64) / self.dt
-        return whole
+        return self.peaks_on_ground(self.ndim) / self.dt

@@ -20,14 +20,13 @@ from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.solver import SNAPSHOT_WIDTH
 from wavecore.methods.grid.velocity_stress import keeps_displacement
-from wavecore.methods.operators import Entries, Operation, SourceTerm, Stencils
+from wavecore.methods.operators import Entries, Stencils
 from wavecore.numerics import closure, stencils
-from wavecore.numerics.grid import Box, Grid, along, as_slices, box_shape, slabs, within
+from wavecore.numerics.grid import Box, Grid, along, box_shape, slabs, within
 from wavecore.numerics.interpolation import NOTHING, Line, apply_along, open_line
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import SourceBatch
 from wavecore.support import checks
-from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 # The widest interior of the collocated derivative that has code of its own.
@@ -56,6 +55,7 @@ class Sections:
 
 class MappedSolver(StaggeredSolver):
     cells: MappedCells
+    _keeps_rows = True
 
     def __init__(
         self,
@@ -274,21 +274,6 @@ class MappedSolver(StaggeredSolver):
             axes.append((start - part.start, weights / sizes))
         return Stencils.of(field, rows, axes, shares / self.cell).entries(self.stepper.field(field).shape)
 
-    def source_term(
-        self,
-        field: int,
-        batch: SourceBatch,
-        strengths: Array,
-        coefficient: str | None = None,
-        operation: Operation = "value",
-    ) -> SourceTerm:
-        term = super().source_term(field, batch, strengths, coefficient, operation)
-        if coefficient:
-            return term
-        # A coefficient would hold the cell's volume.
-        points = list(term.entries.points.T[:: 4 - self.ndim])
-        return replace(term, entries=term.entries.scaled(1 / self.volumes_at(field, points)))
-
     def locate(self, field: int, point: Sequence[int]) -> Array:
         box = tuple(part[n : n + 1] for part, n in zip(self.box, point[:: 4 - self.ndim], strict=True))
         return self.cells.points(box, self.cells.shift()).ravel()
@@ -297,9 +282,6 @@ class MappedSolver(StaggeredSolver):
         """The nodes are those of whole columns."""
         parts, nodes = super().snapshot_box(stride)
         return (*parts[:-1], self._sections.grid.strided(stride).box[-1]), (*nodes[:-1], self.box[-1])
-
-    def on_nodes(self, field: int, stride: int, keeps_rows: bool = True) -> Array:
-        return super().on_nodes(field, stride, keeps_rows)
 
     def _resampler(self, line: Line, horizontal: Array | None, levels: Array) -> sparse.csr_array:
         """From the rows of some columns, end to end, to the snapshots' levels; with no columns, of any one."""
@@ -339,14 +321,7 @@ class MappedSolver(StaggeredSolver):
         return box, np.concatenate(list(parts)).reshape(box_shape(box))
 
     def peak_ground_velocity(self) -> Array:
-        (box, nodes), whole = self.snapshot_box(1), np.zeros(self.layout.inner.shape[:-1])
-        if all(nodes):
-            field = self.sums + self.ndim * keeps_displacement(self.problem)
-            squared = self.stepper.field(field)[:, 0].reshape(box_shape(self.box[:-1]))
-            whole[as_slices(box[:-1])] = (
-                np.sqrt(squared[within(nodes[:-1], self.box[:-1])], dtype=float) / self.impedance
-            )
-        return whole
+        return self.peaks_on_ground(self.sums + self.ndim * keeps_displacement(self.problem)) / self.impedance
 
     def initial_slabs(self, name: str, field: int) -> Iterator[tuple[tuple[slice, ...], Array]]:
         data, model, last = self.problem.initial[name], self.problem.model, self.ndim - 1
@@ -366,13 +341,8 @@ class MappedSolver(StaggeredSolver):
     def _given_at(self, volume: Volume, field: int, box: Box, points: Array) -> Array:
         given, model = volume.grid, self.problem.model
         if callable(volume.data):
-            places = np.moveaxis(np.clip(points, model.lower, model.upper), -1, 0)
-            values = checks.finite_array(volume.data(*places), f"what the function {volume.name} returns")
-            if values.shape not in ((), box_shape(box)):
-                raise InputError(
-                    f"the function {volume.name} got coordinates of shape {box_shape(box)} and returned {values.shape}"
-                )
-            return values
+            places = list(np.moveaxis(np.clip(points, model.lower, model.upper), -1, 0))
+            return checks.finite_array(volume.called(places), f"what the function {volume.name} returns")
         if (columns := self.resampled(volume, field, box[:-1])) is None:
             return np.zeros(1)
         index = np.clip(given.index(points)[..., -1], 0, given.shape[-1] - 1)

@@ -249,10 +249,6 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             along_layers = self._in_plane[int(other != axis), points[-1]] * (max(axis, other) < self.ndim - 1)
             yield field, self.arrays["lambda"][points] + own + along_layers
 
-    def volumes_at(self, field: int, points: Sequence[Array]) -> Array | float:
-        """As `Cells.volumes`, at some of a field's points of the block or its halo."""
-        return 1.0
-
     def _terms(self, moves: contacts.Moves, axis: int, velocity: int, stress: int) -> Iterator[Terms]:
         """The corrections to one derivative of a velocity, and to the force that is its transpose."""
         if not len(moves.rows):

@@ -12,7 +12,7 @@ from wavecore.methods.base import Solver
 from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import in_3d
 from wavecore.methods.operators import Entries, Operation, SourceTerm, Stencils
-from wavecore.numerics.grid import Box, box_shape, slabs, within
+from wavecore.numerics.grid import Box, as_slices, box_shape, slabs, within
 from wavecore.numerics.interpolation import Line, apply_along, open_line
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import SourceBatch
@@ -25,6 +25,8 @@ SNAPSHOT_WIDTH = 4
 
 
 class GridSolver(Solver):
+    _keeps_rows = False  # whether `on_nodes` leaves the last axis as it is
+
     def __init__(self, discrete: GridProblem, dt: float, team: Team) -> None:
         self.problem, layout, self.dt = discrete.problem, discrete.layout, dt
         self.layout, self.box = layout, discrete.decomposition.box(team.rank)
@@ -98,6 +100,10 @@ class GridSolver(Solver):
             axes.append((first - part.start, total))
         return Stencils.of(field, np.arange(len(batch)), axes, 1 / self.cell).entries(self.stepper.field(field).shape)
 
+    def volumes_at(self, field: int, points: Sequence[Array]) -> Array | float:
+        """Of the cells of some of a field's points in the block or its halo, over those of a level grid."""
+        return 1.0
+
     def source_term(
         self,
         field: int,
@@ -108,8 +114,20 @@ class GridSolver(Solver):
     ) -> SourceTerm:
         """Each source's delta times its strength, and times one of the stepper's coefficients if named."""
         deltas = self.deltas(field, batch)
-        local = deltas.of(self.stepper.coefficients()[coefficient]) if coefficient else 1.0
+        if coefficient:
+            local: Array | float = deltas.of(self.stepper.coefficients()[coefficient])
+        else:
+            # A coefficient would hold the cell's volume.
+            local = 1 / self.volumes_at(field, list(deltas.points.T[:: 4 - self.ndim]))
         return SourceTerm(field, deltas.scaled(strengths[deltas.rows] * local), operation)
+
+    def peaks_on_ground(self, field: int) -> Array:
+        """The roots of a field that holds a value a column, on the model's columns; zero on those of other ranks."""
+        (box, nodes), whole = self.snapshot_box(1), np.zeros(self.layout.inner.shape[:-1])
+        if all(nodes) and box[-1].start == 0:
+            squared = self.stepper.field(field)[:, 0].reshape(box_shape(self.box[:-1]))
+            whole[as_slices(box[:-1])] = np.sqrt(squared[within(nodes[:-1], self.box[:-1])], dtype=np.float64)
+        return whole
 
     def snapshot_box(self, stride: int) -> tuple[Box, Box]:
         """This rank's part of the strided snapshot grid, and the same nodes in the whole grid."""
@@ -120,12 +138,12 @@ class GridSolver(Solver):
             nodes.append(range(low + first * stride, low + stop * stride, stride))
         return tuple(parts), tuple(nodes)
 
-    def on_nodes(self, field: int, stride: int, keeps_rows: bool = False) -> Array:
-        """A field on this rank's nodes of the snapshot grid, in float64; or over them, on its own rows."""
+    def on_nodes(self, field: int, stride: int) -> Array:
+        """A field on this rank's nodes of the snapshot grid, in float64."""
         _, nodes = self.snapshot_box(stride)
         if not all(nodes):
             return np.zeros(box_shape(nodes))
-        halves = [axis for axis in range(self.ndim - keeps_rows) if self.line(field, axis).half]
+        halves = [axis for axis in range(self.ndim - self._keeps_rows) if self.line(field, axis).half]
         margin = SNAPSHOT_WIDTH // 2 if halves else 0
         values = self.squeezed(self.stepper.field(field, margin))
         picks = [

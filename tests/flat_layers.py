@@ -76,6 +76,8 @@ def random_case(seed):
     """Lengths are in wavelengths of the slowest wave at the wavelet's peak. The model is 3 to 5 of them wide."""
     random, kind = np.random.default_rng([17, seed]), ("fluids", "solids", "sea")[seed % 3]
     vp, vs, rho = _layers(kind, random)
+    if seed % 9 == 0:
+        rho[:] = 1000
     frequency = float(np.exp(random.uniform(np.log(2), np.log(40))))
     wavelength = np.where(vs > 0, vs, vp).min() / frequency
     spacing = float(f"{wavelength / 2.5 / random.uniform(12, 32):.2g}")

@@ -40,6 +40,13 @@ def test_a_jump_in_a_grid_stays_sharp(method):
     assert worst_misfit(result, wc.analytic.layered(*shot, result.times, layers, boundaries=FREE_TOP)) < 0.015
 
 
+def test_a_reflection_at_constant_density_is_right_on_the_automatic_grid():
+    model = wc.LayeredModel([1500, 2400], interfaces=[150], size=(700, 300))
+    shot = wc.PressureSource((100, 20), RICKER), [(250, 20), (700, 20)]
+    result = wc.simulate(model, *shot, 0.8, boundaries=FREE_TOP, sample_interval=0.005)
+    assert worst_misfit(result, wc.analytic.layered(*shot, result.times, model, boundaries=FREE_TOP)) < 0.01
+
+
 @pytest.mark.parametrize("method", [wc.DFDM(), wc.SEM()], ids=name)
 def test_layers_too_fine_for_the_elements_are_averaged(method):
     depths = np.arange(101.0, 161.0, 4.0)

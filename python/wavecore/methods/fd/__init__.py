@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavecore.media.features import Feature
+from wavecore.media.layered import LayeredModel
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.base import Discretisation, Method, Request
@@ -99,7 +100,7 @@ class FD(Method):
         return is_plain and problem.pressure_only and inside.rho_min == inside.rho_max
 
     def _surveyed(self, problem: Problem, team: Team) -> Problem:
-        if self._is_scalar(problem):
+        if self._is_scalar(problem) and not isinstance(problem.model, LayeredModel):
             return problem
         return replace(problem, strata=problem.model.strata(problem.summary.inside, team, not self._uses_model_grid))
 
@@ -109,6 +110,12 @@ class FD(Method):
             problem = release_1.with_width(problem, release_1.grid_width(self.accuracy))
         absorber = choose_absorber(problem, request.max_speed > 0)
         scalar = self._is_scalar(problem)
+        is_automatic = not (self.accuracy or self.points_per_wavelength or problem.model.grid or request.is_former)
+        if scalar and is_automatic and not inside.uniform:
+            # On the automatic grid a reflection would be off by several percent, unless a row follows its interface.
+            staggered_grid = replace(self, staggered=True)._discretise(problem, request)
+            if isinstance(staggered_grid, mapped.Mapped) and len(staggered_grid.rows.zones) > 1:
+                return staggered_grid
         is_regular = (request.is_former or scalar) and not problem.model.elevation
 
         def taps(order: int, spacing: float | None) -> tuning.Taps:

@@ -107,6 +107,7 @@ def test_no_output_replaces_a_file_that_the_case_uses(case, extra, output):
         running.run_case(read_case(case), [case.parent / output], None)
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     command("example", cwd=tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fault.h5", "fault.png"]

@@ -169,6 +169,7 @@ def assert_resumes(folder, ranks=None):
     np.testing.assert_array_equal(resumed.snapshots["p"], whole.snapshots["p"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_sigterm_writes_a_checkpoint_and_the_same_command_resumes(tmp_path, ranks):
     (tmp_path / "case.toml").write_text(CASE.format(every=1e9))

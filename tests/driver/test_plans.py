@@ -41,7 +41,7 @@ def test_another_medium_and_shot_under_a_plan_are_exact(subject, assert_within_t
 
 
 @subjects("2D")
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("regridded", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_node_out_of_reach_changes_no_bit(subject, dtype, regridded):
     # Splines and elements pass something far on at every step, so they need more room than differences.

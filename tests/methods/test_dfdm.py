@@ -384,6 +384,7 @@ def test_thomsen_parameters():
         )
 
 
+@pytest.mark.slow
 def test_a_curved_sea_floor_agrees_with_fine_differences():
     model = wc.LayeredModel(
         [1500, 3000], [0, 1700], [1000, 2200], interfaces=[lambda x: 400 + 40 * np.cos(x / 130)], size=(816, 700)

@@ -27,11 +27,13 @@ def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[:1], tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (3, 4, 8))])
 def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chosen", [SUBJECTS[:3], pytest.param(SUBJECTS[3:], marks=pytest.mark.slow)], ids=["FD", "others"]
 )
@@ -40,6 +42,7 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(chosen, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_mapped_grid_gives_the_serial_result(ranks, tmp_path):
     assert on_ranks(ranks, "mapped", tmp_path) == ""
@@ -53,6 +56,7 @@ def test_no_rank_reads_the_whole_model(tmp_path):
     assert on_ranks(2, "slabs_only", tmp_path) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "ranks_per_shot"), [(3, 1), (4, 2)])
 def test_a_survey_over_groups_of_ranks(ranks, ranks_per_shot, tmp_path):
     on_ranks(ranks, "survey", tmp_path, ranks_per_shot)

@@ -52,6 +52,7 @@ def test_splines_take_no_pml_under_a_free_solid():
     assert kinds == ["pml", "supergrid"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "points"), [(wc.FD(), 4), (wc.FD(), 7), (wc.Spline(), 5.5), (wc.Spline(), 10)])
 @pytest.mark.parametrize("width", [4, 8, 12, None])
 def test_the_expected_reflection_is_honest(method, points, width):
@@ -84,7 +85,8 @@ def test_no_layer_depends_on_the_duration(subject):
     assert short._frozen.discretisation == long._frozen.discretisation
 
 
-@subjects("2D", elastic=True, slow="dfdm spline curvilinear")
+@pytest.mark.slow
+@subjects("2D", elastic=True)
 @pytest.mark.parametrize("name", GUIDES)
 def test_guided_waves_are_absorbed(subject, name):
     if name == "ice" and "fluid" not in subject.supports:
@@ -92,6 +94,7 @@ def test_guided_waves_are_absorbed(subject, name):
     assert GUIDES[name].echo(subject.method) < 0.015
 
 
+@pytest.mark.slow
 @subjects("2D", elastic=False)
 @pytest.mark.parametrize("wavelet", [RICKER, wc.Gaussian(0.017), wc.MomentStep(0.017)], ids=lambda w: type(w).__name__)
 def test_grazing_and_long_waves_are_absorbed(subject, wavelet):
@@ -178,7 +181,8 @@ def step_matrix(solver):
     return np.array(columns).T
 
 
-@subjects("2D", elastic=True, slow="dfdm spline")
+@pytest.mark.slow
+@subjects("2D", elastic=True)
 def test_no_mode_grows_in_a_supergrid_layer(subject):
     water = "fluid" in subject.supports
     vs = [1900, 0 if water else 100, 1200]

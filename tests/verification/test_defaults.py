@@ -47,6 +47,7 @@ def test_a_reflection_at_constant_density_is_right_on_the_automatic_grid():
     assert worst_misfit(result, wc.analytic.layered(*shot, result.times, model, boundaries=FREE_TOP)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [wc.DFDM(), wc.SEM()], ids=name)
 def test_layers_too_fine_for_the_elements_are_averaged(method):
     depths = np.arange(101.0, 161.0, 4.0)

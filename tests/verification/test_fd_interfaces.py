@@ -145,6 +145,7 @@ def test_sea_beside_land():
         wc.simulate(coarse, source, [(1160, floor(1160))], 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("body", ["sea", pytest.param("cavity", marks=pytest.mark.slow)])
 def test_water_comes_to_rest_after_a_moment_step(body):
     """No row follows the cavity."""

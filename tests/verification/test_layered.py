@@ -46,6 +46,7 @@ def test_walls_in_a_fluid_are_mirrors(ndim, faces):
     assert misfit(layered(source, receivers, TIMES, model, boundaries=boundaries)["p"], exact) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ndim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_forces_are_reciprocal_between_air_ice_water_and_rock(ndim):
     layers = [340, 3800, 1450, 2500], [0, 1900, 0, 1200], [1.2, 920, 1020, 2200]

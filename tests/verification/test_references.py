@@ -33,6 +33,7 @@ def test_lamb_with_splines(data, spacing):
     assert references.lamb(data, wc.Spline(), spacing) < 0.01
 
 
+@pytest.mark.slow
 def test_dfdm_with_its_defaults(data):
     assert references.lamb(data, wc.DFDM(), 10.0, slope=10.0) < 0.02
     assert references.fluid_solid(data, wc.DFDM(), None) < 0.02

@@ -48,6 +48,7 @@ def test_the_reported_limit_holds(subject, boundaries):
         wc.simulate(model, source, [], 1.0, dt=1.05 * limit, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", range(2, 17, 2))
 @pytest.mark.parametrize("physics", ["conventional", "staggered", "elastic"])
 def test_the_reported_limit_holds_at_every_order(order, physics):
@@ -81,7 +82,7 @@ def hard_medium(kind):
     return vp, rho
 
 
-@subjects("2D", "density", "free", "rigid")
+@subjects("2D", "density", "free", "rigid", slow="dfdm")
 @pytest.mark.parametrize("kind", ["air", "light over heavy", "random"])
 def test_the_automatic_step_is_stable(subject, kind):
     vp, rho = hard_medium(kind)
@@ -151,7 +152,8 @@ def assert_decays(subject, layers, steps, depth=215.0):
     assert sizes[-1] < max(1.05 * min(sizes[3:]), 3e-5 * sizes[0])
 
 
-@subjects("2D", "free", slow="dfdm spline curvilinear sem fd-elastic")
+@pytest.mark.slow
+@subjects("2D", "free")
 @pytest.mark.parametrize("layers", LAYERS)
 def test_layers_under_a_free_surface_decay(subject, layers):
     if layers == "water" and subject.elastic and "fluid" not in subject.supports:

@@ -12,7 +12,7 @@ from wavecore.problem.sources import MomentTensor
 from wavecore.support.checks import format_point
 from wavecore.support.types import Array
 
-_AIM, _TOO_MUCH = 0.02, 0.03
+_TOO_MUCH = 0.03
 _MOST_REFINEMENT = {2: 3.2, 3: 1.2}  # of an automatic grid, by dimensions; its cost goes with one power more
 _FELT = 0.1  # a jump, as a logarithm
 _SOURCES_LOOKED_AT = 16
@@ -89,6 +89,7 @@ class ErrorLaw:
     at_jump: float = 0.0
     per_jump: float = 0.0
     on_jump: float = 0.0
+    aim: float = 0.02  # for a grid of our choosing
 
     def _terms(self, problem: Problem, path: float) -> tuple[float, float]:
         model, jump, is_beside = problem.model, 0.0, False
@@ -117,7 +118,7 @@ class ErrorLaw:
         if problem.initial or not problem.max_frequency or problem.model.grid:
             return least
         terms = self._terms(problem, float(np.max(problem.model.upper - problem.model.lower)))
-        return float(np.clip(self._points(terms, _AIM), least, least * _MOST_REFINEMENT[problem.ndim]))
+        return float(np.clip(self._points(terms, self.aim), least, least * _MOST_REFINEMENT[problem.ndim]))
 
     def warnings(self, problem: Problem, spacing: float, name: str) -> Iterator[str]:
         paths = [np.linalg.norm(receivers - source.position, axis=1).max() for source, receivers in pairs(problem)]
@@ -128,5 +129,5 @@ class ErrorLaw:
         if (error := terms[0] / points**self.order + terms[1] / points**2) > _TOO_MUCH:
             yield (
                 f"with {points:.3g} points per wavelength, {name} may be off by {min(error, 1):.0%} at the furthest "
-                f"receivers; give it points_per_wavelength={math.ceil(self._points(terms, _AIM))}, or use FD()"
+                f"receivers; give it points_per_wavelength={math.ceil(self._points(terms, self.aim))}, or use FD()"
             )

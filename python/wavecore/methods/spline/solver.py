@@ -31,7 +31,7 @@ _HIGHEST_AT_A_FREE_FACE = 1.935
 _RELEASE_1_FREE_STEP = 0.96
 _THINNEST_CLOSED = 13  # nodes of a block, which must hold the closure's tail
 _NEAREST = 4.0  # cells from a point source
-ERRORS = advice.ErrorLaw(order=4, per_wavelength=5.0, at_face=4.5, at_jump=7.0, per_jump=3.0, on_jump=8.0)
+ERRORS = advice.ErrorLaw(order=4, per_wavelength=5.0, at_face=4.5, at_jump=7.0, per_jump=3.0, on_jump=8.0, aim=0.013)
 # Flat to sixth order for long waves, and zero to fourth at the grid scale, where the spurious grid mode lives.
 _POINT_FILTER = tuple(np.array([3, -8, -12, 72, 146, 72, -12, -8, 3]) / 256)
 

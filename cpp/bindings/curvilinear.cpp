@@ -7,7 +7,7 @@ namespace wavecore::bindings {
 namespace {
 
 template <class T>
-void cut(Stepper<T>& stepper, const Array<Index>& corners, const Array<double>& matrices) {
+void cut(Stepper<T>& stepper, const Array<Index>& corners, const Array<T>& matrices) {
   std::vector<Index3> listed(corners.size() / 3);
   for (Index n = 0; n < std::ssize(listed); ++n) std::copy_n(corners.data() + 3 * n, 3, listed[n].begin());
   set_cut_cells(stepper, std::move(listed), std::span(matrices.data(), matrices.size()));

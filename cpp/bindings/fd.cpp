@@ -1,4 +1,4 @@
-#include "bindings/coupling.hpp"
+#include "bindings/bindings.hpp"
 #include "fd/conventional.hpp"
 #include "fd/staggered.hpp"
 
@@ -8,7 +8,14 @@ namespace {
 
 template <class T>
 void couple(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights) {
-  set_coupling(stepper, coupling_entries(places, weights));
+  if (places.size() != 7 * weights.size())
+    throw std::invalid_argument("each weight needs two fields, a point, an axis and a reach");
+  std::vector<CouplingEntry> entries;
+  for (Index n = 0; n < weights.size(); ++n) {
+    const Index* place = places.data() + 7 * n;
+    entries.push_back({place[0], place[1], {place[2], place[3], place[4]}, place[5], place[6], weights.data()[n]});
+  }
+  set_coupling(stepper, entries);
 }
 
 }  // namespace

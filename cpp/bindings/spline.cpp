@@ -1,6 +1,6 @@
 #include "spline/spline.hpp"
 
-#include "bindings/coupling.hpp"
+#include "bindings/bindings.hpp"
 
 namespace wavecore::bindings {
 
@@ -20,8 +20,8 @@ py::array_t<T> derivatives(const py::array_t<T, py::array::c_style>& values, con
 }
 
 template <class T>
-void laminate(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights) {
-  set_laminates(stepper, coupling_entries(places, weights));
+void laminate(Stepper<T>& stepper, const Array<Index>& nodes, const Array<T>& matrices) {
+  set_laminates(stepper, std::span(nodes.data(), nodes.size()), std::span(matrices.data(), matrices.size()));
 }
 
 }  // namespace

@@ -60,7 +60,7 @@ class Curvilinear final : public TwoLevelStepper<T> {
 
   void refresh_halos() override { exchange_.run(this->fields_.data()); }
 
-  void set_cut_cells(std::vector<Index3> corners, std::span<const double> matrices) {
+  void set_cut_cells(std::vector<Index3> corners, std::span<const T> matrices) {
     cut_cells_ = CutCells<T>(std::move(corners), matrices, dimensions_, args_.inverse_mass.shape);
   }
 
@@ -120,11 +120,11 @@ std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec) {
 }
 
 template <class T>
-void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const double> matrices) {
+void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const T> matrices) {
   dynamic_cast<Curvilinear<T>&>(stepper).set_cut_cells(std::move(corners), matrices);
 }
 
-template void set_cut_cells(Stepper<float>&, std::vector<Index3>, std::span<const double>);
+template void set_cut_cells(Stepper<float>&, std::vector<Index3>, std::span<const float>);
 template void set_cut_cells(Stepper<double>&, std::vector<Index3>, std::span<const double>);
 template std::unique_ptr<Stepper<float>> make_curvilinear(const CurvilinearSpec&);
 template std::unique_ptr<Stepper<double>> make_curvilinear(const CurvilinearSpec&);

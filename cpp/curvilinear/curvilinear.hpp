@@ -24,6 +24,6 @@ std::unique_ptr<Stepper<T>> make_curvilinear(const CurvilinearSpec& spec);
 
 // As for CutCells.
 template <class T>
-void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const double> matrices);
+void set_cut_cells(Stepper<T>& stepper, std::vector<Index3> corners, std::span<const T> matrices);
 
 }  // namespace wavecore

@@ -16,7 +16,7 @@ class CutCells {
  public:
   CutCells() = default;
   // A cell is named by its first corner, which may lie just before the block. They come in the order of x.
-  CutCells(std::vector<Index3> corners, std::span<const double> matrices, int dimensions, Index3 shape)
+  CutCells(std::vector<Index3> corners, std::span<const T> matrices, int dimensions, Index3 shape)
       : corners_(std::move(corners)), matrices_(matrices.begin(), matrices.end()), dimensions_(dimensions) {
     const auto fits = [&](const Index3& corner) {
       const auto along = [&](int axis, Index first) { return corner[axis] >= first && corner[axis] < shape[axis]; };

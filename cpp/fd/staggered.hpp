@@ -4,9 +4,9 @@
 
 #include <memory>
 
-#include "core/coupling.hpp"
 #include "core/table.hpp"
 #include "core/velocity_stress_stepper.hpp"
+#include "fd/coupling.hpp"
 #include "parallel/block.hpp"
 
 namespace wavecore {

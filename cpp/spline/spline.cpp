@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "spline/laminates.hpp"
 #include "spline/spline_kernel.hpp"
 
 namespace wavecore {
@@ -45,9 +46,10 @@ class Spline final : public VelocityStressStepper<T> {
 
   void refresh_halos() override {}
 
-  void set_laminates(const std::vector<CouplingEntry>& entries) {
-    laminates_ = Coupling<T>(entries, this->fields_);
-    earlier_stresses_.resize(entries.size());
+  void set_laminates(std::span<const Index> nodes, std::span<const T> matrices) {
+    const int dimensions = block_.dimensions;
+    const Index count = args_.arrays.mu == nullptr ? 1 : dimensions * (dimensions + 1) / 2;
+    laminates_ = Laminates<T>(nodes, matrices, std::span<const View<T>>(this->fields_).subspan(dimensions, count));
   }
 
  private:
@@ -148,7 +150,7 @@ class Spline final : public VelocityStressStepper<T> {
         if (worker.leads()) exchanges_[pass].poll();
       }
     };
-    if (pass == kStressPass) laminates_.remember(worker, earlier_stresses_.data());
+    if (pass == kStressPass) laminates_.remember(worker);
     if (!outer_.empty()) {
       for (const Face& face : faces_[pass]) sum_for_neighbour(worker, face);
       worker.wait_for_all();
@@ -161,12 +163,11 @@ class Spline final : public VelocityStressStepper<T> {
       run(outer_);
     }
     worker.wait_for_all();
-    if (pass == kStressPass) laminates_.apply_to_change(worker, earlier_stresses_.data());
+    if (pass == kStressPass) laminates_.apply(worker);
   }
 
   Block block_;
-  Coupling<T> laminates_;
-  std::vector<T> earlier_stresses_;
+  Laminates<T> laminates_;
   SplineKernels<T> kernels_;
   SplineArgs<T> args_;
   std::array<Exchange<T>, 2> exchanges_;
@@ -186,8 +187,8 @@ std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStress
 }
 
 template <class T>
-void set_laminates(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries) {
-  dynamic_cast<Spline<T>&>(stepper).set_laminates(entries);
+void set_laminates(Stepper<T>& stepper, std::span<const Index> nodes, std::span<const T> matrices) {
+  dynamic_cast<Spline<T>&>(stepper).set_laminates(nodes, matrices);
 }
 
 template <class T>
@@ -230,8 +231,8 @@ void spline_derivatives(const T* values, Index length, Index width, const std::v
 
 template std::unique_ptr<Stepper<float>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
 template std::unique_ptr<Stepper<double>> make_spline(const Block&, const VelocityStressSpec&, const SplineSpec&);
-template void set_laminates(Stepper<float>&, const std::vector<CouplingEntry>&);
-template void set_laminates(Stepper<double>&, const std::vector<CouplingEntry>&);
+template void set_laminates(Stepper<float>&, std::span<const Index>, std::span<const float>);
+template void set_laminates(Stepper<double>&, std::span<const Index>, std::span<const double>);
 template void spline_derivatives(const float*, Index, Index, const std::vector<Index>&, const std::vector<double>&,
                                  const std::vector<double>&, float*);
 template void spline_derivatives(const double*, Index, Index, const std::vector<Index>&, const std::vector<double>&,

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <memory>
+#include <span>
 
-#include "core/coupling.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "parallel/block.hpp"
 
@@ -25,9 +25,9 @@ struct SplineSpec {
 template <class T>
 std::unique_ptr<Stepper<T>> make_spline(const Block& block, const VelocityStressSpec& physics, const SplineSpec& spec);
 
-// Entries among the stresses of single points, which act on what each step adds to those.
+// As for Laminates.
 template <class T>
-void set_laminates(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries);
+void set_laminates(Stepper<T>& stepper, std::span<const Index> nodes, std::span<const T> matrices);
 
 // Derivatives along the first axis of `values`, which has `length` rows of `width`, at unit spacing.
 // A patch starts at each of `cuts`.

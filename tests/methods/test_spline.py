@@ -101,9 +101,12 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     kappa = 2.0 if boundaries.absorber == "pml" else 1.0
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=kappa)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    _, solver = solver_for(
-        random_model(shape, elastic, True), source, 100.0, method=method, boundaries=boundaries, dtype=dtype
-    )
+    model = random_model(shape, elastic, True)
+    if elastic and len(shape) == 3:
+        # Laminates are slow to set up, so most of the solid is made too smooth for them.
+        vs, rho = (model._volumes[name].data for name in ("vs", "rho"))
+        vs[:, 3:-2] = 1000 * np.random.default_rng(3).uniform(1, 1.1, vs[:, 3:-2].shape) * np.sqrt(2500 / rho[:, 3:-2])
+    _, solver = solver_for(model, source, 100.0, method=method, boundaries=boundaries, dtype=dtype)
 
     def ends(field, axis):
         return [solver._end(field, axis, side) for side in (0, 1)]

@@ -160,6 +160,22 @@ def test_a_moment_on_free_ground(method):
     assert "radiates weakly" in wc.plan(model, slip, receivers, 0.55, method=method, boundaries=FREE_TOP).warnings[0]
 
 
+@pytest.mark.parametrize("kind", [wc.Spline, wc.Curvilinear])
+def test_a_solid_that_jumps_everywhere_takes_no_more_memory_and_is_warned_of(kind):
+    rough = np.random.default_rng(0).choice([1000.0, 1700.0], (60, 60, 60))
+    shot = wc.Force((50, 50, 50), RICKER, (0, 0, 1)), [], 0.1
+    plain, found = (
+        wc.plan(
+            wc.Model(3000, vs, 2000, shape=rough.shape, spacing=2),
+            *shot,
+            method=kind(),
+            boundaries=wc.Boundaries(*["rigid"] * 6),
+        )
+        for vs in (1000, rough)
+    )
+    assert found.memory < 1.1 * plain.memory and "too many" in found.warnings[0]
+
+
 def test_pressure_in_an_anisotropic_solid_has_three_stresses():
     source, grid = wc.MomentTensor((200, 200), RICKER, np.eye(2)), {"shape": (41, 41), "spacing": 10}
     model = wc.Model.anisotropic(wc.thomsen(3000, 1732, 2200), 2200, **grid)

@@ -38,6 +38,8 @@ from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, FieldLike, PathLike, VolumeLike
 
+_NORMALS_AT_ONCE = 20_000
+
 
 class Model(Medium):
     """A gridded medium in SI units, indexed [x, z] or [x, y, z] with z down.
@@ -343,6 +345,8 @@ class Model(Medium):
         return weighted(top, nodes, shares, lambda _, index: at(index))
 
     def normals(self, points: Array, spacing: Sequence[float]) -> Array:
+        if len(points) > _NORMALS_AT_ONCE:
+            return np.concatenate([self.normals(half, spacing) for half in np.array_split(points, 2)], axis=1)
         steps, corners = np.maximum(spacing, self.spacing), np.array([*itertools.product((-1, 0, 1), repeat=self.ndim)])
         # Differences along each axis, smoothed along the others, so that a staircase gives its mean slope.
         taps = corners / 2.0 ** np.abs(corners).sum(axis=1, keepdims=True) / steps

@@ -8,6 +8,7 @@ from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.curvilinear.discretisation import ERRORS, CurvilinearMesh
 from wavecore.methods.curvilinear.mesh import choose_mesh
 from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.cut_cells import cut_share, is_affordable
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
@@ -16,6 +17,7 @@ from wavecore.support.digests import digest
 _DEFAULT_POINTS = 20.0  # for a phase error of 0.4%
 _NODES = 4  # that each axis needs
 _EFFICIENCY, _SHARPNESS = 0.7, 0.6  # in an absorbing layer
+_CUT_CELLS, _CUT_CONTRAST = 3.0, 1.01  # a jump takes so many cells, over which it has this contrast or more
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,14 @@ class Curvilinear(Method):
             design = absorbers.designer(problem, base, "supergrid", request)
             layers = replace(design, efficiency=_EFFICIENCY, sharpness=_SHARPNESS).layers()
         mesh = choose_mesh(problem, Layout(base, problem.faces, layers).with_room(lambda walls: _NODES), self.mesh)
+        cut = 0.0 if request.is_former else cut_share(problem, base, _CUT_CONTRAST, _CUT_CELLS)
         return CurvilinearMesh(
             grid=mesh.layout.inner,
             layers=mesh.layout.layers,
             ranges=problem.summary.inside,
             as_release_1=request.as_release_1,
-            averages=not request.is_former,
+            averages=not request.is_former and is_affordable(cut, mesh.layout.inner),
+            cut_share=cut,
             blending=mesh.blending,
             turning=mesh.turning,
             ground=digest(problem.model.ground_shape()),

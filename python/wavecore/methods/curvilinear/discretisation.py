@@ -17,6 +17,7 @@ from wavecore.methods.curvilinear.cells import around, bounding_medium
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
 from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
 from wavecore.methods.grid import advice
+from wavecore.methods.grid.cut_cells import cut_warnings
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import Layout
 from wavecore.methods.resolution import resolution
@@ -45,6 +46,7 @@ class CurvilinearMesh(GridDiscretisation):
     turning: float
     ground: str  # its digest
     averages: bool = False  # whether cells take means of the medium, and not the nodes its values
+    cut_share: float = 0.0  # of the cells, that lie at a jump
 
     def refusal(self, problem: Problem) -> str | None:
         return None if digest(problem.model.ground_shape()) == self.ground else "its mesh follows another ground"
@@ -63,13 +65,16 @@ class CurvilinearMesh(GridDiscretisation):
         warnings = warnings or list(ERRORS.warnings(problem, longest, "Curvilinear"))
         warnings += advice.near_source_warnings(problem, self.grid.spacing, _NEAREST)
         warnings += advice.stress_warnings(problem, self.grid.spacing, _FROM_A_JUMP)
+        warnings += cut_warnings(self.cut_share, self.grid, "Curvilinear")
+        # While they are handed over, the cut cells' matrices are held three times.
+        arrays = 2 * ndim + 4 + 3 * ndim**4 * self.cut_share * averages
         kind = "flat" if not mesh.height else "orthogonal" if mesh.turning else "vertically stretched"
         return CurvilinearProblem(
             scheme=f"Curvilinear, {kind} mesh",
             dt_limit=_stable_step(layout, highest, unstretched),
             points_per_wavelength=points,
             unknowns=ndim * layout.points,
-            memory=layout.memory(decomposition, problem.dtype, 2, 2 * ndim + 4, ndim),
+            memory=layout.memory(decomposition, problem.dtype, 2, arrays, ndim),
             decomposition=decomposition,
             warnings=warnings,
             problem=problem,

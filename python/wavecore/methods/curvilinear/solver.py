@@ -190,7 +190,7 @@ class CurvilinearSolver(GridSolver):
             strains[:, n, i], strains[:, n, j] = normals[:, j].T, normals[:, i].T
         strains = strains.reshape(len(corners), len(pairs), self.ndim**2)
         matrices = np.swapaxes(strains, 1, 2) @ moduli.rest[kept] @ strains * scale[cut][:, None, None]
-        return np.transpose(in_3d(list(corners.T), 0 * corners[:, 0])), matrices
+        return np.transpose(in_3d(list(corners.T), 0 * corners[:, 0])), matrices.astype(self.problem.dtype)
 
     def line(self, field: int, axis: int) -> Line:
         return replace(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from wavecore.media.features import Feature
+from wavecore.media.laminate import CELL_CONTRAST
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.absorbing.layer import Layer, each
@@ -10,6 +11,7 @@ from wavecore.methods.absorbing.layers import on_absorbing_faces
 from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.base import Discretisation, Method, Request
 from wavecore.methods.grid import absorbers
+from wavecore.methods.grid.cut_cells import cut_share, is_affordable
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
 from wavecore.methods.spline.derivative import default_neighbours
 from wavecore.methods.spline.solver import ERRORS, RECURSIONS, SplineGrid
@@ -21,6 +23,7 @@ _DEFAULT_POINTS = 10.0  # for a phase error of 0.1%
 _NODES = 9  # that an axis with a wall needs
 _EFFICIENCY = {"pml": 0.95, "supergrid": 0.85}  # in an absorbing layer
 _SHARPNESS = 0.75
+_SMOOTHED_CELLS = 3.0  # that a jump is spread over
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ class Spline(Method):
             return replace(pml, reflection=reflection, fading_shift=shift, power=self.power, kappa=self.kappa)
 
         layout = Layout(grid, problem.faces, on_absorbing_faces(problem, layer))
+        cut = 0.0 if request.is_former else cut_share(problem, grid, CELL_CONTRAST, _SMOOTHED_CELLS)
         return SplineGrid(
             grid=grid,
             layers=layout.with_room(lambda walls: _NODES if walls else _NODES - 1 - thinnest).layers,
@@ -115,5 +119,6 @@ class Spline(Method):
             integrator=self.integrator,
             smoothing=self.smoothing,
             closes=not request.is_former,
-            laminates=not request.is_former,
+            laminates=not request.is_former and is_affordable(cut, grid),
+            cut_share=cut,
         )

@@ -11,6 +11,7 @@ from wavecore.media import properties
 from wavecore.methods.absorbing import pml
 from wavecore.methods.base import DiscreteProblem, Solver
 from wavecore.methods.grid import absorbers, advice, velocity_stress
+from wavecore.methods.grid.cut_cells import cut_warnings
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
 from wavecore.methods.grid.layout import in_3d, make_block
 from wavecore.methods.grid.stability import limiting_speed
@@ -74,6 +75,7 @@ class SplineGrid(GridDiscretisation):
     # The first release had a free face of second order, and isotropic means at jumps.
     closes: bool = False
     laminates: bool = False
+    cut_share: float = 0.0  # of the nodes, that lie at a jump in a solid
 
     def is_closed(self, problem: Problem, axis: int, side: int) -> bool:
         """Whether a face has the closure."""
@@ -94,8 +96,11 @@ class SplineGrid(GridDiscretisation):
             limit *= _RELEASE_1_FREE_STEP
         points, warnings = resolution(problem, max(spacing), _POINTS_NEEDED, "Spline")
         warnings += _warnings(problem, spacing, is_coarse=bool(warnings))
+        warnings += cut_warnings(self.cut_share, self.grid, "Spline")
         thinnest = max(self.neighbours + 1, _THINNEST_CLOSED * bool(closed.any()))
         decomposition = layout.decompose(ranks, thinnest=thinnest, end=2, layer_cost=1.3)
+        # While they are handed over, the matrices are held three times.
+        matrices = 3 * (ndim * (ndim + 1) // 2) ** 2 * self.cut_share * self.laminates
         fields = velocity_stress.field_count(problem)
         arrays, block = fields + (3 if problem.elastic else 1 + ndim), decomposition.largest_block
         scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
@@ -105,7 +110,7 @@ class SplineGrid(GridDiscretisation):
             dt_limit=absorbers.limit_with_layers(float(limit), layout),
             points_per_wavelength=points,
             unknowns=layout.points * fields,
-            memory=layout.memory(decomposition, problem.dtype, 0, arrays, strips) + scratch,
+            memory=layout.memory(decomposition, problem.dtype, 0, arrays + matrices, strips) + scratch,
             decomposition=decomposition,
             warnings=warnings,
             problem=problem,
@@ -197,12 +202,8 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         for box, place in self.slabs():
             if found := self._medium.corrections(box):
                 index, change = found
-                node, target, source = np.nonzero(np.abs(change) > 1e-14)
-                own = in_3d(list((index[node] + [part.start for part in place]).T), 0 * node)
-                yield (
-                    np.c_[self.ndim + target, self.ndim + source, *own, 0 * node, 0 * node],
-                    change[node, target, source],
-                )
+                nodes = index + np.array([part.start for part in place])
+                yield np.transpose(in_3d(list(nodes.T), 0 * nodes[:, 0])), change.astype(self.problem.dtype)
 
     def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
         yield from super().source_operator(batch)

@@ -108,7 +108,8 @@ def _energies(model, result):
 def late_growth(case, method, steps=STEPS):
     """The amplitude in the last tenth of a run over that from a fifth to half way, and over its peak; and the plan.
 
-    None if the method does not take the case.
+    None if the method does not take the case. A run that seems to grow is judged by one twice as long: a slow wave may
+    come back late, and the snapshots may catch a trapped one in the same phase for a while.
     """
     model, ndim = case.model, case.model.ndim
     with warnings.catch_warnings():
@@ -130,4 +131,7 @@ def late_growth(case, method, steps=STEPS):
         times = duration * np.linspace(0, 1, 81)[1:] ** 1.01
         result = wc.simulate(model, case.source, [], duration, plan=plan, snapshots=times, correct_dispersion=False)
     tenths = np.sqrt(_energies(model, result).reshape(10, -1).mean(axis=1))
-    return tenths[-1] / max(tenths[2:5].max(), _ROUND_OFF * tenths.max()), tenths[-1] / tenths.max(), plan
+    growth = tenths[-1] / max(tenths[2:5].max(), _ROUND_OFF * tenths.max())
+    if growth > GROWS and steps == STEPS:
+        return late_growth(case, method, 2 * STEPS)
+    return growth, tenths[-1] / tenths.max(), plan

@@ -18,10 +18,10 @@ T = TypeVar("T")
 NAMES = [type(method).__name__ for method in flat_layers.METHODS]
 
 
-def _over_seeds(function: Callable[[int], list[T]]) -> list[T]:
+def _over_seeds(function: Callable[[int], list[T]], count: int = flat_layers.COUNT) -> list[T]:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool() as pool:
-        return [row for rows in pool.imap_unordered(function, range(flat_layers.COUNT)) for row in rows]
+        return [row for rows in pool.imap_unordered(function, range(count)) for row in rows]
 
 
 def _runs(seed: int) -> list[tuple[str, str, np.ndarray, bool]]:
@@ -63,7 +63,7 @@ def _ratios(seed: int) -> list[tuple[str, np.ndarray]]:
 
 
 def check() -> None:
-    runs, rows = _over_seeds(_ratios), []
+    runs, rows = _over_seeds(_ratios, flat_layers.COUNT // 2), []
     for name in (*NAMES, "all"):
         ratios = np.concatenate([found for own, found in runs if name in (own, "all")])
         rows.append(

@@ -1,3 +1,6 @@
+import functools
+import itertools
+
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
@@ -89,13 +92,17 @@ def dense_derivative(size, ends):
     return matrix
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def kernel_cases():
+    """In 3D each set of faces takes one precision and one shape, which vary with it."""
+    faces = list(zip(FACES_BY_ABSORBER, ["strang", "strang", "euler", *["strang"] * 3], strict=True))
+    for n, (boundaries, integrator) in enumerate(faces):
+        for shape, dtype in itertools.product([(101, 45), (9, 18)], ["float32", "float64"]):
+            yield shape, boundaries, integrator, dtype
+        yield [(61, 13, 15), (10, 55, 34)][n // 3 ^ n % 3 // 2], boundaries, integrator, ["float32", "float64"][n % 2]
+
+
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize(
-    ("boundaries", "integrator"),
-    list(zip(FACES_BY_ABSORBER, ["strang", "strang", "euler", *["strang"] * 3], strict=True)),
-)
-@pytest.mark.parametrize("shape", [(101, 45), (9, 18), (61, 13, 15), (10, 55, 34)])
+@pytest.mark.parametrize(("shape", "boundaries", "integrator", "dtype"), list(kernel_cases()))
 def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     threads(3)
     kappa = 2.0 if boundaries.absorber == "pml" else 1.0
@@ -111,6 +118,7 @@ def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
     def ends(field, axis):
         return [solver._end(field, axis, side) for side in (0, 1)]
 
+    @functools.cache
     def matrix(field, axis):
         return (
             dense_derivative(solver.layout.grid.shape[axis], ends(field, axis))

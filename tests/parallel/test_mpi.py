@@ -22,7 +22,7 @@ def assert_serial_results(ranks, chosen, folder, task="same_as_serial"):
     assert [row for row in found if not float(row[2]) <= tolerances[row[0]]] == []
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
+@pytest.mark.parametrize("ranks", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 4, 8))])
 def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[:1], tmp_path)
 

@@ -102,6 +102,15 @@ def test_a_receiver_on_the_source_is_warned_of(subject):
     assert "(204, 151) m is 1 m from a point source" in warning
 
 
+def test_only_the_innermost_traces_of_a_spread_pass_without_a_warning():
+    model, spread = wc.Model(2000, shape=(401, 31), spacing=10), wc.line((0, 10), (4000, 10), step=20)
+    shots = [wc.PressureSource((x, 10), RICKER) for x in range(510, 4000, 600)]
+    assert not wc.plan(model, shots, spread, 0.1).warnings
+    assert not wc.plan(model, shots[0], spread, 0.1, method=wc.SEM()).warnings
+    # These are too many to get elements of their own.
+    assert "too near" in wc.plan(model, shots, spread, 0.1, method=wc.SEM()).warnings[0]
+
+
 def test_splines_rayleigh_wave_is_right_on_its_own_grid_and_of_third_order():
     model, source = wc.LayeredModel([2000], [1150], [2000], size=(600, 250)), wc.Force((100, 0), wc.Ricker(8.0), (0, 1))
     receivers, times = [(550, 0), (500, 12)], np.arange(81) * 0.01

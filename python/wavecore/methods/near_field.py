@@ -5,11 +5,13 @@ So a source with receivers nearby gets a small element of its own. On a grid the
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from wavecore.media.properties import slowest_speed
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
 from wavecore.support.checks import format_point
@@ -17,8 +19,10 @@ from wavecore.support.types import Array
 
 # Each such source cuts a whole row and column of elements, so more than these would refine all the mesh.
 _MOST_SOURCES = 4
-# A spread of so many receivers is expected to pass by its source, and that share of its traces is muted as a rule.
-_SPREAD, _INNERMOST = 20, 0.15
+# A spread of so many receivers is expected to pass by its source. That share of its traces, within so many of the
+# shortest wavelengths, is muted as a rule.
+_SPREAD, _INNERMOST, _MUTED = 20, 0.15, 0.7
+_FEW_SOURCES = 16  # of a shot; of more, only those nearest to a receiver are looked at
 _MARGIN = 0.75  # of the way to the nearest receiver
 
 
@@ -29,10 +33,23 @@ class Enclosure(NamedTuple):
     half: float  # of its side
 
 
-def pairs(problem: Problem) -> Iterator[tuple[Source, Array]]:
-    """Each point source, with the receivers of its shot."""
+def _near_pairs(problem: Problem, reach: float) -> Iterator[tuple[Source, Array, int]]:
+    """Point sources, each with the receivers of its shot that are within reach, and the number of all of those."""
     for shot in (shot for shot in problem.shots if len(shot.receivers)):
-        yield from ((source, shot.receivers.positions) for source in shot.sources if not source.spread)
+        sources, receivers = [source for source in shot.sources if not source.spread], shot.receivers.positions
+        if len(sources) > _FEW_SOURCES:
+            from scipy.spatial import KDTree
+
+            nearest = KDTree(receivers).query([source.position for source in sources])[0]
+            sources = [sources[n] for n in np.argsort(nearest, kind="stable")[:_FEW_SOURCES]]
+        for source in sources:
+            if len(near := receivers[np.linalg.norm(receivers - source.position, axis=1) < reach]):
+                yield source, near, len(receivers)
+
+
+def wavelength_at(problem: Problem, source: Source) -> float:
+    """The shortest, in the source's own medium."""
+    return problem.spacing_for(1, float(slowest_speed(problem.model.sample(np.array([source.position])))[0]))
 
 
 def enclosures(problem: Problem, wanted: Callable[[Source, Array], tuple[Array, float, float]]) -> list[Enclosure]:
@@ -40,7 +57,7 @@ def enclosures(problem: Problem, wanted: Callable[[Source, Array], tuple[Array, 
     the least and the greatest half side that is worth having.
     """
     found: dict[tuple[float, ...], float] = {}
-    for source, receivers in pairs(problem):
+    for source, receivers, _ in _near_pairs(problem, math.inf):
         offsets = np.abs(receivers - source.position)
         reached, least, greatest = wanted(source, offsets)
         distances = offsets[reached].max(axis=1)
@@ -66,11 +83,15 @@ def with_edges(limits: Sequence[float], around: Sequence[tuple[float, float]]) -
     return edges
 
 
-def near_field_warnings(problem: Problem, suffer: Callable[[Source, Array], Array], cure: str) -> Iterator[str]:
-    """`suffer` tells which of a source's receivers do."""
-    for source, receivers in pairs(problem):
-        near = receivers[suffer(source, receivers)]
-        if len(near) > _INNERMOST * len(receivers) * (len(receivers) >= _SPREAD):
+def near_field_warnings(
+    problem: Problem, reach: float, suffer: Callable[[Source, Array], Array], cure: str
+) -> Iterator[str]:
+    """`suffer` tells which of the receivers within reach of a source do."""
+    for source, receivers, count in _near_pairs(problem, reach) if problem.max_frequency else ():
+        if not len(near := receivers[suffer(source, receivers)]):
+            continue
+        is_few = count >= _SPREAD and len(near) <= _INNERMOST * count
+        if not is_few or np.linalg.norm(near - source.position, axis=1).max() > _MUTED * wavelength_at(problem, source):
             others = f", and so are {len(near) - 1} more" if len(near) > 1 else ""
             yield (
                 f"the receiver at {format_point(near[0])} m is {np.linalg.norm(near[0] - source.position):.3g} m from "

@@ -78,8 +78,7 @@ def _between(
 
 def _within(model: Medium, top: Surface | None, bottom: Surface | None, points: Array) -> Material:
     """A gridded medium, with no node from beyond either surface mixed in."""
-    assert model.grid
-    points, step = points.copy(), model.grid.spacing[-1]
+    points, step = points.copy(), model.grid.spacing[-1] if model.grid else 0.0
     for surface, sign in ((top, 1), (bottom, -1)):
         if surface:
             limit = surface(points[..., :1]) + sign * step * (0.5 if surface.is_flat else 1.25)
@@ -120,13 +119,13 @@ class LayeredCuts:
 
         limits: list[Depth] = [model.ground if model.elevation else level(self.top), level(self.bottom)]
         materials: list[Callable[[Array], Material]] = [model.interpolate]
-        if self.jumps and not isinstance(model, LayeredModel):
+        if self.jumps:
             surfaces = [Surface(depths, model.lower[:1], model.upper[:1], "") for depths in self.jumps]
             limits[1:1] = surfaces
             materials = [
                 functools.partial(_within, model, *pair) for pair in itertools.pairwise([None, *surfaces, None])
             ]
-        if isinstance(model, LayeredModel):
+        elif isinstance(model, LayeredModel):
             limits[1:1] = model.interfaces[self.first_layer :][: self.layer_count - 1]
             materials = [functools.partial(model.in_layer, self.first_layer + n) for n in range(self.layer_count)]
         return list(zip(limits, limits[1:], materials, strict=False))

@@ -12,7 +12,7 @@ from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, Source
 from wavecore.support.types import Array
 
-_LEAST_HALF, _GREATEST_HALF = 1.5, 4.0  # spans
+_LEAST_HALF, _GREATEST_HALF, _FURTHEST = 1.5, 4.0, 16.0  # spans
 # A second element reaches this many half sides. In both a half side has so many spans, unless they get too short.
 _RING, _SPANS_A_HALF, _FINEST = 2.5, 5.0, 2.0
 
@@ -25,7 +25,7 @@ def _rings_at(problem: Problem, source: Source, spans: Array) -> Array:
     # Pressure holds the source's own change of volume, which is far greater than the wave's.
     in_fluid = not problem.model.sample(np.array([source.position])).vs[0]
     if in_fluid or ("p" in problem.record and not isinstance(source, Force)):
-        return further + nearer < 16
+        return further + nearer < _FURTHEST
     return (further < 4) | ((further < 10) & (nearer < 2))
 
 
@@ -58,10 +58,12 @@ def ringing_warnings(problem: Problem, elements: Sequence[Element]) -> Iterator[
     def suffer(source: Source, receivers: Array) -> Array:
         [index], [place], _ = locate(patches, np.array([source.position]))
         element, distances = elements[index], np.linalg.norm(receivers - source.position, axis=1)
-        near = np.flatnonzero(distances < 16 * max(element.step(0), element.step(1)))
-        owners, places, _ = locate(patches, receivers[near])
-        suffers = distances < min(element.step(0), element.step(1))
-        suffers[near] |= (owners == index) & _rings_at(problem, source, np.abs(places - place) * element.spans)
-        return suffers
+        places, misses = locate([element.patch], receivers)[1:]
+        is_inside = misses <= problem.model.tolerance.max()
+        rings = _rings_at(problem, source, np.abs(places - place) * element.spans)
+        return (is_inside & rings) | (distances < min(element.step(0), element.step(1)))
 
-    return near_field_warnings(problem, suffer, "give the source a spread, or the method more points_per_wavelength")
+    reach = _FURTHEST * max(element.step(axis) for element in elements[: len(patches)] for axis in (0, 1))
+    return near_field_warnings(
+        problem, reach, suffer, "give the source a spread, or the method more points_per_wavelength"
+    )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore.methods.near_field import near_field_warnings, pairs
+from wavecore.methods.near_field import near_field_warnings
 from wavecore.problem.problem import Problem
-from wavecore.problem.sources import MomentTensor
+from wavecore.problem.sources import MomentTensor, Source
 from wavecore.support.checks import format_point
 from wavecore.support.types import Array
 
@@ -16,6 +16,10 @@ _TOO_MUCH = 0.03
 _MOST_REFINEMENT = {2: 3.2, 3: 1.2}  # of an automatic grid, by dimensions; its cost goes with one power more
 _FELT = 0.1  # a jump, as a logarithm
 _SOURCES_LOOKED_AT = 16
+
+
+def _some(sources: Sequence[Source]) -> Sequence[Source]:
+    return sources[:: 1 + len(sources) // _SOURCES_LOOKED_AT]
 
 
 def receivers_of(problem: Problem) -> Array:
@@ -36,6 +40,7 @@ def nearest_jumps(problem: Problem, points: Array, reach: float) -> Array:
 def near_source_warnings(problem: Problem, spacing: Sequence[float], cells: float) -> Iterator[str]:
     return near_field_warnings(
         problem,
+        cells * max(spacing),
         lambda source, receivers: np.linalg.norm((receivers - source.position) / spacing, axis=1) < cells,
         f"a grid needs {cells:g} cells between them. Use a finer one, or give the source a spread",
     )
@@ -94,7 +99,7 @@ class ErrorLaw:
     def _terms(self, problem: Problem, path: float) -> tuple[float, float]:
         model, jump, is_beside = problem.model, 0.0, False
         if problem.sources and not problem.summary.inside.uniform:
-            sources = problem.sources[:: math.ceil(len(problem.sources) / _SOURCES_LOOKED_AT)]
+            sources = _some(problem.sources)
             depth = float(model.upper[-1] - model.lower[-1])
             depths, sizes = model.jumps_near(points := np.array([source.position for source in sources]), depth)
             jump = float(sizes.max(initial=0))
@@ -121,7 +126,12 @@ class ErrorLaw:
         return float(np.clip(self._points(terms, self.aim), least, least * _MOST_REFINEMENT[problem.ndim]))
 
     def warnings(self, problem: Problem, spacing: float, name: str) -> Iterator[str]:
-        paths = [np.linalg.norm(receivers - source.position, axis=1).max() for source, receivers in pairs(problem)]
+        paths = [
+            np.linalg.norm(shot.receivers.positions - source.position, axis=1).max()
+            for shot in problem.shots
+            for source in _some(shot.sources)
+            if len(shot.receivers)
+        ]
         if not (paths and problem.max_frequency):
             return
         terms = self._terms(problem, min(max(paths), problem.duration * problem.summary.inside.slowest))

@@ -154,7 +154,9 @@ def _near_field_warnings(mesh: Mesh) -> Iterator[str]:
         is_inside = ((receivers > lower - reach[0] / 2) & (receivers < upper + reach[1] / 2)).all(axis=1)
         return is_inside & rings_at(np.abs(receivers - source.position), upper - lower, mesh.x.element.degree)
 
-    return near_field_warnings(mesh.problem, suffer, "give the source a spread, or use FD()")
+    return near_field_warnings(
+        mesh.problem, 4 * max(row.halves.max() for row in rows), suffer, "give the source a spread, or use FD()"
+    )
 
 
 def _coarsest(mesh: Mesh) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from wavecore.media.summary import Extremes
 from wavecore.media.surface import Surface
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.averaging import Averages, Rule, sample_count
-from wavecore.methods.near_field import Enclosure, enclosures, with_edges
+from wavecore.methods.near_field import Enclosure, enclosures, wavelength_at, with_edges
 from wavecore.methods.sem.element import Element
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Source
@@ -236,8 +236,7 @@ def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:
 
 def enclose_sources(problem: Problem, degree: int, points_per_wavelength: float) -> list[Enclosure]:
     def wanted(source: Source, offsets: Array) -> tuple[Array, float, float]:
-        speed = float(problem.model.sample(np.array([source.position])).vp[0])
-        side = degree * problem.spacing_for(points_per_wavelength, speed)
+        side = degree * wavelength_at(problem, source) / points_per_wavelength
         return rings_at(offsets, side, degree), side / 9, side / 2
 
     return enclosures(problem, wanted)

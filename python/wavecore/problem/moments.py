@@ -29,7 +29,7 @@ def _ground_normals(problem: Problem, points: Array) -> Array:
 class _Beside(NamedTuple):
     """A point moment under such a face."""
 
-    index: int
+    row: int
     source: MomentTensor
     is_on: bool
     is_free: bool

@@ -20,6 +20,8 @@ from wavecore.parallel.team import Team
 
 VP, VS, RHO = 2000.0, 1150.0, 2000.0
 RICKER = wc.Ricker(10.0)
+# For tests that measure the error themselves, or are about something else.
+NO_FORECASTS = pytest.mark.filterwarnings("ignore:with .* points per wavelength, .* may be off")
 
 
 @dataclass(frozen=True)

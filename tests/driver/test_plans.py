@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import wavecore as wc
-from support import RICKER, quietly, stacked, subjects, worst_misfit
+from support import NO_FORECASTS, RICKER, quietly, stacked, subjects, worst_misfit
 from wavecore.driver.plan import FrozenPlan
 from wavecore.support import records
+
+pytestmark = NO_FORECASTS
 
 RECEIVERS = [(90.0, 60.0), (330.0, 240.0)]
 

@@ -7,10 +7,12 @@ from scipy.sparse.linalg import eigsh
 
 import wavecore as wc
 from plain import FACES, assert_close, random_model
-from support import RICKER, late_share, quietly, solver_for, stacked, worst_misfit
+from support import NO_FORECASTS, RICKER, late_share, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.media.laminate import voigt_pairs
 from wavecore.methods.curvilinear.cells import averaged_moduli
+
+pytestmark = NO_FORECASTS
 
 METHOD = wc.Curvilinear()
 FREE = wc.Boundaries(*["free"] * 6)
@@ -232,7 +234,6 @@ def test_reciprocity_on_a_hill_in_3d(method, tmp_path):
     np.testing.assert_allclose(there.ground_points, top)
 
 
-@quietly()
 def test_the_peak_ground_velocity_is_that_of_the_traces():
     model = hill_model(5.0)
     result = wc.simulate(

@@ -6,7 +6,9 @@ import pytest
 import awkward
 import wavecore as wc
 from echoes import GUIDES
-from support import RHO, RICKER, VP, VS, quietly, solver_for, stacked, subjects, worst_misfit
+from support import NO_FORECASTS, RHO, RICKER, VP, VS, quietly, solver_for, stacked, subjects, worst_misfit
+
+pytestmark = NO_FORECASTS
 
 FREE_TOP = wc.Boundaries(top="free")
 BOX = {"shape": (41, 31), "spacing": 5}
@@ -204,8 +206,10 @@ def test_no_mode_grows_in_a_supergrid_layer(subject):
 def test_a_growing_pml_stops_the_run_and_names_the_face(subject):
     if subject.name == "curvilinear":
         pytest.skip("this method has no PML")
+    # At its default width Spline's field grows no faster than a pushed body's would, which is only warned of.
+    width = 20 if subject.name == "spline-elastic" else None
     with pytest.raises(wc.InstabilityError, match=r'(left|right) face .*absorber="supergrid"') as caught:
-        GUIDES["soil"].run(subject.method, 10, absorber="pml")
+        GUIDES["soil"].run(subject.method, 10, absorber="pml", width=width)
     assert "keeps rising" in str(caught.value) and "dt" not in str(caught.value).replace("width", "")
 
 

@@ -8,8 +8,10 @@ import pytest
 from scipy.special import j0
 
 import wavecore as wc
-from support import RHO, RICKER, VP, VS, quietly, stacked, subjects, worst_misfit
+from support import NO_FORECASTS, RHO, RICKER, VP, VS, quietly, stacked, subjects, worst_misfit
 from wavecore.analytic import misfit
+
+pytestmark = NO_FORECASTS
 
 SOURCE = (403.1, 391.7)
 # Inside, on a face and in a corner.
@@ -26,7 +28,6 @@ def exact_error(subject, model, source, receivers, duration, **options):
 
 @subjects("2D")
 @pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
-@quietly()
 def test_point_source_in_2d(subject, dtype, assert_within_tolerance):
     error = exact_error(subject, subject.model(SIZE), subject.source(SOURCE), RECEIVERS, 0.95, dtype=dtype)
     assert_within_tolerance(error)

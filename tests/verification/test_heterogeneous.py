@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import wavecore as wc
-from support import RICKER, quietly, stacked, subjects
+from support import NO_FORECASTS, RICKER, quietly, stacked, subjects
 from wavecore.analytic import misfit
+
+pytestmark = NO_FORECASTS
 
 
 def rough(x, *rest):

@@ -4,7 +4,9 @@ import pytest
 
 import references
 import wavecore as wc
-from support import quietly, subjects
+from support import NO_FORECASTS, subjects
+
+pytestmark = NO_FORECASTS
 
 
 @subjects("2D", elastic=False)
@@ -14,7 +16,6 @@ def test_fullspace_acoustic(data, subject, assert_within_tolerance):
 
 
 @subjects("2D", elastic=True)
-@quietly()
 def test_fullspace_force(data, subject, assert_within_tolerance):
     assert_within_tolerance(references.fullspace_force(data, subject.method, 49 / subject.points, subject.thick()))
 
@@ -41,7 +42,6 @@ def test_dfdm_with_its_defaults(data):
 
 
 @pytest.mark.parametrize("spacing", [2.5, pytest.param(1.25, marks=pytest.mark.slow)])
-@quietly()
 def test_lamb_on_its_slope_with_the_curvilinear_mesh(data, spacing):
     assert references.lamb(data, wc.Curvilinear(), spacing, slope=10.0) < 0.05
 

@@ -83,8 +83,8 @@ class ErrorLaw:
         per_wavelength L / N^order + (anywhere + at_face + at_jump + per_jump J + on_jump) / N^2
 
     `at_face` counts for a moment just under free ground, and `at_jump` if there is a jump under the sources. J is the
-    greatest such jump in a solid, as a logarithm, and `on_jump` counts if a source is beside one. The factors are
-    fitted to the sweep of `bench/defaults.py`.
+    greatest such jump in a solid, as a logarithm, and `on_jump` counts if a source is beside one, three times for a
+    moment. The factors are fitted to the sweep of `bench/defaults.py`.
     """
 
     order: int
@@ -97,16 +97,19 @@ class ErrorLaw:
     aim: float = 0.02  # for a grid of our choosing
 
     def _terms(self, problem: Problem, path: float) -> tuple[float, float]:
-        model, jump, is_beside = problem.model, 0.0, False
+        model, jump, beside = problem.model, 0.0, 0
         if problem.sources and not problem.summary.inside.uniform:
             sources = _some(problem.sources)
             depth = float(model.upper[-1] - model.lower[-1])
             depths, sizes = model.jumps_near(points := np.array([source.position for source in sources]), depth)
             jump = float(sizes.max(initial=0))
-            is_beside = bool(((sizes > _FELT) & (np.abs(depths - points[:, -1:]) < problem.spacing_for(2))).any())
+            is_near = ((sizes > _FELT) & (np.abs(depths - points[:, -1:]) < problem.spacing_for(2))).any(axis=1)
+            beside = max(
+                near * (3 if isinstance(s, MomentTensor) else 1) for near, s in zip(is_near, sources, strict=True)
+            )
         local = self.anywhere + self.at_jump * (jump > _FELT)
         if problem.elastic:
-            local += self.per_jump * jump + self.on_jump * is_beside
+            local += self.per_jump * jump + self.on_jump * beside
             moments = np.reshape([s.position for s in problem.sources if isinstance(s, MomentTensor)], (-1, model.ndim))
             is_shallow = (moments[:, -1] - model.ground(moments[:, :-1]) < problem.spacing_for(2)).any()
             local += self.at_face * bool(is_shallow and problem.faces[-1][0] == "free")

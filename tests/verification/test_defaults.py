@@ -77,10 +77,13 @@ def test_dfdm_follows_a_curved_jump_in_a_grid():
 @pytest.mark.parametrize(
     ("method", "record"), [(wc.SEM(), ["p"]), (wc.DFDM(), ["p"]), (wc.DFDM(), ["p", "vz"])], ids=name
 )
-def test_receivers_near_a_shallow_source(method, record):
+@pytest.mark.parametrize("nearest", [263, 303])
+def test_receivers_near_a_shallow_source(method, record, nearest):
     model, source = wc.Model(2000, shape=(81, 61), spacing=8), wc.PressureSource((203, 3), RICKER)
-    receivers = [(100, 3), (263, 5), (303, 8), (400, 1), (600, 8), (203, 70)]
-    result = wc.simulate(model, source, receivers, 0.55, method=method, boundaries=FREE_TOP, record=record)
+    receivers = [(100, 3), (nearest, 5), (340, 1), (400, 1), (600, 8), (203, 110)]
+    # Taken from displacement, the faint pressure a metre down is a few percent round-off in float32.
+    options = {"record": record, "dtype": "float64" if "vz" in record else "float32"}
+    result = wc.simulate(model, source, receivers, 0.55, method=method, boundaries=FREE_TOP, **options)
     exact = wc.analytic.acoustic(source, receivers, result.times, 2000, model=model, boundaries=FREE_TOP)
     assert each_misfit(result.traces["p"], exact).max() < 0.03
 

@@ -237,7 +237,10 @@ def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:
 def enclose_sources(problem: Problem, degree: int, points_per_wavelength: float) -> list[Enclosure]:
     def wanted(source: Source, offsets: Array) -> tuple[Array, float, float]:
         side = degree * wavelength_at(problem, source) / points_per_wavelength
-        return rings_at(offsets, side, degree), side / 9, side / 2
+        # Beside a free face the source's image all but cancels it, and what little crosses an edge then shows.
+        gaps = np.abs(np.transpose([problem.model.lower, problem.model.upper]) - np.array(source.position)[:, None])
+        is_shallow = ((gaps < side / 8) & (np.array(problem.faces) == "free")).any()
+        return rings_at(offsets, side, degree), side / 9, side / (6.5 if is_shallow else 2)
 
     return enclosures(problem, wanted)
 

@@ -237,10 +237,11 @@ def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:
 def enclose_sources(problem: Problem, degree: int, points_per_wavelength: float) -> list[Enclosure]:
     def wanted(source: Source, offsets: Array) -> tuple[Array, float, float]:
         side = degree * wavelength_at(problem, source) / points_per_wavelength
-        # Beside a free face the source's image all but cancels it, and what little crosses an edge then shows.
+        # Beside a free face both ends are faint, and what little ringing crosses an edge then shows.
         gaps = np.abs(np.transpose([problem.model.lower, problem.model.upper]) - np.array(source.position)[:, None])
-        is_shallow = ((gaps < side / 8) & (np.array(problem.faces) == "free")).any()
-        return rings_at(offsets, side, degree), side / 9, side / (6.5 if is_shallow else 2)
+        reached, is_near = rings_at(offsets, side, degree), (gaps < side / 16) & (np.array(problem.faces) == "free")
+        is_shallow = (offsets[reached][:, is_near.any(axis=1)] < side / 16).any()
+        return reached, side / 9, side / (6.5 if is_shallow else 2)
 
     return enclosures(problem, wanted)
 

@@ -66,7 +66,7 @@ def third_party() -> None:
 
 
 def loh1() -> None:
-    ours, sw4 = references.loh1(data_folder(), wc.FD(4), 50.0, margin=500.0)
+    ours, sw4 = references.loh(data_folder(), 1, wc.FD(4), 50.0, margin=500.0)
     rows = [[name, *(f"{error:.1%}" for error in errors)] for name, errors in (("`FD(4)`", ours), ("SW4", sw4))]
     publish("loh1", ["at 50 m", "radial", "transverse", "vertical"], rows)
 

@@ -58,7 +58,7 @@ def elastic() -> None:
             hills = 40 * (1 + np.outer(*[np.sin(np.arange(160) / 20)] * 2))
             ours["`Spline()`"] = dataclasses.replace(case, width=10, options={"method": wc.Spline()})
             ours["`Curvilinear()`, hills, 20 cells"] = dataclasses.replace(
-                case, options={"method": wc.Curvilinear(), "elevation": hills}
+                case, options={"method": wc.Curvilinear(), "elevation": hills, "boundaries": wc.Boundaries(width=20)}
             )
         rows += compare(case, ours)
     publish("elastic throughput", HEADER, rows)

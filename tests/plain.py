@@ -17,11 +17,22 @@ FACES = [
 FACES_BY_ABSORBER = [replace(faces, absorber=absorber) for absorber in ("pml", "supergrid") for faces in FACES]
 
 
-def random_model(shape, elastic=False, dense=False, **options):
+def random_model(shape, elastic=False, dense=False, lossy=False, anisotropy=None, **options):
+    """`anisotropy` may be "aligned" or "tilted"."""
     random = np.random.default_rng(1)
     vp, rho = random.uniform(2000, 3000, (2, *shape))
     vs = vp * random.uniform(0.3, 0.6, shape) if elastic else None
-    return wc.Model(vp, vs, rho if dense else None, spacing=(10, 12, 9)[-len(shape) :], **options)
+    options["spacing"] = (10, 12, 9)[-len(shape) :]
+    if lossy:
+        qs = random.uniform(5, 40, shape)
+        options |= {"qp": qs * random.uniform(1, 2, shape), "qs": qs if elastic else None, "reference_frequency": 3.0}
+    if not anisotropy:
+        return wc.Model(vp, vs, rho if dense else None, **options)
+    epsilon, delta, gamma = random.uniform(0, 0.1, (3, *shape))
+    tilt, azimuth = (
+        random.uniform(0, 180, (2, *shape)) if anisotropy == "tilted" else 90 * random.integers(0, 2, (2, *shape))
+    )
+    return wc.Model.from_thomsen(vp, vs, rho, 0.1 + epsilon, delta, tilt, gamma, azimuth * (len(shape) - 2), **options)
 
 
 def along(matrix, values, axis):
@@ -48,10 +59,11 @@ class PlainFilter:
         return stretched
 
 
-def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, laminates=None):
+def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, laminates=None, interpolation=None):
     """Four steps from random fields, in the stepper and in numpy. `matrix(field, axis)` is a dense derivative.
 
     `zeros(field, axis)` lists the planes that hold no value, and `laminates` adds to each node's change of stress.
+    `interpolation(axis, to_half)` is dense too.
     """
     layout, stepper, ndim, elastic = solver.layout, solver.stepper, solver.ndim, solver.problem.elastic
     c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
@@ -89,32 +101,75 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, lamina
             )
         return total
 
-    free = np.zeros((ndim, *layout.grid.shape), bool)
-    for axis, _, wall in solver.walls("free"):
-        free[axis][wall] = True
+    free = np.zeros((*layout.grid.shape, ndim), bool)
+    for axis, _, wall in solver.walls("free") if elastic and staggered else ():
+        free[..., axis][wall] = True
+    normals, letters = range(len(solver.normals)), solver.names
+    stiffness = np.zeros((*layout.grid.shape, ndim, ndim))
+    for a, b in np.ndindex(ndim, ndim):
+        along_layers = (own_extra if a == b else other_extra) if max(a, b) < ndim - 1 else 0
+        excess = c.get("excess " + letters[min(a, b)] + letters[max(a, b)], 0)
+        stiffness[..., a, b] = c["lambda"] + 2 * c.get("mu", 0) * (a == b) + along_layers + excess
+    names = {field: letters[a] + letters[b] for field, (a, b) in solver.shears.items()}
+
+    def mixed(first, second):
+        return c.get(f"mixed {first} {second}", c.get(f"mixed {second} {first}", 0))
+
+    def moved(values, field, to_half):
+        for axis in solver.shears[field]:
+            values = along(interpolation(axis, to_half), values, axis)
+        return values
+
+    def update_stresses():
+        """Gives the dilatation."""
+        strain = np.stack([derivative(a, a) for a in range(ndim)], axis=-1)
+        moduli = {field: c[f"mu_{name}" if staggered else "mu"] for field, name in names.items()}
+        shears = {
+            field: moduli[field] * (derivative(a, b) + derivative(b, a)) for field, (a, b) in solver.shears.items()
+        }
+        on_nodes = {field: moved(values, field, False) for field, values in shears.items() if solver.problem.tilted}
+        for a in normals:
+            coupled = sum(mixed(2 * letters[a], names[field]) * values for field, values in on_nodes.items())
+            update(ndim + a, (stiffness[..., a, :] * strain).sum(axis=-1) + coupled)
+        if free.any():
+            held = np.where(free[..., None] & free[..., None, :], stiffness, np.eye(ndim))
+            freeing = -np.linalg.solve(held, (free * np.stack(fields[ndim : 2 * ndim], axis=-1))[..., None])
+            fields[ndim : 2 * ndim] = fields[ndim : 2 * ndim] + np.moveaxis((stiffness @ freeing)[..., 0], -1, 0)
+            strain += freeing[..., 0]
+        for field, change in shears.items():
+            if on_nodes:
+                back = sum(mixed(2 * letters[a], names[field]) * strain[..., a] for a in normals)
+                back += sum(mixed(names[other], names[field]) * values for other, values in on_nodes.items())
+                change = moduli[field] * (change + moved(back, field, True))
+            update(field, change)
+        return strain.sum(axis=-1)
+
+    def fed(change, dilatation):
+        """By stress and mechanism."""
+        on_nodes = mechanisms.feeds(c.get("exponent s", c["exponent p"]))
+        own = [mechanisms.feeds(c[f"exponent {name}"]) if staggered else on_nodes for name in names.values()]
+        feeds = np.array([on_nodes] * len(normals) + own) * change[:, None]
+        if elastic:
+            weights = [c.get(f"bulk weight {letter}", c["bulk weight x"]) for letter in letters]
+            bulk = weights[0] * dilatation if solver.problem.tilted else (weights * change[:ndim]).sum(axis=0)
+            feeds[:ndim] += (mechanisms.feeds(c["exponent p"]) - on_nodes) * bulk
+        return feeds
+
+    mechanisms = solver.problem.relaxation and solver.problem.relaxation.mechanisms(solver.dt)
+    memory = np.zeros((solver.sums - ndim, solver.problem.mechanisms, *layout.grid.shape))
     # The dissipation acts on what the stress pass saw, so the first step has none.
     for step in range(4):
         for a in range(ndim):
             shear = sum(derivative(field, sum(pair) - a) for field, pair in solver.shears.items() if a in pair)
             force = derivative(solver.normals[a * elastic], a) + shear
             update(a, c[solver.buoyancy_name(a)] * force - (dissipated(a) if step else 0))
-        strain_rates, earlier = [derivative(a, a) for a in range(ndim)], np.array(fields[ndim:])
-        for a, (field, own) in enumerate(zip(solver.normals, strain_rates, strict=False)):
-            in_plane = own_extra * own + other_extra * (sum(strain_rates[:-1]) - own) if a < ndim - 1 else 0
-            update(field, c["lambda"] * sum(strain_rates) + 2 * c.get("mu", 0) * own + in_plane)
-        for field, (a, b) in solver.shears.items():
-            update(
-                field,
-                c[f"mu_{solver.names[a]}{solver.names[b]}" if staggered else "mu"]
-                * (derivative(a, b) + derivative(b, a)),
-            )
+        earlier = np.array(fields[ndim:])
+        fields[ndim:] = relaxed = earlier - memory.sum(axis=1)
+        dilatation = update_stresses()
+        if mechanisms:
+            memory = memory * mechanisms.decays.reshape(-1, *[1] * ndim) + fed(fields[ndim:] - relaxed, dilatation)
         if laminates is not None:
             fields[ndim:] = fields[ndim:] + np.einsum("...ij,j...->i...", laminates, fields[ndim:] - earlier)
-        if elastic and staggered:
-            excess = sum(free[a] * fields[n] for a, n in enumerate(solver.normals))
-            excess *= c["lambda"] / (free.sum(0) * c["lambda"] + 2 * c["mu"])
-            for a, n in enumerate(solver.normals):
-                fields[n] = np.where(free[a], 0, fields[n] - excess)
     stepper.advance(np.zeros((4, 0)))
     found = [solver.squeezed(stepper.field(n)) for n in range(len(fields))]
     assert_close(np.array(found), np.array(fields), solver.problem.dtype)

@@ -47,6 +47,29 @@ def fullspace_force(data, method, spacing, boundaries=None):
     return misfit([u["ux"][0], -u["uz"][0]], stored["u_analytic"][:, kept])
 
 
+def viscoelastic_force(data, method):
+    """Their three solids, as the constant Q and the phase speeds that they have at 18 Hz."""
+    stored, wavelet = _stored(data, "fullspace_2d_viscoelastic_force"), wc.Ricker(18.0)
+    stress_times, s = 8.841941282883e-2 / 10.0 ** np.arange(3), 2j * np.pi * 18
+    strain_times = [
+        [1.09527114743e-1, 1.07002870749e-2, 1.13251903429e-3],
+        [1.12028084582e-1, 1.09388246293e-2, 1.16717342748e-3],
+    ]
+    shares = ((1 + s * np.array(strain_times)) / (1 + s * stress_times)).sum(axis=1) / (
+        strain_times / stress_times
+    ).sum(axis=1)
+    bulk, shear = shares * [3297.849**2 - 2222.536**2, 2222.536**2]
+    moduli = np.array([bulk + shear, shear])
+    (vp, vs), (qp, qs) = 1 / (moduli**-0.5).real, moduli.real / moduli.imag
+    model = wc.LayeredModel(vp, vs, 2000, size=(700, 700), origin=(-100, -600), qp=qp, qs=qs, reference_frequency=18.0)
+    result = wc.simulate(
+        model, wc.Force((0, 0), wavelet, (0, -1)), [(500, -500)], 0.7, method=method, record=["ux", "uz"]
+    )
+    kept = (stored["t_analytic"] < 0.6) & (stored["t_analytic"] > -wavelet.delay)
+    u = _at(result, stored["t_analytic"][kept], wavelet.delay)
+    return misfit([u["ux"][0], -u["uz"][0]], stored["u_analytic"][:, kept])
+
+
 def lamb(data, method, spacing, slope=0.0):
     """With a slope in degrees, the ground is tilted as in the original."""
     stored, wavelet = _stored(data, "lamb_2d_tilted"), wc.Ricker(14.5)
@@ -116,9 +139,10 @@ def hill(data, method, spacing, **options):
     return max(misfit(*pair) for pair in zip(found, stored["u"], strict=True)), result
 
 
-def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=None):
+def loh(data, number, method, spacing, cut_off=None, margin=1000.0, width=None):
     """Our misfits and SW4's: radial, transverse, vertical. `cut_off` widens the moment rate to that sigma."""
-    stored, sigma = _stored(data, "loh1_3d"), cut_off or 0.06
+    stored, sigma = _stored(data, f"loh{number}_3d"), cut_off or {1: 0.06, 3: 0.05}[number]
+    losses = {"qp": [120, 155.9], "qs": [40, 69.3], "reference_frequency": 2.5} if number == 3 else {}
     rows = np.ravel(spacing)[-1]
     size = (6000 + 2 * margin, 8000 + 2 * margin, rows * round((2000 + margin) / rows))
     model = wc.LayeredModel(
@@ -129,6 +153,7 @@ def loh1(data, method, spacing, cut_off=None, margin=1000.0, width=None):
         size=size,
         origin=(-margin, -margin, 0),
         spacing=spacing,
+        **losses,
     )
     source = wc.MomentTensor((0, 0, 2000), wc.MomentStep(sigma), [[0, 1e18, 0], [1e18, 0, 0], [0, 0, 0]])
     result = wc.simulate(

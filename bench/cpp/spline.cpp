@@ -59,7 +59,7 @@ void elastic(const bench::Harness& harness, const char* name, Index3 shape, Inde
   for (auto& axis : spec.ends) {
     for (auto& pass : axis) pass.fill({SplineEnd{spec.junction, {}}, SplineEnd{spec.junction, {}}});
   }
-  const VelocityStressSpec physics{bench::Harness::axes(block, 10), true, false};
+  const VelocityStressSpec physics{bench::Harness::axes(block, 10), true, false, false, false, {}};
   harness.run(name, *make_spline<float>(block, physics, spec), shape, 0.1F, {120, 170}, steps);
 }
 

@@ -151,7 +151,7 @@ void bind_core(py::module_& module) {
       .def(py::init<>())
       .def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter, std::array<Values, 2>>());
   py::class_<VelocityStressSpec>(module, "VelocityStressSpec")
-      .def(py::init<std::array<Axis, 3>, bool, bool, bool, bool>());
+      .def(py::init<std::array<Axis, 3>, bool, bool, bool, bool, MechanismsSpec, bool, bool>());
   bind_stepper<float>(module, "Stepper32");
   bind_stepper<double>(module, "Stepper64");
 }

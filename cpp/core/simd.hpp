@@ -82,6 +82,12 @@ WAVECORE_INLINE Vec<T> streamed(const T* from) {
   return load(from);
 }
 
+template <class T>
+WAVECORE_INLINE void store_streamed(T* to, Vec<T> value) {
+  prefetch<1>(to, kAhead<T>);
+  store(to, value);
+}
+
 template <int Value>
 inline constexpr std::integral_constant<int, Value> kInt{};
 

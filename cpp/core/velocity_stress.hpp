@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/edges.hpp"
+#include "core/relaxation_kernel.hpp"
 
 namespace wavecore {
 
@@ -23,6 +24,12 @@ struct VelocityStress {
   // Tables along z, or null. Where a flat interface cuts a cell, the cell is stiffer along it than across:
   // lambda and mu serve stress_zz, and these are what c_11 and c_12 have beyond c_33 and c_13.
   std::array<const T*, 2> in_plane{};
+  // In an anisotropic solid, what c_ab has beyond lambda and mu, which make up c_zz. Otherwise null.
+  std::array<std::array<const T*, 3>, 3> excess{};
+  // Null unless normal and shear strains are coupled. The stress pass then only fills these, laid out like the
+  // stresses, and the shear coefficients are the roots of the moduli.
+  std::array<std::array<T*, 3>, 3> strain{};
+  Relaxation<T> relaxation;
   std::array<Layers<T>, 3> layers;
   bool supergrid = false;
 };

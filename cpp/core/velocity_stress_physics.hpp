@@ -22,34 +22,63 @@ WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, Index at, 
   });
 }
 
+// Of a solid, from its normal strains.
+template <class T, int Dimensions>
+WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index at, Index k, const Vec<T>* strain,
+                                     Vec<T>* normal) {
+  const Vec<T> section = strain[0] + strain[2];
+  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain[1] : section);
+  const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * strain[a]; });
+  if (arrays.in_plane[0] != nullptr) {
+    const Vec<T> own = load(arrays.in_plane[0] + k);
+    const Vec<T> other = load(arrays.in_plane[1] + k);
+    normal[0] += own * strain[0] + other * strain[1];
+    normal[1] += own * strain[1] + other * strain[0];
+  }
+  if (arrays.excess[0][0] == nullptr) return;
+  for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
+    for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
+      if constexpr (a() <= b() && a() < 2) {
+        const Vec<T> excess = streamed(arrays.excess[a][b] + at);
+        normal[a] += excess * strain[b];
+        if constexpr (a() < b()) normal[b] += excess * strain[a];
+      }
+    });
+  });
+}
+
 template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
 WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, Index k, Differentiate derivative,
                                    Update update) {
   Vec<T> strain_rate[3]{};
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { strain_rate[a] = derivative(a, a, arrays.velocity[a]); });
-  const Vec<T> section = strain_rate[0] + strain_rate[2];
-  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain_rate[1] : section);
   if constexpr (Elastic) {
-    const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
-    Vec<T> normal[3]{};
-    for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * strain_rate[a]; });
-    if (arrays.in_plane[0] != nullptr) {
-      const Vec<T> own = load(arrays.in_plane[0] + k);
-      const Vec<T> other = load(arrays.in_plane[1] + k);
-      normal[0] += own * strain_rate[0] + other * strain_rate[1];
-      normal[1] += own * strain_rate[1] + other * strain_rate[0];
+    const bool keeps_strain = arrays.strain[0][0] != nullptr;
+    if (keeps_strain) {
+      for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { store_streamed(arrays.strain[a][a] + at, strain_rate[a]); });
+    } else {
+      Vec<T> normal[3]{};
+      normal_stresses<T, Dimensions>(arrays, at, k, strain_rate, normal);
+      for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { update(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]); });
     }
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
-      update(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]);
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
           const Vec<T> shearing = derivative(a, b, arrays.velocity[b]) + derivative(b, a, arrays.velocity[a]);
-          update(arrays.stress[a][b], a, b, streamed(arrays.shear[3 - a - b] + at) * shearing);
+          const Vec<T> coefficient = streamed(arrays.shear[3 - a - b] + at);
+          if (keeps_strain) {
+            store_streamed(arrays.strain[a][b] + at, coefficient * shearing);
+          } else {
+            update(arrays.stress[a][b], a, b, coefficient * shearing);
+          }
         }
       });
     });
   } else {
-    update(arrays.stress[0][0], kInt<-1>, kInt<-1>, mean);
+    const Vec<T> section = strain_rate[0] + strain_rate[2];
+    update(arrays.stress[0][0], kInt<-1>, kInt<-1>,
+           streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain_rate[1] : section));
   }
 }
 

@@ -15,13 +15,19 @@ struct VelocityStressSpec {
   bool displacement = false;  // whether to keep the running sum of velocity
   bool backus = false;        // whether cells can be stiffer along flat interfaces than across
   bool supergrid = false;     // whether the layers are super-grid layers, and no PML
+  MechanismsSpec mechanisms;
+  bool anisotropic = false;
+  bool tilted = false;  // whether normal and shear strains are coupled
 };
 
 // At step n it holds stress at time n and velocity at n - 1/2.
 // Fields: the velocities; the normal stresses (-p in a fluid); in a solid the shear stresses, in
-// the order xy, xz, yz; then the sums of velocity, if kept.
+// the order xy, xz, yz; then the sums of velocity, if kept; with Q, each stress's memory by mechanism; and in a
+// tilted medium the strains, in the order of the stresses.
 // Coefficients: "lambda", "mu", "buoyancy_x", ..., and "mu_xz", ... where they are staggered. A solid
 // on one grid has a single "buoyancy". With Backus averages there is "in_plane" too, with the two tables along z.
+// Anisotropy adds "excess xx", "excess xz", ...; and Q adds "exponent p", "exponent s", "exponent xz", ... and
+// "bulk weight x", ..., as far as they can differ.
 template <class T>
 class VelocityStressStepper : public Stepper<T> {
  protected:
@@ -77,6 +83,15 @@ class VelocityStressStepper : public Stepper<T> {
       if (spec.displacement) arrays_.displacement[a] = field("displacement " + letter(a));
       set_up_layers(spec, a);
     }
+    wavefields_ = std::ssize(this->fields_);
+    for_stresses([&](int a, int b) {
+      if (spec.anisotropic && a < 2)
+        arrays_.excess[a][b] = arrays_.excess[b][a] = coefficient("excess " + letter(a) + letter(b));
+    });
+    set_up_relaxation(spec, staggered);
+    for_stresses([&](int a, int b) {
+      if (spec.tilted) arrays_.strain[a][b] = arrays_.strain[b][a] = this->add_field(shape, halo).data;
+    });
     updated_.fill(this->fields_);
     for (Index n = 0; n < std::ssize(this->fields_); ++n)
       updated_[n < dimensions ? kStressPass : kVelocityPass][n] = {};
@@ -91,16 +106,70 @@ class VelocityStressStepper : public Stepper<T> {
     for (const int component : axes_) {
       if (arrays_.stress[component][axis] == nullptr) continue;
       const T* data = pass == kVelocityPass ? arrays_.stress[component][axis] : arrays_.velocity[component];
-      found.push_back(std::ranges::find(this->fields_, data, &View<T>::data) - this->fields_.begin());
+      found.push_back(index_of(data));
     }
     return found;
+  }
+
+  [[nodiscard]] Index index_of(const T* field) const {
+    return std::ranges::find(this->fields_, field, &View<T>::data) - this->fields_.begin();
+  }
+
+  // One thread's workspace for `Relaxation`.
+  View<T> add_earlier_stresses() {
+    return arrays_.relaxation.acts() ? this->allocate({6, 1, arrays_.layout.shape[2]}, {}).view() : View<T>{};
   }
 
   int dimensions_;
   std::vector<int> axes_;
   VelocityStress<T> arrays_;
+  Index wavefields_ = 0;  // the fields before the memory
 
  private:
+  // In the order of the fields.
+  void for_stresses(auto body) const {
+    for (const int a : axes_) {
+      if (a == 0 || arrays_.mu != nullptr) body(a, a);
+    }
+    for (const int a : axes_) {
+      for (const int b : axes_) {
+        if (a < b && arrays_.mu != nullptr) body(a, b);
+      }
+    }
+  }
+
+  void set_up_relaxation(const VelocityStressSpec& spec, bool staggered) {
+    Relaxation<T>& relaxation = arrays_.relaxation;
+    relaxation.mechanisms = Mechanisms<T>::of(spec.mechanisms);
+    if (!relaxation.acts()) return;
+    const View<T>& layout = arrays_.layout;
+    const auto coefficient = [&](const std::string& name) {
+      return this->add_coefficient(name, layout.shape, layout.halo).data;
+    };
+    const auto kernels = WAVECORE_DISPATCH(this->isa(), relaxation_kernels<T>());
+    relaxation.before = kernels[0];
+    relaxation.after = kernels[1];
+    relaxation.next_row = layout.stride[dimensions_ - 2];
+    relaxation.normals = spec.elastic ? dimensions_ : 1;
+    relaxation.p_exponent = coefficient("exponent p");
+    const T* on_nodes = spec.elastic ? coefficient("exponent s") : relaxation.p_exponent;
+    for_stresses([&](int a, int b) {
+      const std::string name{axis_letter(a), axis_letter(b)};
+      RelaxingStress<T>& stress = relaxation.stresses[relaxation.count++];
+      stress.values = arrays_.stress[a][b];
+      stress.exponent = a != b && staggered ? coefficient("exponent " + name) : on_nodes;
+      if (spec.elastic && a == b) {
+        const bool differs = a == 0 || (spec.anisotropic && !spec.tilted);
+        stress.weight = differs ? coefficient("bulk weight " + name.substr(1)) : relaxation.stresses[0].weight;
+      }
+      for (int l = 0; l < relaxation.mechanisms.count; ++l) {
+        const View<T> memory = this->add_field(layout.shape, layout.halo);
+        this->name_state("stress " + name + " memory " + std::to_string(l), memory);
+        stress.memory[l] = memory.data;
+      }
+    });
+  }
+
   void set_up_layers(const VelocityStressSpec& spec, int axis) {
     const Axis& ends = spec.axes[axis];
     Layers<T>& layers = arrays_.layers[axis];

@@ -18,6 +18,7 @@ class Dfdm final : public TwoLevelStepper<T> {
         exchange_(spec.transport) {
     if (spec.elements.empty()) throw std::invalid_argument("a rank has no elements");
     for (const BasisSpec& basis : spec.bases) derivatives_.push_back(make_derivative(basis));
+    args_.mechanisms = Mechanisms<T>::of(spec.mechanisms);
     lay_out(spec);
     std::vector<Matrix<T>> matrices;
     matrices.reserve(spec.matrices.size());
@@ -25,6 +26,7 @@ class Dfdm final : public TwoLevelStepper<T> {
     const Index slots = 4 * std::ssize(elements_) + std::ssize(spec.remote);
     for (std::size_t n = 0; n < elements_.size(); ++n) {
       set_up_element(spec.elements[n], elements_[n], std::to_string(n));
+      if (!spec.mechanisms.empty()) set_up_relaxation(elements_[n], std::to_string(n));
       set_up_dissipation(spec, spec.elements[n], matrices, elements_[n]);
       for (int face = 0; face < 4; ++face)
         link(spec, spec.elements[n].faces[face], matrices, slots, elements_[n], face);
@@ -132,6 +134,22 @@ class Dfdm final : public TwoLevelStepper<T> {
     }
   }
 
+  static View<T> stacked(const Element<T>& element, T* data, Index count) {
+    return {data, {count, element.axes[0]->size, element.axes[1]->size}, {element.area, element.pitch, 1}};
+  }
+
+  void set_up_relaxation(Element<T>& element, const std::string& name) {
+    const Index coefficients = components_ == 1 ? 1 : 6;
+    const Index held = args_.mechanisms.count * components_ * components_;
+    for (int n = 0; n < 2; ++n) {
+      T* data = this->allocate({1, 1, coefficients * element.area}, {}).data();
+      element.relaxation[n] = data;
+      element.relaxed[n] = this->add_state({1, 1, held * element.area}).data;
+      this->name_coefficient(name + " relaxation " + std::to_string(n), stacked(element, data, coefficients));
+      this->name_state(name + " relaxed " + std::to_string(n), stacked(element, element.relaxed[n], held));
+    }
+  }
+
   static void set_up_dissipation(const DfdmSpec& spec, const ElementSpec& given, const std::vector<Matrix<T>>& matrices,
                                  Element<T>& element) {
     for (int axis = 0; axis < 2; ++axis) {
@@ -146,9 +164,7 @@ class Dfdm final : public TwoLevelStepper<T> {
   }
 
   void name_element(const Element<T>& element, const std::string& name) {
-    const auto stack = [&](T* data, Index count) {
-      return View<T>{data, {count, element.axes[0]->size, element.axes[1]->size}, {element.area, element.pitch, 1}};
-    };
+    const auto stack = [&](T* data, Index count) { return stacked(element, data, count); };
     this->name_levels(name + " wavefield", stack(this->fields_[0].data + element.offset, 2 * components_),
                       stack(this->earlier_[0].data + element.offset, 2 * components_));
     for (int axis = 0; axis < 2; ++axis) {

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "core/axis.hpp"
+#include "core/mechanisms.hpp"
 #include "core/stepper.hpp"
 #include "core/table.hpp"
 #include "parallel/transport.hpp"
@@ -52,10 +53,12 @@ struct DfdmSpec {
   std::vector<Table> matrices;
   std::vector<ElementSpec> elements;
   std::vector<RemoteFace> remote;
+  MechanismsSpec mechanisms;
 };
 
 // Fields: by element, copy and component. Coefficients of element n: "n stiffness g" for each grid
-// g, as [entry, row, column], and "n inverse mass c" for each copy c.
+// g, as [entry, row, column], and "n inverse mass c" for each copy c. With Q there is "n relaxation g" too, as
+// `Element::relaxation`.
 template <class T>
 std::unique_ptr<Stepper<T>> make_dfdm(const DfdmSpec& spec);
 

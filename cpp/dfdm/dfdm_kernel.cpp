@@ -106,6 +106,8 @@ class OnElement {
       const FaceRows theirs = self.across(args.fluxes, n / 2, n % 2);
       for (int c = 0; c < Components; ++c) self.add_face_forces(n / 2, n % 2, c, theirs);
     }
+    for (int n = 0; n < kTerms && Components == 1 && args.mechanisms.count > 0; ++n)
+      self.relax_force(n, args.force + element.offset + n * element.area);
     for (int n = 0; n < kTerms; ++n) self.leapfrog_step(now, other, n / Components, element.offset + n * element.area);
     for (int n = 0; n < 2 * kTerms; ++n)
       self.dissipate(now, other, n / 2 / Components, n % 2, element.offset + n / 2 * element.area);
@@ -266,7 +268,53 @@ class OnElement {
           if constexpr (column > row) fluxes[column] += value * derivatives[row];
         }
       });
+      if (Components > 1 && args.mechanisms.count > 0) relax_fluxes(grid, at, derivatives, fluxes);
       unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA { store(scratch.gradient[n] + at, fluxes[n]); });
+    });
+  }
+
+  // The law is that of core/relaxation_kernel.cpp.
+  WAVECORE_INLINE void relax_fluxes(int grid, Index at, const V* derivatives, V* fluxes) const {
+    const auto coefficient = [&](int n)
+                                 WAVECORE_LAMBDA { return streamed(element.relaxation[grid] + n * element.area + at); };
+    const V p_exponent = coefficient(0);
+    const V s_exponent = coefficient(1);
+    V shares[kTerms];
+    V lossless[kTerms];
+    V dilatation{};
+    unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA {
+      shares[n] = coefficient(2 + n);
+      lossless[n] = fluxes[n];
+      dilatation += shares[n] * derivatives[n];
+    });
+    T* memory = element.relaxed[grid] + at;
+    for (int l = 0; l < args.mechanisms.count; ++l) {
+      const Mechanism<T> mechanism = args.mechanisms.each[l];
+      const V feed = mechanism.feed(s_exponent);
+      const V bulk = (mechanism.feed(p_exponent) - feed) * dilatation;
+      unrolled<kTerms>([&](auto n) WAVECORE_LAMBDA {
+        const V held = streamed(memory);
+        fluxes[n] -= held;
+        store(memory, mechanism.decay * held + (feed * lossless[n] + bulk * shares[n]));
+        memory += element.area;
+      });
+    }
+  }
+
+  // Pressure's modulus lies in the mass, so it is the force that relaxes.
+  void relax_force(int copy, T* force) const {
+    for_points(copy, 1, 0, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
+      const V exponent = streamed(element.relaxation[copy] + at);
+      const V lossless = load(force + at);
+      V total = lossless;
+      T* memory = element.relaxed[copy] + at;
+      for (int l = 0; l < args.mechanisms.count; ++l, memory += element.area) {
+        const Mechanism<T> mechanism = args.mechanisms.each[l];
+        const V held = streamed(memory);
+        total -= held;
+        store(memory, mechanism.decay * held + mechanism.feed(exponent) * lossless);
+      }
+      store(force + at, total);
     });
   }
 

@@ -5,6 +5,7 @@
 
 #include "core/edges.hpp"
 #include "core/isa.hpp"
+#include "core/mechanisms.hpp"
 
 namespace wavecore {
 
@@ -47,6 +48,10 @@ struct Element {
   std::array<ElementFace<T>, 4> faces;
   std::array<const T*, 2> stiffness{};     // by grid: the upper triangle over (axis, component), an array an entry
   std::array<const T*, 2> inverse_mass{};  // by copy: dt^2 over the mass
+  // With Q. By grid: the P and the shear modulus's exponents, and by term the root of the P modulus times its share of
+  // the dilatation. For pressure it is by copy, and the first alone.
+  std::array<const T*, 2> relaxation{};
+  std::array<T*, 2> relaxed{};                            // likewise: the memory, by mechanism and term
   std::array<std::array<FilterTables<T>, 2>, 2> filters;  // by axis and basis
   std::array<T*, 2> memory{};  // by axis, null unless it absorbs: arrays by stage, grid and component
   std::array<std::array<Matrix<T>, 2>, 2> dissipation;  // by axis and basis, transposed; null where there is none
@@ -60,6 +65,7 @@ struct DfdmArgs {
   View<T> penalties;   // [slot, component, function]
   View<T> jumps;       // of the step before
   T* force = nullptr;  // laid out like the wavefield
+  Mechanisms<T> mechanisms;
 };
 
 // One thread's work space, each array as large as the largest element in either orientation.

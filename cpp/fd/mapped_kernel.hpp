@@ -48,6 +48,7 @@ struct MappedRows {
   std::array<std::array<T*, 3>, 2> derivatives{};   // by horizontal axis and component
   std::array<std::array<T*, 3>, 2> interpolated{};  // likewise; zero outside the curved rows
   std::array<T*, 3> volumes{};                      // a cell's over its level size, where each velocity lies
+  View<T> earlier_stresses;
 };
 
 // `differentiate` fills `rows.derivatives` for one column, and `measure` fills `rows.volumes`.

@@ -1,7 +1,7 @@
 #include "fd/staggered.hpp"
 
 #include "fd/ground_motion.hpp"
-#include "fd/staggered_kernel.hpp"
+#include "fd/tilted_kernel.hpp"
 #include "parallel/sweep.hpp"
 
 namespace wavecore {
@@ -23,6 +23,7 @@ class Staggered final : public VelocityStressStepper<T> {
                                  block.is_cut_along(2) ? RowEnds::kApart : RowEnds::kShared),
         kernels_(WAVECORE_DISPATCH(this->isa(), staggered_kernels<T>(block.dimensions, physics.elastic, radius))),
         exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
+        strain_exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         refresh_(block.transport),
         rows_(this->threads()),
         size_(block.shape[2]) {
@@ -38,19 +39,24 @@ class Staggered final : public VelocityStressStepper<T> {
           block.add_halo(exchanges_[pass], field, only_along(axis, radius));
       }
     }
-    if (block.is_cut_along(2) && !(spec.relief.profiles.empty() && spec.vertical.interfaces.empty()))
-      throw std::invalid_argument("a mapped grid cannot be cut along z");
+    if (block.is_cut_along(2) && (physics.tilted || !spec.relief.profiles.empty() || !spec.vertical.interfaces.empty()))
+      throw std::invalid_argument("a mapped grid or a tilted medium cannot be cut along z");
     set_up_vertical(spec.vertical);
     set_up_relief(spec.relief);
     find_plain_runs();
-    for (Index field = 0; field < std::ssize(this->fields_); ++field) block.add_halo(refresh_, field, block.halo(2));
+    for (MappedRows<T>& rows : rows_) rows.earlier_stresses = this->add_earlier_stresses();
+    if (physics.tilted) set_up_tilted(spec.tilted, block);
+    for (Index field = 0; field < this->wavefields_; ++field) block.add_halo(refresh_, field, block.halo(2));
     if (spec.tracked_steps > 0) set_up_tracking(spec);
     // Three fields are differentiated along x, and so stay in the cache for 2 * radius planes.
     const Index row_bytes = args_.arrays.layout.stride[1] * Index{sizeof(T)};
-    const Index rows = private_cache_bytes() / 2 / ((physics.elastic ? 3 * radius + 9 : radius + 5) * 2 * row_bytes);
+    const Index further = std::ssize(this->fields_) - this->wavefields_;
+    const Index held = Index{2} * (physics.elastic ? 3 * radius + 9 : radius + 5) + further;
+    const Index rows = private_cache_bytes() / 2 / (held * row_bytes);
     sweep_ = Sweep(block, this->threads(), radius, {}, kLine<T>, std::max<Index>(rows, 8));
     // The curved rows of a column are updated together or not at all, and so are the two rows of an interface.
-    const Index whole = std::max(args_.map.curved.end, interfaces_.empty() ? 0 : interfaces_.back() + 2);
+    const Index whole =
+        physics.tilted ? size_ : std::max(args_.map.curved.end, interfaces_.empty() ? 0 : interfaces_.back() + 2);
     if (!refresh_.active()) this->follow_frontier(radius, {{{}, {}, {std::min(whole, size_), 0}}});
   }
 
@@ -59,9 +65,12 @@ class Staggered final : public VelocityStressStepper<T> {
   void set_coupling(const std::vector<CouplingEntry>& entries) {
     std::array<std::vector<CouplingEntry>, 2> by_pass;
     std::vector<CouplingEntry> among_stresses;
+    std::vector<CouplingEntry> following;
     for (const CouplingEntry& entry : entries) {
       const auto is_stress = [&](Index field) { return field >= this->dimensions_; };
-      if (is_stress(entry.target) && is_stress(entry.source)) {
+      if (entry.target >= this->wavefields_) {
+        following.push_back(entry);
+      } else if (is_stress(entry.target) && is_stress(entry.source)) {
         among_stresses.push_back(entry);
       } else {
         by_pass[is_stress(entry.target) ? kStressPass : kVelocityPass].push_back(entry);
@@ -69,6 +78,7 @@ class Staggered final : public VelocityStressStepper<T> {
     }
     for (const Pass pass : {kVelocityPass, kStressPass})
       couplings_[pass] = Coupling<T>(std::move(by_pass[pass]), this->fields_);
+    following_ = Coupling<T>(std::move(following), this->fields_);
     earlier_stresses_.resize(among_stresses.size());
     laminates_ = Coupling<T>(std::move(among_stresses), this->fields_);
   }
@@ -187,6 +197,44 @@ class Staggered final : public VelocityStressStepper<T> {
     }
   }
 
+  void set_up_tilted(const TiltedSpec& spec, const Block& block) {
+    const VelocityStress<T>& arrays = args_.arrays;
+    const int radius = args_.map.radius;
+    tilted_kernels_ = WAVECORE_DISPATCH(this->isa(), tilted_kernels<T>(block.dimensions));
+    tilted_.horizontal = args_.map.horizontal;
+    for (int half = 0; half < 2; ++half) {
+      tilted_.vertical[half] = add_band(spec.vertical[half]);
+      for (int axis = 0; axis < block.dimensions - 1; ++axis) {
+        spec.horizontal[axis][half].require(2 * radius + 2, block.shape[axis]);
+        tilted_.horizontal[axis].interpolation[half] = this->add_table(spec.horizontal[axis][half].values);
+      }
+    }
+    const auto mixed = [&](const std::string& one, const std::string& other) {
+      return this->add_coefficient("mixed " + one + " " + other, arrays.layout.shape, arrays.layout.halo).data;
+    };
+    const std::array<std::string, 3> names{"yz", "xz", "xy"};
+    for (int shear = 0; shear < 3; ++shear) {
+      const int a = shear == 0 ? 1 : 0;
+      const int b = 3 - a - shear;
+      if (arrays.strain[a][b] == nullptr) continue;
+      for (const int axis : this->axes_)
+        tilted_.mixed[axis][shear] = mixed(std::string(2, axis_letter(axis)), names[shear]);
+      if (block.dimensions == 3) tilted_.among_shears[shear] = mixed(names[a], names[b]);
+      const Index3 width{a == 0 ? radius : 0, a == 1 || b == 1 ? radius : 0, 0};
+      const int carrier = block.dimensions == 3 ? shear : 0;
+      block.add_halo(strain_exchanges_[0], this->index_of(arrays.strain[a][b]), width, true);
+      block.add_halo(strain_exchanges_[1], this->index_of(arrays.strain[carrier][carrier]), width, true);
+    }
+    for (const MappedRows<T>& own : rows_) {
+      const View<T> space = this->allocate({5, 1, size_}, {0, 0, kWidestBand / 2}).view();
+      tilted_rows_.push_back({this->allocate({2 * radius + 4, 1, size_}, {}).view(),
+                              space.row(0, 0),
+                              {space.row(1, 0), space.row(2, 0), space.row(3, 0)},
+                              space.row(4, 0),
+                              own.earlier_stresses});
+    }
+  }
+
   void find_plain_runs() {
     for (Index k = 0; k < size_; k += kLine<T>) {
       const auto is_plain = [&](const auto& bands) { return bands[0].is_plain(k) && bands[1].is_plain(k); };
@@ -225,11 +273,20 @@ class Staggered final : public VelocityStressStepper<T> {
     }
     sweep_.run(worker, is_corrected ? no_exchange_ : exchanges_[pass], this->fields_.data(),
                [&](const Box& box) { kernels_[pass](args_, box, rows_[worker.id]); });
-    if (pass == kStressPass) laminates_.apply_to_change(worker, earlier_stresses_.data());
+    if (pass == kStressPass) finish_stresses(worker);
     if (!tracks) return;
     track_ground_motion<T>(args_.map, args_.arrays, to_ground_, peak_, worker.share(peak_.shape[0]));
     if (worker.leads()) *steps_taken_ += 1;
     worker.wait_for_all();
+  }
+
+  void finish_stresses(Worker worker) {
+    following_.apply(worker);
+    for (int stage = 0; stage < 2 && !tilted_rows_.empty(); ++stage) {
+      sweep_.run(worker, strain_exchanges_[stage], this->fields_.data(),
+                 [&](const Box& box) { tilted_kernels_[stage](args_, tilted_, box, tilted_rows_[worker.id]); });
+    }
+    laminates_.apply_to_change(worker, earlier_stresses_.data());
   }
 
   static constexpr Index kWidestBand = 49;
@@ -237,9 +294,11 @@ class Staggered final : public VelocityStressStepper<T> {
   std::array<StaggeredKernel<T>, 2> kernels_;
   StaggeredArgs<T> args_;
   std::array<Exchange<T>, 2> exchanges_;
+  std::array<Exchange<T>, 2> strain_exchanges_;
   Exchange<T> refresh_;
   Exchange<T> no_exchange_;
   std::array<Coupling<T>, 2> couplings_;
+  Coupling<T> following_;
   Coupling<T> laminates_;
   std::vector<T> earlier_stresses_;
   Sweep sweep_;
@@ -249,6 +308,9 @@ class Staggered final : public VelocityStressStepper<T> {
   std::vector<Range> plain_runs_;
   std::vector<Index> interfaces_;
   std::vector<Relief<T>> reliefs_;
+  std::array<TiltedKernel<T>, 2> tilted_kernels_{};
+  TiltedArgs<T> tilted_;
+  std::vector<TiltedRows<T>> tilted_rows_;  // by thread
   View<T> peak_;
   std::vector<T> to_ground_;
   Index tracked_steps_ = 0;

@@ -1,4 +1,4 @@
-// The stepper for variable-density acoustics and isotropic elasticity on a staggered grid, whose rows may follow
+// The stepper for variable-density acoustics and elasticity on a staggered grid, whose rows may follow
 // the ground and interfaces.
 #pragma once
 
@@ -41,6 +41,12 @@ struct ReliefSpec {
   std::vector<std::array<std::vector<double>, 2>> stretches;
 };
 
+// The interpolations of `TiltedArgs`, to nodes and to half nodes.
+struct TiltedSpec {
+  std::array<std::array<Table, 2>, 2> horizontal;
+  std::array<BandSpec, 2> vertical;
+};
+
 struct StaggeredSpec {
   std::array<HorizontalSpec, 2> horizontal;
   VerticalSpec vertical;
@@ -48,14 +54,17 @@ struct StaggeredSpec {
   // The largest squared speed of each node of the ground is kept for this many steps, as the field after the others.
   Index tracked_steps = 0;
   std::vector<double> to_ground;  // takes the first half nodes there
+  TiltedSpec tilted;
 };
 
 // Further coefficients: "welds", and for surface n "relief n P Q", with P the place and Q the quantity of `Relief`.
+// A tilted medium has "mixed xx xz", ... and "mixed yz xz", ...
 template <class T>
 std::unique_ptr<Stepper<T>> make_staggered(const Block& block, const VelocityStressSpec& physics,
                                            const StaggeredSpec& spec);
 
-// Corrects the stencil of a stepper from make_staggered. Entries from a stress to a stress act on what a pass adds.
+// Corrects the stencil of a stepper from make_staggered. Entries from a stress to a stress act on what a pass adds;
+// those to a memory or a strain follow the stencil.
 template <class T>
 void set_coupling(Stepper<T>& stepper, const std::vector<CouplingEntry>& entries);
 

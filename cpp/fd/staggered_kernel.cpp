@@ -6,56 +6,26 @@
 #include "core/supergrid.hpp"
 #include "core/velocity_stress_physics.hpp"
 #include "fd/banded.hpp"
+#include "fd/constraints.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
 namespace {
-
-// Makes the normal stress on each free face zero, and moves the others as the strain that does so would.
-template <class T, int Dimensions>
-[[gnu::noinline]] void release_surface(const StaggeredArgs<T>& args, Index3 point) {
-  const VelocityStress<T>& arrays = args.arrays;
-  const Index at = arrays.layout.offset(point[0], point[1]) + point[2];
-  const auto is_free = [&](int a) { return point[a] == args.free_nodes[a][0] || point[a] == args.free_nodes[a][1]; };
-  T sum = 0;
-  T stiffness = 2 * arrays.mu[at];
-  for_axes<Dimensions>([&](int a) {
-    sum += is_free(a) ? arrays.stress[a][a][at] : 0;
-    stiffness += is_free(a) ? arrays.lambda[at] : 0;
-  });
-  // A fluid on sloping ground has no stiffness at all.
-  if (stiffness == 0) return;
-  for_axes<Dimensions>([&](int a) {
-    T& stress = arrays.stress[a][a][at];
-    stress = is_free(a) ? 0 : stress - arrays.lambda[at] / stiffness * sum;
-  });
-}
-
-template <class T, Pass Stage>
-[[gnu::noinline]] void weld(const StaggeredArgs<T>& args, Index i, Index j) {
-  const T* shares = args.welds.row(i, j);
-  for (const Index k : args.interfaces) {
-    for (int axis = 0; axis < (Stage == kVelocityPass ? 2 : 3); ++axis) {
-      T* field = Stage == kVelocityPass ? args.arrays.velocity[axis] : args.arrays.stress[axis][axis];
-      if (field == nullptr) continue;
-      T* pair = field + args.arrays.layout.offset(i, j) + k;
-      const T* own = shares + (Stage == kVelocityPass ? 2 * axis : 4);
-      const T jump = pair[1] - pair[0];
-      pair[0] += own[0] * jump;
-      pair[1] -= own[1] * jump;
-    }
-    shares += kWeldShares;
-  }
-}
 
 template <class T, int Dimensions, bool Elastic, int Radius, Pass Stage>
 class Staggered {
  public:
   static void run(const StaggeredArgs<T>& args, const Box& box, const MappedRows<T>& rows) {
     const bool curved = box.lo[2] < args.map.curved.end;
+    const Relaxation<T>& relaxation = args.arrays.relaxation;
+    // In a tilted medium this pass only finds the strains.
+    const bool is_final = Stage == kVelocityPass || args.arrays.strain[0][0] == nullptr;
+    const bool relaxes = Stage == kStressPass && is_final && relaxation.acts();
     for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
       for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
         const Staggered row(args, i, j, rows);
+        const RelaxingRow<T> relaxing{row.start_ + box.lo[2], box.extent(2), rows.earlier_stresses};
+        if (relaxes) relaxation.before(relaxation, relaxing, 0, relaxation.count);
         if (curved) args.mapped.differentiate[Stage](args.map, args.arrays, i, j, rows);
         Index done = box.lo[2];
         if (!(row.layers_.across() || row.closed_[0] || row.closed_[1])) {
@@ -73,12 +43,14 @@ class Staggered {
           dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2],
                                                 weighed ? rows.volumes.data() : nullptr);
         }
+        if (!is_final) continue;
         if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
         if constexpr (Stage == kVelocityPass) {
           add_to_displacement<T, Dimensions>(args.arrays, row.start_ + box.lo[2], row.start_ + box.hi[2]);
         } else if constexpr (Elastic) {
-          row.release(box.lo[2], box.hi[2]);
+          release<T, Dimensions>(args, i, j, box.lo[2], box.hi[2], [](Index /*k*/, const auto& /*strain*/) {});
         }
+        if (relaxes) relaxation.after(relaxation, relaxing, 0, relaxation.count);
       }
     }
   }
@@ -158,19 +130,6 @@ class Staggered {
       } else {
         update_stress<T, Dimensions, Elastic>(args_.arrays, at, k, derivative, update);
       }
-    }
-  }
-
-  void release(Index from, Index to) const {
-    const auto on_face = [&](int a) {
-      return index_[a] == args_.free_nodes[a][0] || index_[a] == args_.free_nodes[a][1];
-    };
-    if (on_face(0) || on_face(1)) {
-      for (Index k = from; k < to; ++k) release_surface<T, Dimensions>(args_, {index_[0], index_[1], k});
-      return;
-    }
-    for (const Index k : args_.free_nodes[2]) {
-      if (k >= from && k < to) release_surface<T, Dimensions>(args_, {index_[0], index_[1], k});
     }
   }
 

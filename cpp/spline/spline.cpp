@@ -121,6 +121,7 @@ class Spline final : public VelocityStressStepper<T> {
         if (used(2)) scratch.along_z[component] = this->allocate({1, rows, depth}, {}).view();
       }
       for (View<T>& turned : scratch.turned) turned = this->allocate({1, depth, rows}, {}).view();
+      scratch.earlier_stresses = this->add_earlier_stresses();
     }
   }
 

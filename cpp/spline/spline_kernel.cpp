@@ -168,6 +168,10 @@ class Patch {
         update_stress<T, Dimensions, Elastic>(args.arrays, at, k, derivative, update);
       }
     };
+    const Relaxation<T>& relaxation = args.arrays.relaxation;
+    const RelaxingRow<T> row{start, box.hi[2], scratch.earlier_stresses};
+    const bool relaxes = Stage == kStressPass && relaxation.acts();
+    if (relaxes) relaxation.before(relaxation, row, 0, relaxation.count);
     for (Index k = 0; k < box.hi[2]; k += kLanes<T>) {
       if (layers.across() || layers.along(k)) {
         step(k, kInt<1>);
@@ -175,6 +179,7 @@ class Patch {
         step(k, kInt<0>);
       }
     }
+    if (relaxes) relaxation.after(relaxation, row, 0, relaxation.count);
     if (args.arrays.supergrid) dissipate<T, Dimensions, false, Stage>(args.arrays, i, j, 0, box.hi[2]);
     if constexpr (Stage == kVelocityPass) add_to_displacement<T, Dimensions>(args.arrays, start, start + box.hi[2]);
   }

@@ -41,6 +41,7 @@ struct SplineScratch {
   std::array<View<T>, 3> along_y;
   std::array<View<T>, 3> along_z;
   std::array<View<T>, 2> turned;
+  View<T> earlier_stresses;
 };
 
 template <class T>

@@ -14,7 +14,6 @@ from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.models import read_model
 from wavecore.io.profiles import read_layers, read_radial
 from wavecore.io.terrain import read_elevation
-from wavecore.media.anisotropy import thomsen
 from wavecore.media.blocks import Block, BlockModel
 from wavecore.media.elevation import Elevation
 from wavecore.media.layered import LayeredModel
@@ -22,6 +21,7 @@ from wavecore.media.medium import Medium
 from wavecore.media.model import Model
 from wavecore.media.properties import Material
 from wavecore.media.radial import RadialModel
+from wavecore.media.thomsen import thomsen
 from wavecore.methods.base import Method
 from wavecore.methods.curvilinear import Curvilinear
 from wavecore.methods.dfdm import DFDM

@@ -35,7 +35,16 @@ class Axis:
 
 class VelocityStressSpec:
     def __init__(
-        self, axes: Sequence[Axis], elastic: bool, displacement: bool, backus: bool, supergrid: bool, /
+        self,
+        axes: Sequence[Axis],
+        elastic: bool,
+        displacement: bool,
+        backus: bool,
+        supergrid: bool,
+        mechanisms: _Taps,
+        anisotropic: bool,
+        tilted: bool,
+        /,
     ) -> None: ...
 
 class HorizontalSpec:
@@ -68,6 +77,9 @@ class ReliefSpec:
         /,
     ) -> None: ...
 
+class TiltedSpec:
+    def __init__(self, horizontal: Sequence[Sequence[Table]] = ..., vertical: Sequence[BandSpec] = ..., /) -> None: ...
+
 class StaggeredSpec:
     def __init__(
         self,
@@ -76,6 +88,7 @@ class StaggeredSpec:
         relief: ReliefSpec,
         tracked_steps: int,
         to_ground: Sequence[float],
+        tilted: TiltedSpec,
         /,
     ) -> None: ...
 
@@ -166,6 +179,7 @@ def dfdm(
     matrices: Sequence[Table],
     elements: Sequence[ElementSpec],
     remote: Sequence[RemoteFace],
+    mechanisms: _Taps,
     /,
 ) -> Stepper32 | Stepper64: ...
 def curvilinear(

@@ -10,7 +10,8 @@ from support import RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import basis_of
-from wavecore.methods.dfdm.operator import copy_of, kinds_of
+from wavecore.methods.dfdm.coefficients import kinds_of
+from wavecore.methods.dfdm.operator import copy_of
 from wavecore.methods.eigenvalues import apply_operator
 
 FREE = wc.Boundaries(*["free"] * 4)
@@ -126,14 +127,14 @@ def plain_operator(operator, fields):
             ]
             matrix = np.zeros((len(slopes), len(slopes), *slopes[0].shape))
             upper = np.triu_indices(len(slopes))
-            matrix[upper] = matrix[upper[::-1]] = operator.coefficients(index)[0][grid]
+            matrix[upper] = matrix[upper[::-1]] = operator.coefficients(index, 0.0)[0][grid]
             fluxes.append(np.einsum("ab...,b...->a...", matrix, slopes))
         for index, axis, c in itertools.product(range(count), (0, 1), parts):
             forces[index][copy_of(grid, axis)][c] -= derivative(
                 lambda e, a, c=c, f=fluxes: f[e][a * len(parts) + c], index, axis, 1 - grid, grid, True
             )
     return [
-        force / operator.coefficients(index)[1][copy]
+        force / operator.coefficients(index, 0.0)[1][copy]
         for index in range(count)
         for copy in (0, 1)
         for force in forces[index][copy]
@@ -159,7 +160,10 @@ def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
     solver, _ = operator_of(model, source, dt=dt, **options)
     operator, random = solver.operator, np.random.default_rng(0)
     fields = [
-        [[random.normal(size=mass.shape) for _ in range(operator.components)] for mass in operator.coefficients(n)[1]]
+        [
+            [random.normal(size=mass.shape) for _ in range(operator.components)]
+            for mass in operator.coefficients(n, 0.0)[1]
+        ]
         for n in range(4)
     ]
     flat = operator.flattened(solver.stepper, [part for element in fields for copy in element for part in copy])
@@ -178,7 +182,10 @@ def test_kernel_with_supergrid_layers(isa, basis, dtype):
         setup, solver = solver_for(model, wc.Force((50, 50), RICKER, (1, 0)), **options)
     operator, dt, random = solver.operator, setup.schedule.dt, np.random.default_rng(0)
     count = len(operator.elements)
-    now = [[[random.normal(size=m.shape) for _ in range(2)] for m in operator.coefficients(n)[1]] for n in range(count)]
+    now = [
+        [[random.normal(size=m.shape) for _ in range(2)] for m in operator.coefficients(n, 0.0)[1]]
+        for n in range(count)
+    ]
     motion = [-(dt**2) * force for force in plain_operator(operator, now)]
     for field, (index, copy, _) in enumerate(np.ndindex(count, 2, 2)):
         element = operator.elements[index]

@@ -1,5 +1,7 @@
 """The compiled kernels against plain numpy, on each instruction set and at awkward sizes."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -138,12 +140,43 @@ def test_staggered(isa, threads, shape, order, boundaries, elastic, dtype):
     compare_staggered(solver)
 
 
+@pytest.mark.parametrize("medium", ["lossy fluid", "lossy", "aligned", "lossy aligned", "tilted", "lossy tilted"])
+@pytest.mark.parametrize(
+    ("shape", "order", "faces", "dtype"),
+    [
+        ((31, 45), 2, 0, "float64"),
+        ((23, 67), 8, 4, "float32"),
+        ((27, 34), 12, 1, "float64"),
+        ((13, 21, 40), 4, 4, "float64"),
+        ((14, 13, 15), 8, 5, "float32"),
+    ],
+)
+def test_staggered_with_q_and_anisotropy(isa, threads, shape, order, faces, dtype, medium):
+    threads(3)
+    anisotropy = next((word for word in medium.split() if word in ("aligned", "tilted")), None)
+    model = random_model(shape, "fluid" not in medium, True, "lossy" in medium, anisotropy)
+    source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
+    options = {"method": wc.FD(order, mechanisms=1 + faces % 3), "boundaries": FACES_BY_ABSORBER[faces], "dtype": dtype}
+    _, solver = solver_for(model, source, **options)
+    assert solver.problem.tilted == (anisotropy == "tilted")
+    compare_staggered(solver)
+
+
+def plain_interpolation(solver, axis, to_half):
+    size, ends = solver.layout.grid.shape[axis], solver.closures[axis]
+    p = np.pad(closure.pair(solver.order, size, ends, interpolates=True), ((0, 1), (0, 0)))
+    nodes, halves = (absorbers.stretch_along(solver.layout, axis, shift, solver.dt).kappa ** 0.5 for shift in (0, 0.5))
+    matrix, own, other = (p, halves, nodes) if to_half else (p.T, nodes, halves)
+    return matrix * other / (own * closure.quadrature(size, ends, to_half))[:, None]
+
+
 def compare_staggered(solver):
     matrices = [plain_derivatives(solver, axis) for axis in range(solver.ndim)]
     compare_velocity_stress(
         solver,
         lambda field, axis: matrices[axis][axis not in solver.directions(field)],
         lambda field, axis: [-1] * (axis in solver.directions(field)),
+        interpolation=functools.partial(plain_interpolation, solver),
     )
 
 

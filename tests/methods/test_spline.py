@@ -104,11 +104,12 @@ def kernel_cases():
 @pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize(("shape", "boundaries", "integrator", "dtype"), list(kernel_cases()))
 def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
+    """Half of the cases have Q."""
     threads(3)
     kappa = 2.0 if boundaries.absorber == "pml" else 1.0
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=kappa)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    model = random_model(shape, elastic, True)
+    model = random_model(shape, elastic, True, lossy=(dtype == "float64") == (shape[0] < 20))
     if elastic and len(shape) == 3:
         # Laminates are slow to set up, so most of the solid is made too smooth for them.
         vs, rho = (model._volumes[name].data for name in ("vs", "rho"))

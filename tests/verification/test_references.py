@@ -58,5 +58,20 @@ def test_a_hill_in_3d(data):
 @pytest.mark.slow
 @pytest.mark.parametrize("spacing", [125.0, 1000 / 7.5], ids=["on a row", "between rows"])
 def test_loh1_at_long_periods(data, spacing):
-    ours, _ = references.loh1(data, wc.FD(), spacing, cut_off=0.18, margin=500.0)
+    ours, _ = references.loh(data, 1, wc.FD(), spacing, cut_off=0.18, margin=500.0)
     assert max(ours) < 0.06
+
+
+@pytest.mark.slow
+def test_loh3_at_long_periods(data):
+    ours, _ = references.loh(data, 3, wc.FD(), 125.0, cut_off=0.18, margin=500.0)
+    assert max(ours) < 0.06
+
+
+@pytest.mark.parametrize("method", [wc.FD(), wc.Spline(), wc.DFDM()], ids=lambda method: type(method).__name__)
+def test_viscoelastic_force(data, method):
+    assert references.viscoelastic_force(data, method) < 0.02
+
+
+def test_zinc_layer(data):
+    assert references.zinc_layer(data, wc.FD()) < 0.03

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
+from wavecore.analytic.synthesis import radial, receiver_positions, speed_factors, synthesise
 from wavecore.media.medium import Medium
 from wavecore.problem.boundaries import Boundaries, face_kinds
 from wavecore.problem.geometry import ReceiversLike
@@ -24,6 +24,8 @@ def acoustic(
     *,
     model: Medium | None = None,
     boundaries: Boundaries | None = None,
+    qp: float | None = None,
+    reference_frequency: float | None = None,
 ) -> Array:
     """Pressure in a uniform fluid, in 2D or 3D.
 
@@ -34,6 +36,8 @@ def acoustic(
         vp: the speed in m/s.
         model: gives the box that `boundaries` bound.
         boundaries: its free and rigid faces add their images.
+        qp: the quality factor of the P modulus, constant with frequency; none unless given.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
     Returns:
         Pressure in Pa, as (receivers, samples).
@@ -48,7 +52,9 @@ def acoustic(
     """
     checks.instance(source, "source", PressureSource, "PressureSource(position, wavelet)")
     positions, vp = receiver_positions(source, receivers), checks.positive(vp, "vp")
-    ndim, reach = positions.shape[1], vp * float(np.max(checks.finite_array(times, "times")))
+    factors = speed_factors(reference_frequency, qp)
+    fastest = vp * max(float(np.abs(factors(np.array(4j * np.pi * source.wavelet.max_frequency))[0])), 1)
+    ndim, reach = positions.shape[1], fastest * float(np.max(checks.finite_array(times, "times")))
     axes = [[(coordinate, 1.0)] for coordinate in source.position]
     if boundaries is not None:
         if model is None:
@@ -62,7 +68,7 @@ def acoustic(
             place, signs = zip(*image, strict=True)
             distance = np.linalg.norm(positions - place, axis=1)
             if distance.min() < reach + 8 * source.spread:
-                total += math.prod(signs) * radial(ndim, s / vp, distance, source.spread)
+                total += math.prod(signs) * radial(ndim, s / (vp * factors(s)[0]), distance, source.spread)
         return total
 
     return synthesise(source.wavelet, times, transfer)
@@ -82,7 +88,14 @@ def _images(
 
 
 def constant_gradient(
-    source: PressureSource, receivers: ReceiversLike, times: ArrayLike, vp: float, gradient: float
+    source: PressureSource,
+    receivers: ReceiversLike,
+    times: ArrayLike,
+    vp: float,
+    gradient: float,
+    *,
+    qp: float | None = None,
+    reference_frequency: float | None = None,
 ) -> Array:
     """Pressure in 2D where the speed grows evenly with depth. It holds where 2 pi f is far above the gradient.
 
@@ -92,6 +105,8 @@ def constant_gradient(
         times: of the samples, in seconds.
         vp: the speed at z = 0, in m/s.
         gradient: what the speed gains with each metre of depth, in 1 / s.
+        qp: the quality factor of the P modulus, constant with frequency; none unless given.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
     Returns:
         Pressure in Pa, as (receivers, samples).
@@ -109,4 +124,7 @@ def constant_gradient(
         raise InputError("constant_gradient needs 2D positions, a gradient other than zero, and positive speeds")
     angle = np.arccosh(1 + gradient**2 * ((positions - source.position) ** 2).sum(axis=1) / (2 * speeds))
     spreading = np.sqrt(angle / np.sinh(angle))[:, None]
-    return synthesise(source.wavelet, times, lambda s: spreading * radial(2, s, angle / abs(gradient), 0.0))
+    factors = speed_factors(reference_frequency, qp)
+    return synthesise(
+        source.wavelet, times, lambda s: spreading * radial(2, s / factors(s)[0], angle / abs(gradient), 0.0)
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavecore.analytic.synthesis import radial, receiver_positions, synthesise
+from wavecore.analytic.synthesis import radial, receiver_positions, speed_factors, synthesise
 from wavecore.media.pressure import bulk_modulus
 from wavecore.numerics.grid import axis_names
 from wavecore.problem.geometry import ReceiversLike
@@ -14,7 +14,16 @@ from wavecore.support.types import Array
 
 
 def elastic(
-    source: Force | MomentTensor, receivers: ReceiversLike, times: ArrayLike, vp: float, vs: float, rho: float
+    source: Force | MomentTensor,
+    receivers: ReceiversLike,
+    times: ArrayLike,
+    vp: float,
+    vs: float,
+    rho: float,
+    *,
+    qp: float | None = None,
+    qs: float | None = None,
+    reference_frequency: float | None = None,
 ) -> dict[str, Array]:
     """Waves in an unbounded uniform solid, in 2D (plane strain) or 3D.
 
@@ -25,6 +34,9 @@ def elastic(
         vp: the P speed in m/s.
         vs: the S speed in m/s.
         rho: the density in kg/m3.
+        qp: the quality factor of the P modulus, constant with frequency; none unless given.
+        qs: that of the shear modulus.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
     Returns:
         Every field that `simulate` can record, by name, each as (receivers, samples) in SI units.
@@ -42,11 +54,13 @@ def elastic(
     vp, vs, rho = checks.positive(vp, "vp"), checks.positive(vs, "vs"), checks.positive(rho, "rho")
     x = receiver_positions(source, receivers) - source.position
     ndim, distance = x.shape[1], np.linalg.norm(x, axis=1)
-    mu = rho * vs**2
+    factors = speed_factors(reference_frequency, qp, qs, vs / vp)
 
     def transfer(s: Array) -> Array:
         # G_ij = delta_ij g_s / mu + d_i d_j (g_p - g_s) / (rho s^2), and div G_j = d_j g_p / (rho vp^2).
-        p, shear = ([radial(ndim, s / speed, distance, source.spread, n) for n in range(4)] for speed in (vp, vs))
+        alpha, beta = (speed * factor for speed, factor in zip((vp, vs), factors(s), strict=True))
+        mu = rho * beta**2
+        p, shear = ([radial(ndim, s / speed, distance, source.spread, n) for n in range(4)] for speed in (alpha, beta))
         near = [(a - b) / (rho * s**2) for a, b in zip(p, shear, strict=True)]
         place = x.T[..., None]
         if isinstance(source, Force):
@@ -58,7 +72,7 @@ def elastic(
             along = (place * turned).sum(axis=0)
             u = -turned * (shear[1] / mu + 2 * near[2]) - place * (trace * near[2] + along * near[3])
             dilatation = -trace * p[1] - along * p[2]
-        return np.concatenate([u, s * u, [-bulk_modulus(vp**2, vs**2) / vp**2 * dilatation]])
+        return np.concatenate([u, s * u, [-bulk_modulus(alpha**2, beta**2) / alpha**2 * dilatation]])
 
     names = [kind + axis for kind in "uv" for axis in axis_names(ndim)] + ["p"]
     return dict(zip(names, synthesise(source.wavelet, times, transfer), strict=True))

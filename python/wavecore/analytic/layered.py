@@ -45,7 +45,8 @@ def layered(
         source: a point source of any kind.
         receivers: positions in metres, a row each, or `Receivers`.
         times: of the samples, in seconds.
-        model: with flat interfaces and no `elevation`. Beyond an absorbing top or bottom, the layer there goes on.
+        model: with flat interfaces and no `elevation`; it may have Q. Beyond an absorbing top or bottom, the
+            layer there goes on.
         boundaries: its top and bottom may be free or rigid.
 
     Returns:
@@ -68,14 +69,15 @@ def layered(
     frequencies = np.linspace(0, 3 * band.max_frequency, 301)
     highest = 2 * np.pi * frequencies[band.spectrum(frequencies) > _NEGLIGIBLE].max(initial=0)
     taper = _TAPER / np.linalg.norm(offsets, axis=1).min(initial=np.inf)
+    fastest = max(abs(slab.vp) for slab in stack.at(1j * (highest or 1)).slabs)
     # A sum over wavenumbers is the field of sources repeated at this distance, whose waves come too late.
-    period = np.linalg.norm(offsets[:, :-1], axis=1).max(initial=0) + 1.2 * max(slab.vp for slab in stack.slabs) * (
+    period = np.linalg.norm(offsets[:, :-1], axis=1).max(initial=0) + 1.2 * fastest * (
         times.max(initial=0) + 10 / (band.max_frequency or 1)
     )
 
     def transfer(s: Array) -> Array:
         live = np.flatnonzero(s.imag <= highest)
-        count = (_slowest_wavenumber(stack, abs(s[live[-1]])) + 9 * taper) * period / (2 * np.pi)
+        count = (_slowest_wavenumber(stack, s[live[-1]]) + 9 * taper) * period / (2 * np.pi)
         if count > _MOST_WAVENUMBERS:
             raise InputError(
                 f"this needs {count:.3g} wavenumbers; ask for fewer seconds, "
@@ -118,7 +120,9 @@ def _stack(source: Source, positions: Array, model: LayeredModel, boundaries: Bo
     cuts = np.unique([z for z in flat if model.lower[-1] < z < model.upper[-1]])
     limits = np.r_[model.lower[-1], cuts, model.upper[-1]]
     material = model.sample(np.array([[*model.lower[:-1], z] for z in (limits[1:] + limits[:-1]) / 2]))
-    rows = np.transpose([[top, *cuts], [*cuts, bottom], material.vp, material.vs, material.rho])
+    rows = np.transpose(
+        [[top, *cuts], [*cuts, bottom], material.vp, material.vs, material.rho, material.qp, material.qs]
+    )
     slabs = [Slab(*values) for values in rows.tolist()]
     own = slabs[n := int(np.searchsorted(cuts, depth, "right"))]
     if isinstance(source, PressureSource) and own.vs:
@@ -130,13 +134,14 @@ def _stack(source: Source, positions: Array, model: LayeredModel, boundaries: Bo
     ):
         raise InputError("a source with shear moment lies in a fluid; move it into a solid or make it isotropic")
     slabs[n : n + 1] = own._replace(bottom=depth), own._replace(top=depth)
-    return Stack(tuple(slabs), faces, n + 1)
+    return Stack(tuple(slabs), faces, n + 1, model.reference_frequency or 1.0)
 
 
-def _slowest_wavenumber(stack: Stack, rate: float) -> float:
+def _slowest_wavenumber(stack: Stack, s: complex) -> float:
     """Beyond that of any surface wave, and of any sheet's bending under the heaviest layer."""
-    heaviest, largest = max(slab.rho for slab in stack.slabs), rate / min(slab.vs or slab.vp for slab in stack.slabs)
-    for (vs, rho), parts in itertools.groupby(stack.slabs, lambda slab: (slab.vs, slab.rho)):
+    slabs, rate = stack.at(s).slabs, abs(s)
+    heaviest, largest = max(slab.rho for slab in slabs), rate / min(abs(slab.vs or slab.vp) for slab in slabs)
+    for (vs, rho), parts in itertools.groupby(slabs, lambda slab: (abs(slab.vs), slab.rho)):
         thickness = sum(slab.bottom - slab.top for slab in parts)
         is_loose = any(not slab.vs for slab in stack.slabs) or stack.faces == ("free", "free")
         if vs and is_loose and 0 < thickness < np.inf:
@@ -161,7 +166,6 @@ def _integrals(
         orders, turn = np.arange(4), np.arctan2(offsets[:, 1], offsets[:, 0])[:, None] - angles
         bessels = special.jv(orders, np.linalg.norm(offsets, axis=1)[:, None, None] * k[:, None]) * k[:, None]
         phases = bessels @ ((1j**orders * (2 - (orders == 0)) / 8)[:, None] * np.cos(orders[:, None] * turn[:, None]))
-    own = stack.slabs[stack.below_source]
     force = np.einsum("aid,i->ad", frames, source.vector if isinstance(source, Force) else np.zeros(ndim))
     tensor = source.tensor if isinstance(source, MomentTensor) else np.eye(ndim) * isinstance(source, PressureSource)
     moment = np.einsum("aid,ij,bjd->abd", frames, tensor, frames)
@@ -170,12 +174,13 @@ def _integrals(
     places = [(int(np.searchsorted(tops, depth, "right")) - 1, float(depth)) for depth in depths]
     total = np.empty((ndim + 1, len(positions), len(s)), complex)
     for column, rate in enumerate(s):
-        start = _slowest_wavenumber(stack, abs(rate))
+        start, present = _slowest_wavenumber(stack, rate), stack.at(rate)
+        own = present.slabs[stack.below_source]
         used = k[k < start + 9 * taper]
         window = weights[: len(used)] * special.erfc((used - start) / taper - 4.5) / (4 * np.pi)
         strength = (own.vp / rate) ** 2 if isinstance(source, PressureSource) else 1
         jump = source_jump(own, force, strength * moment, used, rate) * window[:, None, None]
-        for n, state in enumerate(stack.response(jump, used, rate, places, ndim == 3)):
+        for n, state in enumerate(present.response(jump, used, rate, places, ndim == 3)):
             fields = np.concatenate([np.einsum("aid,kad->ikd", frames, state[:, :3]), state[None, :, PRESSURE]])
             rows = np.flatnonzero(place_of == n)
             total[:, rows, column] = fields.reshape(ndim + 1, -1) @ phases[rows, : len(used)].reshape(len(rows), -1).T

@@ -5,12 +5,13 @@ away from its top and its bottom, so no exponential grows, and one linear system
 The source is a jump at an interface of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from wavecore.media.pressure import bulk_modulus
+from wavecore.numerics.relaxation import speed_factor
 from wavecore.support.types import Array
 
 # The rows of a state: displacement, the traction on a level plane, and pressure.
@@ -21,14 +22,16 @@ _ROWS = {"in plane": (U_R, U_Z, T_R, T_Z), "across": (U_T, T_T)}
 class Slab(NamedTuple):
     top: float  # infinite for a half-space
     bottom: float
-    vp: float
-    vs: float
+    vp: complex
+    vs: complex
     rho: float
+    qp: float
+    qs: float
 
     def states(self, family: str, k: Array, s: complex, depth: float) -> Array:
         """Of each wave that it holds, as [wavenumber, row, wave]."""
         mu, waves = self.rho * self.vs**2, []
-        kinds = ("P", "SV")[: 1 + (self.vs > 0)] if family == "in plane" else ("SH",) * (self.vs > 0)
+        kinds = ("P", "SV")[: 1 + bool(self.vs)] if family == "in plane" else ("SH",) * bool(self.vs)
         for kind in kinds:
             decay = np.sqrt(k**2 + (s / (self.vp if kind == "P" else self.vs)) ** 2)
             for q, start in ((-decay, self.top), (decay, self.bottom)):
@@ -69,11 +72,21 @@ class Stack:
     slabs: tuple[Slab, ...]
     faces: tuple[str, str]
     below_source: int  # the slab whose top holds the source
+    reference_frequency: float
+
+    def at(self, s: complex) -> "Stack":
+        """With the complex speeds that Q gives."""
+
+        def speed(stated: complex, quality: float) -> complex:
+            return stated * complex(speed_factor(quality, s, self.reference_frequency))
+
+        slabs = (slab._replace(vp=speed(slab.vp, slab.qp), vs=speed(slab.vs, slab.qs)) for slab in self.slabs)
+        return replace(self, slabs=tuple(slabs))
 
     def _continuous(self, interface: int) -> set[int]:
         """The rows that hold across the top of a slab; beyond a wall they are zero."""
         sides = self.slabs[max(interface - 1, 0) : interface + 1]
-        solids = sum(slab.vs > 0 for slab in sides)
+        solids = sum(bool(slab.vs) for slab in sides)
         motion = {U_Z, *((U_R, U_T) if solids == len(sides) else ())}
         traction = {T_Z, *((T_R, T_T) if solids else ())}
         if len(sides) == 2:
@@ -84,7 +97,7 @@ class Stack:
         """The state at each (slab, depth), as [place, wavenumber, row, direction]."""
         total = np.zeros((len(places), *jump.shape), complex)
         # Tractions are brought to the size of displacements.
-        stiffness = max(slab.rho * slab.vp**2 for slab in self.slabs) * np.hypot(k, abs(s) / self.slabs[0].vp)
+        stiffness = max(slab.rho * abs(slab.vp) ** 2 for slab in self.slabs) * np.hypot(k, abs(s / self.slabs[0].vp))
         scale = np.where(np.arange(7) >= T_R, 1 / stiffness[:, None], 1)[..., None]
         for family in list(_ROWS)[: 1 + in_3d]:
             ends = [

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from wavecore.media.properties import Material
+from wavecore.media.validity import check_material, checked_reference
+from wavecore.numerics.relaxation import speed_factor
 from wavecore.problem.geometry import ReceiversLike, as_receivers
 from wavecore.problem.sources import Source
 from wavecore.problem.wavelets import TimeFunction, sample
@@ -42,6 +45,19 @@ def receiver_positions(source: Source, receivers: ReceiversLike) -> Array:
     if len(on_source := np.flatnonzero((positions == source.position).all(axis=1))):
         raise InputError(f"receiver {on_source[0]} lies on the source, where the exact solution is infinite")
     return positions
+
+
+def speed_factors(
+    reference_frequency: float | None, qp: float | None, qs: float | None = None, ratio: float = 0.0
+) -> Callable[[Array], list[Array]]:
+    """From s to the complex P and S speeds, over those stated. `ratio` is vs / vp."""
+    given = {"qp": qp, "qs": qs}
+    frequency = checked_reference(reference_frequency, frozenset(name for name, q in given.items() if q is None))
+    qualities = {name: np.inf if q is None or q == np.inf else checks.finite(q, name) for name, q in given.items()}
+    if frequency:
+        values = {"vp": 1.0, "vs": ratio, "rho": 1.0, **qualities}
+        check_material(Material(lambda name: np.full(1, values[name])), lambda _: "in the medium")
+    return lambda s: [speed_factor(q, s, frequency or 1.0) for q in qualities.values()]
 
 
 def synthesise(wavelet: TimeFunction, times: ArrayLike, transfer: Callable[[Array], Array]) -> Array:

@@ -1,20 +1,21 @@
 """Models from their tables."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from wavecore.case.tables import Table
-from wavecore.io.models import open_elevation, open_grid, read_model
+from wavecore.io.models import DIMENSIONS, open_elevation, open_grid, read_model
 from wavecore.io.profiles import read_layers, read_radial
-from wavecore.media.anisotropy import thomsen
 from wavecore.media.blocks import Block, BlockModel
 from wavecore.media.elevation import Elevation
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
-from wavecore.media.properties import SCALARS
 from wavecore.media.radial import RadialModel
+from wavecore.media.thomsen import thomsen
 from wavecore.media.volume import as_data
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -45,29 +46,44 @@ def _arrays(table: Table, *keys: str) -> dict[str, Any]:
         }
 
 
-def _stiffness(table: Table) -> dict[str, Any]:
-    """A stiffness given as matrices, a .npy file or a table of Thomsen's parameters."""
+def _volumes(table: Table) -> dict[str, Any]:
+    return {key: table.source_of(key) for key in DIMENSIONS if key in table.values}
+
+
+def _thomsen_table(table: Table) -> Table | None:
+    """A stiffness is given as matrices, a .npy file, or such a table."""
     value = table.values["stiffness"]
     if not isinstance(value, dict) or "path" in value:
-        return _arrays(table, "stiffness", "rho")
-    inner, density = table.table("stiffness"), _arrays(table, "rho")
+        return None
+    inner = table.table("stiffness")
     with inner.located():
-        if "rho" in value or not density:
+        if "rho" in value or "rho" not in table.values:
             raise InputError("give rho beside this table, not in it")
-    return {"stiffness": inner.call(thomsen, **density, **_arrays(inner, *value)), **density}
+    return inner
+
+
+def _stiffness(table: Table, ndim: int = 2) -> dict[str, Any]:
+    if not (inner := _thomsen_table(table)):
+        return _arrays(table, "stiffness", "rho")
+    density = _arrays(table, "rho")
+    given = {**density, **_arrays(inner, *inner.values), **({"ndim": 3} if ndim == 3 else {})}
+    return {"stiffness": inner.call(thomsen, **given), **density}
 
 
 def _gridded(table: Table) -> Medium:
     rest = table.without("crop", "resample")
-    if "stiffness" in table.values:
-        model = rest.call(Model.anisotropic, **_stiffness(table), **_ground(table))
+    surfaces = _ground(table) | _ground(table, "sea_floor")
+    if "stiffness" not in table.values:
+        model = rest.call(read_model, **_volumes(table), **surfaces)
+    elif parameters := _thomsen_table(table):
+        with table.located():
+            checks.known_keys(rest.values, checks.parameters(Model.anisotropic), "the table")
+        with parameters.located():
+            checks.known_keys(parameters.values, set(checks.parameters(thomsen)) - {"ndim"}, "the table")
+        given = {"epsilon": 0.0, **_volumes(table), **_volumes(parameters)}
+        model = rest.without("stiffness").call(read_model, **given, **surfaces)
     else:
-        model = rest.call(
-            read_model,
-            **{key: table.source_of(key) for key in SCALARS if key in table.values},
-            **_ground(table),
-            **_ground(table, "sea_floor"),
-        )
+        model = rest.call(Model.anisotropic, **_arrays(table, "stiffness", "rho", "qp", "qs"), **surfaces)
     if "crop" in table.values:
         model = table.table("crop").call(model.crop)
     with table.located():
@@ -91,17 +107,15 @@ def _layered(table: Table) -> Medium:
         )
         if "size" not in table.values:
             raise InputError("the table needs size")
-    return table.call(LayeredModel.anisotropic, **_stiffness(table), **converted)
+    return table.call(LayeredModel.anisotropic, **_stiffness(table, np.size(table.values["size"])), **converted)
 
 
 def _radial(table: Table) -> Medium:
-    rest = table.without("flatten")
-    model = rest.call(read_radial if "path" in table.values else RadialModel)
-    return table.table("flatten").call(model.flatten) if "flatten" in table.values else model
+    return _earth(read_radial if "path" in table.values else RadialModel, table)
 
 
-def _ak135(table: Table) -> Medium:
-    model = table.without("flatten").call(RadialModel.ak135)
+def _earth(make: Callable[..., RadialModel], table: Table) -> Medium:
+    model = table.without("flatten").call(make)
     return table.table("flatten").call(model.flatten) if "flatten" in table.values else model
 
 
@@ -116,7 +130,16 @@ def _blocks(table: Table) -> Medium:
 
 
 def model(table: Table) -> Medium:
+    build: Callable[[Table], Medium]
     build, rest = table.pick(
-        {"grid": _gridded, "layered": _layered, "radial": _radial, "ak135": _ak135, "blocks": _blocks}, "grid"
+        {
+            "grid": _gridded,
+            "layered": _layered,
+            "radial": _radial,
+            "ak135": functools.partial(_earth, RadialModel.ak135),
+            "prem": functools.partial(_earth, RadialModel.prem),
+            "blocks": _blocks,
+        },
+        "grid",
     )
     return build(rest)

@@ -1,7 +1,7 @@
 """Gives a solver one shot's source and receiver operators, and its initial fields."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -9,7 +9,7 @@ from scipy import fft
 from wavecore.driver.planning import Setup
 from wavecore.driver.schedule import EARLY_STEPS
 from wavecore.methods.base import Solver
-from wavecore.methods.operators import Operation, Timing
+from wavecore.methods.operators import Operation, ReceiverOperator
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import batches
 from wavecore.problem.geometry import Shot
@@ -24,7 +24,7 @@ class ShotOperators:
 
     signals: Array  # a row a step, a column a channel, each at most 1 in size
     amplitude: float
-    readouts: dict[str, tuple[Timing, Array | float]]  # in the order of the stepper's rows
+    readouts: dict[str, ReceiverOperator]  # in the order of the stepper's rows, and without their stencils
     # Traces go on before t = 0 as their own image, with one sign for an initial pressure and the other for a velocity.
     # Given both, these are the first steps from the velocity alone.
     from_velocity: Array | None
@@ -32,22 +32,29 @@ class ShotOperators:
 
 def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, Array, Array]:
     """Each entry's field, point and channel; its weight; and each channel's signal."""
-    channels: dict[Operation, dict[TimeFunction, int]] = defaultdict(dict)
+    channels: dict[Operation, dict[tuple[TimeFunction, float], int]] = defaultdict(dict)
     places, weights, count = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)], 0
     for batch in batches(radiating(setup.problem, shot.sources)):
         by_operation: dict[Operation, Array] = {}
         for term in solver.source_operator(batch):
             if term.operation not in by_operation:
                 known = channels[term.operation]
-                for wavelet in (source.wavelet for source in batch.sources if source.wavelet not in known):
-                    known[wavelet], count = count, count + 1
-                by_operation[term.operation] = np.array([known[source.wavelet] for source in batch.sources])
+                exponents = [0.0] * len(batch) if term.exponents is None else term.exponents.tolist()
+                keys = list(zip((source.wavelet for source in batch.sources), exponents, strict=True))
+                for key in (key for key in keys if key not in known):
+                    known[key], count = count, count + 1
+                by_operation[term.operation] = np.array([known[key] for key in keys])
             rows, points, values = term.entries
             places.append(np.c_[np.full(len(rows), term.field), points, by_operation[term.operation][rows]])
             weights.append(values)
     signals = np.empty((setup.schedule.steps, count))
     for operation, known in channels.items():
-        signals[:, list(known.values())] = setup.schedule.source_signals(list(known), operation)
+        wavelets, exponents = map(list, zip(*known, strict=True))
+        values = setup.schedule.source_signals(wavelets, operation)
+        if setup.problem.relaxation and any(exponents):
+            mechanisms = setup.problem.relaxation.mechanisms(setup.schedule.dt)
+            values = mechanisms.relaxed(values, mechanisms.feeds(np.array(exponents)))
+        signals[:, list(known.values())] = values
     return np.concatenate(places), np.concatenate(weights), signals
 
 
@@ -69,7 +76,7 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
         readouts, stencils = {}, []
         for index, name in enumerate(problem.record):
             operator = solver.receiver_operator(name, points)
-            readouts[name] = (operator.timing, operator.scale * amplitude)
+            readouts[name] = replace(operator, stencils=[], scale=operator.scale * amplitude)
             stencils += [(s.field, s.rows + index * count, s.corners, s.weights) for s in operator.stencils]
         stepper.set_receivers(stencils, count * len(problem.record))
     names, from_velocity = set(problem.initial), None

@@ -8,6 +8,7 @@ import numpy as np
 
 from wavecore.driver.options import Options
 from wavecore.methods.base import Discretisation, Method
+from wavecore.numerics.relaxation import Relaxation
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.partition import Partition
 from wavecore.problem.problem import Problem
@@ -29,6 +30,7 @@ class FrozenPlan:
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     elastic: bool
+    relaxation: Relaxation | None = None
 
     def refusal(self, problem: Problem) -> str | None:
         model = problem.model
@@ -65,6 +67,7 @@ class Plan:
         absorber: "pml" or "supergrid"; None if no face absorbs.
         absorbing_width: of the layers, in cells.
         expected_reflection: from the layers, as a share of the direct wave, on the worst path in the model.
+        mechanisms: the standard linear solids that make up Q; 0 if there is none.
         warnings: those that the run would issue.
     """
 
@@ -85,6 +88,8 @@ class Plan:
     absorber: str | None
     absorbing_width: int
     expected_reflection: float
+    mechanisms: int
+    _attenuation: str = field(repr=False)
     _absorber_reason: str = field(repr=False)
     _frozen: FrozenPlan = field(repr=False)
     _options: Options = field(repr=False, compare=False)
@@ -120,6 +125,7 @@ class Plan:
             ("method", self.scheme),
             ("grid", f"{' x '.join(map(str, self.shape))} points at {joint.join(f'{h:.4g}' for h in self.spacing)} m"),
             ("absorber", layers if self.absorber else "none"),
+            *[("attenuation", self._attenuation)] * bool(self.mechanisms),
             ("unknowns", f"{self.unknowns:,}"),
             ("resolution", f"{self.points_per_wavelength:.3g} points per shortest wavelength"),
             ("step", f"{self.dt:.4g} s (limit {self.dt_limit:.4g} s), {self.steps:,} steps"),

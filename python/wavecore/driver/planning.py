@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy import fft
 
 from wavecore import methods
@@ -16,7 +17,9 @@ from wavecore.driver.schedule import Schedule, choose_step
 from wavecore.media.elevation import Elevation
 from wavecore.media.medium import Medium
 from wavecore.methods.base import DiscreteProblem, Discretisation, Method, Request
+from wavecore.numerics.relaxation import exponent
 from wavecore.parallel.team import Team
+from wavecore.problem import attenuation
 from wavecore.problem.advice import advice
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot
@@ -25,6 +28,8 @@ from wavecore.problem.problem import Problem, make_problem
 from wavecore.support import checks
 from wavecore.support.digests import digest
 from wavecore.support.errors import InputError, warn
+
+_WORTH_REFITTING = 1.3  # times the error that the mechanisms would have with no step
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,9 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     """Collective. Loads the problem into the job's plan, or into a new one."""
     if not job.frozen:
         return _plan_anew(job, team, replace(request or Request(), ranks=team.size, dt=job.options.step))
+    with team.together():
+        job = _under_plan(job, job.frozen)
+    assert job.frozen
     discrete, dt = job.frozen.discretisation.load(job.problem, job.ranks, team), job.frozen.dt
     with team.together():
         discrete.check_step(dt)
@@ -124,12 +132,41 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     return setup
 
 
+def _with_relaxation(job: Job, request: Request, dt: float) -> Job:
+    return replace(job, problem=methods.with_relaxation(job.method, job.problem, request, dt))
+
+
+def _under_plan(job: Job, frozen: FrozenPlan) -> Job:
+    """A model with Q takes the plan's mechanisms, if that has any."""
+    inside = job.problem.summary.inside
+    if not (frozen.relaxation and inside.attenuates):
+        return _with_relaxation(job, Request(), frozen.dt)
+    greatest = max(frozen.relaxation.greatest_exponent, float(exponent(inside.lowest_q)))
+    return replace(job, problem=replace(job.problem, relaxation=replace(frozen.relaxation, greatest_exponent=greatest)))
+
+
+def _refitted(job: Job, team: Team, request: Request, limit: float) -> Job:
+    """With mechanisms that make up for the step, where that is long enough to matter."""
+    problem = job.problem
+    if not problem.relaxation or request.dt:
+        return job
+    with team.together():
+        dt, demand = choose_step(problem, limit, None), attenuation.Demand.of(problem)
+        if demand.error(problem.relaxation, dt) > _WORTH_REFITTING * demand.error(problem.relaxation, 0.0):
+            job = _with_relaxation(job, request, dt)
+    return job
+
+
 def _discretised(job: Job, team: Team, request: Request) -> tuple[Job, Discretisation, DiscreteProblem]:
     if request.is_former:
         job = replace(job, method=methods.choose_as_release_1(job.options.method, job.problem))
     with team.together(), fft.set_workers(team.threads):
         discretisation = methods.discretise(job.method, job.problem, request)
-    return job, discretisation, discretisation.load(job.problem, job.ranks, team)
+        job = _with_relaxation(job, request, request.dt or 0.0)
+    discrete = discretisation.load(job.problem, job.ranks, team)
+    if (refitted := _refitted(job, team, request, discrete.dt_limit)) is not job:
+        job, discrete = refitted, discretisation.load(refitted.problem, job.ranks, team)
+    return job, discretisation, discrete
 
 
 def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
@@ -147,13 +184,27 @@ def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
     with team.together():
         if request.dt:
             discrete.check_step(request.dt)
-        limit = discrete.limit_at(request.max_speed) if request.max_speed else discrete.dt_limit
+        limit = (
+            discrete.limit_at(request.max_speed * _unrelaxing(job.problem)) if request.max_speed else discrete.dt_limit
+        )
         dt = choose_step(problem, limit, request.dt)
         frozen = FrozenPlan(
-            discretisation, dt, tuple(model.lower.tolist()), tuple(model.upper.tolist()), problem.elastic
+            discretisation,
+            dt,
+            tuple(model.lower.tolist()),
+            tuple(model.upper.tolist()),
+            problem.elastic,
+            job.problem.relaxation,
         )
         setup = _set_up(job, frozen, discrete, limit, team)
     return setup
+
+
+def _unrelaxing(problem: Problem) -> float:
+    """How many times faster than stated a wave may be."""
+    if not problem.relaxation:
+        return 1.0
+    return max(math.sqrt(problem.modulus_factor(0.0)(np.array(problem.relaxation.greatest_exponent))), 1.0)
 
 
 def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: float, team: Team) -> Setup:
@@ -162,6 +213,11 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
     needs = memory.needs(discrete, schedule, job.ranks, job.streamed)
     shortfall = memory.shortfall(needs, team) if job.to_run or job.ranks == team.size else None
     layers = methods.report_layers(job.method, problem, frozen.discretisation.layers)
+    misfit = 0.0
+    if problem.relaxation:
+        attenuation.check_relaxed(problem)
+        misfit = attenuation.Demand.of(problem).error(problem.relaxation, schedule.dt)
+    doubts = [*discrete.warnings, *layers.warnings, *attenuation.warnings(misfit), *filter(None, [shortfall])]
     plan = Plan(
         job.method,
         discrete.scheme + _smoothing(problem.model),
@@ -176,10 +232,12 @@ def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: floa
         discrete.unknowns,
         sum(needs.values()),
         discrete.decomposition,
-        (*advice(problem, schedule.sample_interval), *discrete.warnings, *layers.warnings, *filter(None, [shortfall])),
+        (*advice(problem, schedule.sample_interval), *doubts),
         layers.absorber,
         layers.width,
         layers.reflection,
+        problem.mechanisms,
+        attenuation.describe(problem, misfit) if problem.relaxation else "",
         layers.reason,
         frozen,
         replace(

@@ -154,11 +154,13 @@ class Run:
             self.team.allreduce_sum(values)
         with self.team.together():
             count, traces = len(self.shot.receivers), {}
-            for index, (name, (timing, scale)) in enumerate(self.operators.readouts.items()):
+            for index, (name, readout) in enumerate(self.operators.readouts.items()):
                 # Time reversal turns velocities, and leaves pressure and displacement alone.
                 parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
                 own = slice(index * count, (index + 1) * count)
-                traces[name] = schedule.traces(self.raw[:, own], timing, parity, scale)
+                raw = readout.response(self.raw[:, own]) if readout.response and count else self.raw[:, own]
+                timing, scale = readout.timing, readout.scale
+                traces[name] = schedule.traces(raw, timing, parity, scale)
                 if self.operators.from_velocity is not None:
                     early = schedule.faded(self.operators.from_velocity[:, own])
                     right, wrong = (schedule.traces(early, timing, sign * parity, scale) for sign in (-1, 1))

@@ -1,7 +1,7 @@
 """Models from files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from wavecore.io import units as si
 from wavecore.io.grids import read_grid
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.terrain import read_elevation
+from wavecore.media import thomsen
 from wavecore.media.model import Model
 from wavecore.media.properties import SCALARS
 from wavecore.media.volume import as_data
@@ -21,6 +22,7 @@ from wavecore.support.types import FieldLike, PathLike, VolumeLike
 T = TypeVar("T")
 # A file's name, or the arguments of the function that reads it.
 FileLike = PathLike | Mapping[str, object]
+DIMENSIONS = {name: row.dimension for name, row in SCALARS.items()} | thomsen.PARAMETERS
 
 
 def open_grid(value: T, shape: Sequence[int] | None, name: str, units: str | None = None) -> T | StoredGrid:
@@ -66,6 +68,14 @@ def read_model(
     elevation: FieldLike | FileLike | None = None,
     units: Mapping[str, str] | None = None,
     sea_floor: FieldLike | FileLike | None = None,
+    qp: VolumeLike | FileLike | None = None,
+    qs: VolumeLike | FileLike | None = None,
+    reference_frequency: float | None = None,
+    epsilon: VolumeLike | FileLike | None = None,
+    delta: VolumeLike | FileLike | None = None,
+    gamma: VolumeLike | FileLike | None = None,
+    tilt: VolumeLike | FileLike | None = None,
+    azimuth: VolumeLike | FileLike | None = None,
 ) -> Model:
     """A gridded model from files. Binary ones are read a slab at a time, as they are needed.
 
@@ -79,6 +89,14 @@ def read_model(
         elevation: a file's name, a dictionary of the arguments of `read_elevation`, or anything that `Model` takes.
         units: those of any property by its name, such as {"vp": "km/s"}; else the file's own, or SI.
         sea_floor: as for `Model`, in the forms of `elevation`.
+        qp: as for `Model`, in the forms of `vp`.
+        qs: likewise.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
+        epsilon: as for `Model.from_thomsen`, in the forms of `vp`. With any of these five the model is anisotropic.
+        delta: likewise.
+        gamma: likewise.
+        tilt: likewise, in degrees.
+        azimuth: likewise, in degrees.
 
     Returns:
         A `Model` in SI units.
@@ -91,25 +109,27 @@ def read_model(
         >>> model = wc.read_model("vp.f32", shape=(80, 50), spacing=10, units={"vp": "km/s"})
     """
     units = checks.instance({} if units is None else units, "units", Mapping, '{"vp": "km/s"}')  # type: ignore[type-abstract]
-    checks.known_keys(units, SCALARS, "units")
+    checks.known_keys(units, DIMENSIONS, "units")
+    parameters = {"epsilon": epsilon, "delta": delta, "gamma": gamma, "tilt": tilt, "azimuth": azimuth}
+    parameters = {name: value for name, value in parameters.items() if value is not None}
     grids: dict[str, Any] = {}
-    for name, value in {"vp": vp, "vs": vs, "rho": rho}.items():
+    for name, value in {"vp": vp, "vs": vs, "rho": rho, "qp": qp, "qs": qs, **parameters}.items():
         grid = open_grid(value, shape, name, units.get(name))
         if isinstance(grid, StoredGrid) and grid is not value:
-            si.factor(grid._units, SCALARS[name].dimension, f"the units of {name}")
+            si.factor(grid._units, DIMENSIONS[name], f"the units of {name}")
         elif name in units and value is not None:
-            grid = checks.real_array(value, name) * si.factor(
-                units[name], SCALARS[name].dimension, f"the units of {name}"
-            )
+            grid = checks.real_array(value, name) * si.factor(units[name], DIMENSIONS[name], f"the units of {name}")
         grids[name] = grid
     spacing, origin = from_headers("spacing", spacing, grids), from_headers("origin", origin, grids)
     if spacing is None:
         raise InputError("the model needs a spacing, in metres, and no file states one")
-    return Model(
+    make: Callable[..., Model] = Model.from_thomsen if parameters else Model
+    return make(
         **grids,
         spacing=spacing,
         origin=0 if origin is None else origin,
         shape=shape,
         elevation=open_elevation(elevation),
         sea_floor=open_elevation(sea_floor),
+        reference_frequency=reference_frequency,
     )

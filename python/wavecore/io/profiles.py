@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from wavecore.io import text
 from wavecore.media.layered import LayeredModel
-from wavecore.media.properties import SCALARS
+from wavecore.media.properties import QUALITIES, SCALARS
 from wavecore.media.radial import RadialModel
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import FieldLike, PathLike
+from wavecore.support.types import Array, FieldLike, PathLike
 
 _COLUMNS = {
     "top": (("top", "depth", "z", "ztop", "topdepth"), "length"),
     "thickness": (("thickness", "thick", "h", "dz"), "length"),
     **{name: ((name, *row.aliases), row.dimension) for name, row in SCALARS.items()},
 }
-_NAMES = [name for names, _ in _COLUMNS.values() for name in names]
+_OF_Q = {"q": (("q",), "ratio")}
 
 
 def read_layers(
@@ -33,6 +33,7 @@ def read_layers(
     units: Mapping[str, str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    reference_frequency: float | None = None,
 ) -> LayeredModel:
     """Flat layers from a table with a row for each: its top or its thickness, vp, and perhaps vs and rho.
 
@@ -46,6 +47,8 @@ def read_layers(
         units: those of any column by its name, such as {"vp": "km/s"}.
         encoding: of the text, where it cannot be told.
         decimal: "." or ",", where the numbers are ambiguous.
+        reference_frequency: at which the speeds hold, in Hz. It asks for the columns qp and qs, or one q for both,
+            which are otherwise left out.
 
     Returns:
         A `LayeredModel` in SI units.
@@ -59,21 +62,32 @@ def read_layers(
         LayeredModel(2 layers, size=(1000, 800))
     """
     file = checks.file_path(path, "path")
-    table = text.read_table(file, _NAMES, least=2, encoding=encoding, decimal=decimal)
+    wanted = (
+        {key: row for key, row in _COLUMNS.items() if key not in QUALITIES}
+        if reference_frequency is None
+        else _COLUMNS | _OF_Q
+    )
+    table = text.read_table(
+        file, [name for names, _ in wanted.values() for name in names], least=2, encoding=encoding, decimal=decimal
+    )
     if columns is not None:
         table = dataclasses.replace(
             table, header=[(str(name).lower(), None) for name in checks.items(columns, "columns")]
         )
     table.require_even_rows()
     units = checks.instance(units or {}, "units", Mapping, '{"vp": "km/s"}')  # type: ignore[type-abstract]
-    checks.known_keys(units, _COLUMNS, "units")
-    found = {key: index for key, (names, _) in _COLUMNS.items() if (index := table.find(*names)) is not None}
+    checks.known_keys(units, wanted, "units")
+    found = {key: index for key, (names, _) in wanted.items() if (index := table.find(*names)) is not None}
     if "vp" not in found or ("top" in found) == ("thickness" in found):
         raise InputError(
             f"{file} must name a column vp, and one top or thickness; "
             'add a header, or give columns=["top", "vp", "vs", "rho"]'
         )
-    values = {key: table.numbers(index, _COLUMNS[key][1], units.get(key)) for key, index in found.items()}
+    values = {key: table.numbers(index, wanted[key][1], units.get(key)) for key, index in found.items()}
+    if reference_frequency is not None and ("q" in values) == any(name in values for name in QUALITIES):
+        raise InputError(f"reference_frequency asks for Q, so {file} must name the columns qp and qs, or one q")
+    if "q" in values:
+        values |= dict.fromkeys(QUALITIES[: 1 + ("vs" in values)], values["q"])
     first = checks.per_axis(origin, "origin", len(checks.point(size, "size")))[-1]
     if "top" in values and values["top"][0] > first:
         raise InputError(
@@ -88,16 +102,27 @@ def read_layers(
         spacing=spacing,
         origin=origin,
         elevation=elevation,
+        reference_frequency=reference_frequency,
     )
 
 
-def read_radial(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> RadialModel:
+def read_radial(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    reference_frequency: float | None = None,
+    bulk_q: bool = False,
+) -> RadialModel:
     """A 1D Earth from a .tvel or .nd file.
 
     Args:
         path: the file, with columns of depth in km, vp and vs in km/s, and density in g/cm3.
         encoding: of the text, where it cannot be told.
         decimal: "." or ",", where the numbers are ambiguous.
+        reference_frequency: at which the speeds hold, in Hz; 1 for most Earth models. It asks for two more columns,
+            Qp and Qs, which are otherwise left out. A Q of zero is no loss.
+        bulk_q: whether the first of those is the bulk modulus's Q, and not Qp.
 
     Returns:
         A `RadialModel` in SI units.
@@ -116,7 +141,20 @@ def read_radial(path: PathLike, *, encoding: str | None = None, decimal: str | N
     kept = [n for n, row in enumerate(table.rows) if any(character.isdigit() for character in "".join(row)[:3])]
     table = dataclasses.replace(table, rows=[table.rows[n] for n in kept], lines=[table.lines[n] for n in kept])
     columns = [1000 * table.numbers(column) for column in range(4)]
+    if checks.flag(bulk_q, "bulk_q") and reference_frequency is None:
+        raise InputError("bulk_q describes a column of Q, which is read only with a reference_frequency")
+    qp, qs = (None, None) if reference_frequency is None else _qualities(table, columns[1], columns[2], bulk_q)
     try:
-        return RadialModel(*columns)
+        return RadialModel(*columns, qp=qp, qs=qs, reference_frequency=reference_frequency)
     except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        hint = ". If the fifth column is the bulk Q, give bulk_q=True" if "bulk Q" in str(error) else ""
+        raise InputError(f"{file}: {error}{hint}") from None
+
+
+def _qualities(table: text.TextTable, vp: Array, vs: Array, is_bulk: bool) -> tuple[Array, Array]:
+    if table.width < 6:
+        raise InputError(f"reference_frequency asks for Q in columns 5 and 6, but {table.path} has {table.width}")
+    first, qs = (np.where(values == 0, np.inf, values) for values in map(table.numbers, (4, 5)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        in_shear = 4 / 3 * (vs / vp) ** 2
+        return 1 / (in_shear / qs + (1 - in_shear) / first) if is_bulk else first, qs

@@ -172,7 +172,7 @@ def _label(cell: str) -> tuple[str, str | None]:
     if (
         units is None
         and len(parts := re.split(r"[_ ]+", name, maxsplit=1)) == 2
-        and si.kind_of(spelt := parts[1].replace("_", "/"))
+        and si.kind_of(spelt := parts[1].replace("_", "/")) not in (None, "ratio", "angle")
     ):
         name, units = parts[0], spelt
     return re.sub(r"[\W_]", "", name.lower()), units

@@ -1,17 +1,20 @@
-"""Units that files are written in, as factors to SI."""
+"""Units that files are written in, as factors to SI; angles are in degrees."""
 
+import math
 import re
 
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 
-_FOOT = 0.3048
+_FOOT, _RADIAN = 0.3048, 180 / math.pi
 FACTORS = {
     "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "ft": _FOOT, "kft": 1e3 * _FOOT},
     "speed": {"m/s": 1.0, "km/s": 1e3, "ft/s": _FOOT, "kft/s": 1e3 * _FOOT},
     "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3},
     "pressure": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6},
+    "ratio": {"1": 1.0, "-": 1.0, "dimensionless": 1.0, "none": 1.0, "unitless": 1.0},
+    "angle": {"degrees": 1.0, "degree": 1.0, "deg": 1.0, "radians": _RADIAN, "radian": _RADIAN, "rad": _RADIAN},
 }
 _SPELLINGS = (
     (r"\.?\b(s|c?m)\^?-(\d)", r"/\1\2"),

@@ -1,5 +1,7 @@
-"""Stiffness in the x-z plane, as 3 x 3 Voigt matrices in the order xx, zz, xz."""
+"""Stiffness as Voigt matrices: in the order xx, zz, xz in 2D, and xx, yy, zz, yz, xz, xy in 3D."""
 
+import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,95 +13,76 @@ from wavecore.support.types import Array
 
 VOIGT = np.array([[0, 2], [2, 1]])
 _IN_PLANE, _OUT_OF_PLANE = [0, 2, 4], [3, 5]
+# By dimensions, the axes of each row.
+AXES = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
+NEGLIGIBLE = 1e-6  # of a stiffness
+_FEW_MATRICES = 200  # for more, fewer directions are tried, which may miss the extremes by a percent
+_DIRECTIONS_AT_ONCE = 8192
 
 
-def _matrix(c11: ArrayLike, c13: ArrayLike, c33: ArrayLike, c55: ArrayLike) -> Array:
+def voigt_index(ndim: int, first: int, second: int) -> int:
+    return AXES[ndim].index((min(first, second), max(first, second)))
+
+
+def entries(ndim: int) -> list[tuple[int, int]]:
+    """Those of the upper triangle."""
+    return list(itertools.combinations_with_replacement(range(len(AXES[ndim])), 2))
+
+
+def in_plane(c11: ArrayLike, c13: ArrayLike, c33: ArrayLike, c55: ArrayLike) -> Array:
     entries = np.broadcast_arrays(c11, c13, 0.0, c13, c33, 0.0, 0.0, 0.0, c55)
     return np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
 
 
 def isotropic(vp: Array, vs: Array, rho: Array, ndim: int = 2) -> Array:
-    """3 x 3 in 2D, and in 3D 6 x 6 in the order xx, yy, zz, yz, xz, xy."""
     if ndim == 2:
-        return _matrix(rho * vp**2, rho * (vp**2 - 2 * vs**2), rho * vp**2, rho * vs**2)
+        return in_plane(rho * vp**2, rho * (vp**2 - 2 * vs**2), rho * vp**2, rho * vs**2)
     normal = np.repeat([1.0, 0.0], 3)
     lam, mu = rho * (vp**2 - 2 * vs**2), rho * vs**2
     return np.multiply.outer(lam, np.outer(normal, normal)) + np.multiply.outer(mu, np.diag(1 + normal))
 
 
-def thomsen(
-    vp: ArrayLike,
-    vs: ArrayLike,
-    rho: ArrayLike,
-    epsilon: ArrayLike = 0.0,
-    delta: ArrayLike = 0.0,
-    tilt: ArrayLike = 0.0,
-) -> Array:
-    """The stiffness of a transversely isotropic solid in the x-z plane, from the parameters of Thomsen (1986).
-
-    Args:
-        vp: the P speed along the symmetry axis, in m/s. Each argument is a number or an array; they broadcast.
-        vs: the S speed along that axis, in m/s.
-        rho: the density in kg/m3.
-        epsilon: how much stiffer the solid is across the axis than along it; no unit.
-        delta: how the P speed changes near the axis; no unit.
-        tilt: the angle in degrees that turns the axis from +z towards +x.
-
-    Returns:
-        Voigt matrices in Pa, of shape (..., 3, 3) in the order xx, zz, xz.
-
-    Raises:
-        InputError: if the shapes do not broadcast, or delta is too negative for any solid.
-
-    Example:
-        >>> wc.thomsen(3000, 1700, 2200, epsilon=0.2, delta=0.1, tilt=30).shape
-        (3, 3)
-    """
-    given = {"vp": vp, "vs": vs, "rho": rho, "epsilon": epsilon, "delta": delta, "tilt": tilt}
-    arrays = [checks.finite_array(value, name) for name, value in given.items()]
-    try:
-        vp, vs, rho, epsilon, delta, tilt = np.broadcast_arrays(*arrays)
-    except ValueError:
-        raise InputError(f"the Thomsen parameters have unlike shapes: {[array.shape for array in arrays]}") from None
-    for name, values in zip(given, arrays, strict=True):
-        if (largest := np.abs(values).max(initial=0)) > 1e9:
-            raise InputError(f"{name} = {largest:g} is far beyond that of any rock; check the units")
-    c33, c55 = rho * vp**2, rho * vs**2
-    squared = (c33 - c55) * (c33 * (1 + 2 * delta) - c55)
-    if (squared < 0).any():
-        raise InputError(
-            f"delta = {delta[squared < 0][0]:g} is too negative for its vp and vs; it must exceed (vs^2 / vp^2 - 1) / 2"
-        )
+def turned(aligned: Array, tilt: Array) -> Array:
+    """In the plane, by degrees from +z towards +x."""
     c, s = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
     rows = [c * c, s * s, 2 * c * s, s * s, c * c, -2 * c * s, -c * s, c * s, c * c - s * s]
     bond = np.stack(rows, axis=-1).reshape(*tilt.shape, 3, 3)
-    return bond @ _matrix(c33 * (1 + 2 * epsilon), np.sqrt(squared) - c55, c33, c55) @ np.swapaxes(bond, -1, -2)
+    return bond @ aligned @ np.swapaxes(bond, -1, -2)
 
 
-def checked_stiffness(value: object, place: Callable[[tuple[int, ...]], str]) -> Array:
+def _is_positive(stiffness: Array, small: Array) -> Array:
+    """By the pivots of Gaussian elimination, which unlike a library's call are found for all matrices at once."""
+    rest, positive = np.moveaxis(stiffness, (-2, -1), (0, 1)).copy(), np.ones(small.shape, bool)
+    for n in range(len(rest)):
+        positive &= rest[n, n] > small
+        rest[n + 1 :, n + 1 :] -= rest[n + 1 :, n, None] * (rest[n, n + 1 :] / np.where(positive, rest[n, n], np.inf))
+    return positive
+
+
+def checked_stiffness(value: object, place: Callable[[tuple[int, ...]], str], ndim: int = 2) -> Array:
     """From 3 x 3 or 6 x 6 Voigt matrices on the last two axes. `place` words an index of the others."""
     stiffness = checks.real_array(value, "stiffness").astype(np.float64)
     if stiffness.shape[-2:] not in ((3, 3), (6, 6)):
         raise InputError(f"stiffness must end in 3 x 3 or 6 x 6 Voigt matrices, but has shape {stiffness.shape}")
+    if ndim == 3 and stiffness.shape[-1] == 3:
+        raise InputError("a 3D model needs 6 x 6 Voigt matrices, not 3 x 3; thomsen(..., ndim=3) makes them")
 
     def refuse(bad: Array, fault: str) -> None:
         if bad.any():
             raise InputError(f"stiffness {fault} {place(tuple(np.argwhere(bad)[0].tolist()))}")
 
     refuse(np.asarray(~np.isfinite(stiffness).all(axis=(-2, -1))), "is not finite")
-    small = 1e-6 * np.abs(stiffness).max(axis=(-2, -1))
+    small = NEGLIGIBLE * np.abs(stiffness).max(axis=(-2, -1))
     refuse(np.abs(stiffness - np.swapaxes(stiffness, -1, -2)).max(axis=(-2, -1)) > small, "is not symmetric")
-    if stiffness.shape[-1] == 6:
+    if stiffness.shape[-1] == 6 and ndim == 2:
         refuse(
             np.abs(stiffness[..., _IN_PLANE, :][..., _OUT_OF_PLANE]).max(axis=(-2, -1)) > small,
             "couples x-z motion to y, which 2D cannot hold,",
         )
         stiffness = stiffness[..., _IN_PLANE, :][..., _IN_PLANE]
-    fluid = np.abs(stiffness - stiffness[..., :1, :1] * _matrix(1, 1, 1, 0)).max(axis=(-2, -1)) <= 1e-6 * small
-    refuse(
-        (np.linalg.eigvalsh(stiffness)[..., 0] <= 1e-6 * small) & ~(fluid & (stiffness[..., 0, 0] > 0)),
-        "is not positive definite",
-    )
+    as_fluid = stiffness[..., :1, :1] * isotropic(np.ones(()), np.zeros(()), np.ones(()), ndim)
+    fluid = (np.abs(stiffness - as_fluid).max(axis=(-2, -1)) <= 1e-6 * small) & (stiffness[..., 0, 0] > 0)
+    refuse(~(_is_positive(stiffness, 1e-6 * small) | fluid), "is not positive definite")
     return stiffness
 
 
@@ -123,14 +106,50 @@ def out_of_plane(value: object) -> Array:
     return np.stack([mean + half.real, mean - half.real, half.imag], axis=-1)[..., None, :]
 
 
-def speed_range(stiffness: Array, rho: Array) -> tuple[Array, Array]:
-    """The fastest P and the slowest S phase speed over all directions."""
-    fastest, slowest = np.zeros(stiffness.shape[:-2]), np.full(stiffness.shape[:-2], np.inf)
+def _range_in_plane(stiffness: Array) -> tuple[Array, Array]:
+    greatest, least = np.zeros(stiffness.shape[:-2]), np.full(stiffness.shape[:-2], np.inf)
     for angle in np.arange(24) * np.pi / 24:
         x, z = np.cos(angle), np.sin(angle)
         along = np.array([[x, 0, z], [0, z, x]])
         (xx, xz), (_, zz) = np.moveaxis(along @ stiffness @ along.T, (-2, -1), (0, 1))
         mean, split = (xx + zz) / 2, np.hypot((xx - zz) / 2, xz)
-        fastest, slowest = np.maximum(fastest, mean + split), np.minimum(slowest, mean - split)
+        greatest, least = np.maximum(greatest, mean + split), np.minimum(least, mean - split)
+    return greatest, least
+
+
+@functools.cache
+def _christoffel(reach: int) -> Array:
+    """From a flattened stiffness to the six entries of Christoffel's matrix, along whole vectors up to that reach."""
+    vectors = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
+    vectors = vectors[len(vectors) // 2 + 1 :]
+    vectors = vectors[np.gcd.reduce(vectors, axis=1) == 1]
+    strains = np.zeros((len(vectors), 3, 6))
+    for i, j in np.ndindex(3, 3):
+        strains[:, i, voigt_index(3, i, j)] = vectors[:, j] / np.linalg.norm(vectors, axis=1)
+    return np.array([np.einsum("da,db->abd", strains[:, i], strains[:, j]).reshape(36, -1) for i, j in AXES[3]])
+
+
+def _range_in_space(stiffness: Array) -> tuple[Array, Array]:
+    flat = stiffness.reshape(-1, 36)
+    _, firsts, places = np.unique(flat @ np.sqrt(np.arange(2, 38)), return_index=True, return_inverse=True)
+    table, found = _christoffel(8 if len(firsts) < _FEW_MATRICES else 2), []
+    for rows in np.array_split(firsts, 1 + len(firsts) * table.shape[-1] // _DIRECTIONS_AT_ONCE):
+        xx, yy, zz, yz, xz, xy = flat[rows] @ table
+        # The eigenvalues by Viete's formula.
+        mean = (xx + yy + zz) / 3
+        xx, yy, zz = xx - mean, yy - mean, zz - mean
+        radius = np.sqrt((xx * xx + yy * yy + zz * zz) / 6 + (yz * yz + xz * xz + xy * xy) / 3)
+        determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - 2 * yz * xz) - yy * xz * xz
+        angle = np.arccos(np.clip(determinant / np.maximum(2 * radius * radius * radius, 1e-300), -1, 1)) / 3
+        cosine = np.cos(angle)
+        least = mean - radius * (cosine + np.sqrt(3 * (1 - cosine * cosine)))
+        found.append(((mean + 2 * radius * cosine).max(axis=1), least.min(axis=1)))
+    greatest, least = (np.concatenate(part)[places].reshape(stiffness.shape[:-2]) for part in zip(*found, strict=True))
+    return greatest, np.where(stiffness[..., 5, 5] > 0, np.maximum(least, 1e-11 * greatest), 0)
+
+
+def speed_range(stiffness: Array, rho: Array) -> tuple[Array, Array]:
+    """The fastest P and the slowest S phase speed over all directions."""
+    fastest, slowest = (_range_in_plane if stiffness.shape[-1] == 3 else _range_in_space)(stiffness)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.sqrt(fastest / rho), np.sqrt(np.where(slowest > 1e-12 * fastest, slowest, 0) / rho)

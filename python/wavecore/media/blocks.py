@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from wavecore.media import anisotropy
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
-from wavecore.media.properties import PROPERTIES, Material, check_material, with_defaults
+from wavecore.media.properties import PROPERTIES, QUALITIES, Material, with_defaults
 from wavecore.media.summary import Extremes, Summary
+from wavecore.media.validity import check_material, checked_reference
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -115,6 +116,9 @@ class Block:
         rho: the density in kg/m3; 1000 unless given.
         stiffness: a 3 x 3 or 6 x 6 Voigt matrix in Pa, in place of the speeds.
         spans: the number of spline spans along s and t, in place of a count that suits the wavelet.
+        qp: the quality factor of the P modulus, constant with frequency; infinite, for no loss, unless given.
+        qs: that of the shear modulus.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it, here or in the model.
 
     Raises:
         InputError: if the block folds, or has a value that no medium has.
@@ -132,6 +136,9 @@ class Block:
         *,
         stiffness: FieldLike | None = None,
         spans: ArrayLike | None = None,
+        qp: FieldLike | None = None,
+        qs: FieldLike | None = None,
+        reference_frequency: float | None = None,
     ) -> None:
         if (vp is None) == (stiffness is None) or (vs is not None and stiffness is not None):
             raise InputError("a block needs either vp (and vs) or a stiffness")
@@ -153,9 +160,15 @@ class Block:
             raise InputError(
                 f"a block's geometry must be four (x, z) corners or a function, not an array of shape {corners.shape}"
             )
-        scalars, self._defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
-        self._is_anisotropic = stiffness is not None
-        self._given = {"rho": scalars["rho"], "stiffness": stiffness} if self._is_anisotropic else scalars
+        scalars, self._defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
+        self._is_anisotropic, self._reference_frequency, self._given = (
+            stiffness is not None,
+            reference_frequency,
+            scalars,
+        )
+        if self._is_anisotropic:
+            self._given = {"stiffness": stiffness, **{name: scalars[name] for name in ("rho", *QUALITIES)}}
+            self._defaulted -= {"vs"}
         counts = None if spans is None else checks.counts(spans, "spans", 2, 4000)
         self._patch = Patch(mapping, self._evaluate, counts)
         turning = np.linalg.det(self._patch.jacobian(unit_square(17)))
@@ -202,9 +215,10 @@ class BlockModel(Medium):
 
     Args:
         blocks: a list of `Block`s.
+        reference_frequency: at which the speeds of blocks with Q are the phase speeds, in Hz.
 
     Raises:
-        InputError: if there are none.
+        InputError: if there are none, or their reference frequencies differ.
 
     Example:
         >>> water = wc.Block([(0, 0), (400, 0), (400, 120), (0, 90)], 1500)
@@ -213,7 +227,7 @@ class BlockModel(Medium):
         BlockModel(2 blocks)
     """
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], *, reference_frequency: float | None = None) -> None:
         listed = [
             checks.instance(block, "each block", Block, "Block(corners, vp)")
             for block in checks.items(blocks, "blocks")
@@ -224,6 +238,11 @@ class BlockModel(Medium):
         samples = np.concatenate([block.map(unit_square(65)).reshape(-1, 2) for block in self.patches])
         self.lower, self.upper = samples.min(axis=0), samples.max(axis=0)
         self.defaulted = frozenset(name for block in listed for name in block._defaulted)
+        given = [reference_frequency, *(block._reference_frequency for block in listed)]
+        if len(stated := {checks.positive(value, "reference_frequency") for value in given if value is not None}) > 1:
+            raise InputError(f"a model has one reference_frequency, but this one has {format_point(sorted(stated))} Hz")
+        for block in listed:
+            self.reference_frequency = checked_reference(min(stated, default=None), block._defaulted)
         self.features = frozenset({Feature.BLOCKS})
         if any(block._is_anisotropic for block in listed):
             self.features |= {Feature.ANISOTROPY}
@@ -244,6 +263,8 @@ class BlockModel(Medium):
         for index, block in list(enumerate(self.patches))[part::parts]:
             material = block.material(points := block.map(unit_square(65)))
             yield index, points, block.spans, material.rho, material.stiffness
+            if self.reference_frequency:
+                yield index, material.qp, material.qs, self.reference_frequency
 
     def contains(self, points: Array) -> Array:
         return locate(self.patches, points.reshape(-1, 2))[2].reshape(points.shape[:-1]) <= self.tolerance.max()

@@ -8,6 +8,7 @@ class Feature(Enum):
 
     DISC = "a disc"
     ANISOTROPY = "anisotropy"
+    ATTENUATION = "attenuation (qp and qs)"
     BLOCKS = "blocks"
     ELEVATION = "elevation"
     THREE_DIMENSIONS = "a 3D model"

@@ -17,7 +17,7 @@ from wavecore.parallel.team import Team
 from wavecore.support.types import Array
 
 if TYPE_CHECKING:
-    from wavecore.media.model import Model
+    from wavecore.media.gridded import GriddedMedium
 
 Read = Callable[[Box, DTypeLike | None], Material]
 
@@ -61,7 +61,7 @@ def _bases(material: Material, shape: tuple[int, ...], heaviest: float) -> Array
 
 
 class GriddedStrata(Strata):
-    def __init__(self, model: "Model", read: Read, inside: Extremes, team: Team, with_speeds: bool) -> None:
+    def __init__(self, model: "GriddedMedium", read: Read, inside: Extremes, team: Team, with_speeds: bool) -> None:
         """Collective. `slowest` serves only `with_speeds`."""
         self._grid, self._read, self._stated = model.grid, read, model.sea_floor
         self._pieces = list(slabs(model.grid.box, 0, team.rank, team.size))
@@ -77,7 +77,7 @@ class GriddedStrata(Strata):
             self.layers = [self._typical(layer) for layer in range(len(self._firsts) + 1)]
         self._slowest = self._slowest_by_depth(team) if with_speeds else np.empty(0)
 
-    def _find(self, model: "Model", inside: Extremes, team: Team) -> tuple[list[Array], list[Surface]]:
+    def _find(self, model: "GriddedMedium", inside: Extremes, team: Team) -> tuple[list[Array], list[Surface]]:
         grid, count = self._grid, self._grid.shape[-1]
         firsts = {}
         if inside.has_fluid and (inside.elastic or inside.rho_max > GAS_CONTRAST * inside.rho_min):

@@ -1,7 +1,7 @@
 """Fine layers as the transversely isotropic medium of Backus (1962)."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,18 +43,18 @@ class Laminate(NamedTuple):
     def isotropic(cls, modulus: Array, shear: Array) -> "Laminate":
         return cls(modulus, modulus - 2 * shear, modulus, shear, shear)
 
-    def tilted(self, normal: Array, i: int, j: int, k: int, m: int) -> Array:
+    def tilted(self, normal: Sequence[Array] | Array, i: int, j: int, k: int, m: int) -> Array:
         """One entry of the stiffness tensor, for a unit normal on a first axis."""
         c11, c13, c33, c44, c66 = self
-        ij, km, ik, jm, im, jk = (float(a == b) for a, b in ((i, j), (k, m), (i, k), (j, m), (i, m), (j, k)))
-        ni, nj, nk, nm = normal[[i, j, k, m]]
-        return (
-            (c11 - 2 * c66) * ij * km
-            + c66 * (ik * jm + im * jk)
-            + (c13 - c11 + 2 * c66) * (ij * nk * nm + km * ni * nj)
-            + (c44 - c66) * (ik * nj * nm + jm * ni * nk + im * nj * nk + jk * ni * nm)
-            + (c11 + c33 - 2 * c13 - 4 * c44) * ni * nj * nk * nm
-        )
+        n = normal
+        total = (c11 + c33 - 2 * c13 - 4 * c44) * (n[i] * n[j] * n[k] * n[m])
+        for a, b, c, d in ((i, j, k, m), (k, m, i, j)):
+            if a == b:
+                total = total + (c13 - c11 + 2 * c66) * (n[c] * n[d]) + (c == d) * (c11 / 2 - c66)
+        for a, b, c, d in ((i, k, j, m), (j, m, i, k), (i, m, j, k), (j, k, i, m)):
+            if a == b:
+                total = total + (c44 - c66) * (n[c] * n[d]) + (c == d) / 2 * c66
+        return total
 
     def voigt(self, normal: Array) -> Array:
         """On two last axes, in the order of `voigt_pairs`."""

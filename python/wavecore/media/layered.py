@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, DTypeLike
 from wavecore.media import anisotropy, jumps
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium, Shift
-from wavecore.media.properties import Material, Quantity, check_material, slowest_speed, with_defaults
+from wavecore.media.properties import Material, Quantity, as_stated, slowest_speed, with_defaults
 from wavecore.media.strata import Columns, Strata, Stratum
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
+from wavecore.media.validity import check_material, checked_reference
 from wavecore.numerics.grid import Box, Grid, box_shape
 from wavecore.parallel.team import Team
 from wavecore.support import checks
@@ -34,6 +35,9 @@ class LayeredModel(Medium):
         origin: the box's corner with the least coordinates, in metres.
         elevation: the height in metres of a free ground above z = 0, in the forms of an interface or as an
             `Elevation`.
+        qp: the quality factor of the P modulus, constant with frequency; infinite, for no loss, unless given.
+        qs: that of the shear modulus.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
     Raises:
         InputError: if interfaces cross, the counts do not fit, or a layer has a value that no medium has.
@@ -55,6 +59,9 @@ class LayeredModel(Medium):
         spacing: ArrayLike | None = None,
         origin: ArrayLike = 0,
         elevation: FieldLike | None = None,
+        qp: ArrayLike | None = None,
+        qs: ArrayLike | None = None,
+        reference_frequency: float | None = None,
     ) -> None:
         extent = np.array([checks.positive(length, "size") for length in checks.point(size, "size")])
         self.lower = np.array(checks.per_axis(origin, "origin", len(extent)))
@@ -67,7 +74,8 @@ class LayeredModel(Medium):
             for index, depth in enumerate(checks.items(interfaces, "interfaces"))
         ]
         count = len(self.interfaces) + 1
-        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
+        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
+        self.reference_frequency = checked_reference(reference_frequency, self.defaulted)
         self._values = {}
         for name, value in given.items():
             values = checks.real_array(value, name).astype(np.float64)
@@ -89,31 +97,37 @@ class LayeredModel(Medium):
         spacing: ArrayLike | None = None,
         origin: ArrayLike = 0,
         elevation: FieldLike | None = None,
+        qp: ArrayLike | None = None,
+        qs: ArrayLike | None = None,
+        reference_frequency: float | None = None,
     ) -> "LayeredModel":
-        """A 2D layered model from each layer's stiffness.
+        """A layered model from each layer's stiffness.
 
         Args:
-            stiffness: a Voigt matrix in Pa for each layer: 3 x 3 in the order xx, zz, xz, or 6 x 6.
+            stiffness: a Voigt matrix in Pa for each layer, as for `Model.anisotropic`.
             rho: the density in kg/m3; one number, or one a layer.
             interfaces: the depths in metres between the layers, as for `LayeredModel`.
-            size: the extent of the box in metres, (x, z).
-            spacing: of the snapshots' grid, in metres.
+            size: the extent of the box in metres, (x, z) or (x, y, z).
+            spacing: of the grid, in metres, as for `LayeredModel`.
             origin: the box's corner with the least coordinates, in metres.
             elevation: the height of a free ground in metres, as for `LayeredModel`.
+            qp: the quality factor of the P modulus, averaged over all directions.
+            qs: that of the rest of the stiffness.
+            reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
         Returns:
             The model.
 
         Raises:
-            InputError: if a matrix is not symmetric and positive definite, or the model is not 2D.
+            InputError: if a matrix is neither a fluid's nor symmetric and positive definite.
 
         Example:
             >>> shale, rock = wc.thomsen(3000, 1500, 2300, 0.2, 0.1), wc.thomsen(4000, 2300, 2600)
             >>> model = wc.LayeredModel.anisotropic([shale, rock], [2300, 2600], interfaces=[200], size=(900, 500))
         """
-        matrices = anisotropy.checked_stiffness(
-            stiffness, lambda index: f"in layer {index[0] if index else 0}"
-        ).reshape(-1, 3, 3)
+        ndim = len(checks.point(size, "size"))
+        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"in layer {index[0] if index else 0}", ndim)
+        matrices = matrices.reshape(-1, *matrices.shape[-2:])
         density = checks.finite_array(rho, "rho")
         if density.shape not in ((), (len(matrices),)):
             raise InputError(f"there are {len(matrices)} stiffness matrices, but rho has shape {density.shape}")
@@ -125,11 +139,13 @@ class LayeredModel(Medium):
             spacing=spacing,
             origin=origin,
             elevation=elevation,
+            qp=qp,
+            qs=qs,
+            reference_frequency=reference_frequency,
         )
-        if model.ndim != 2:
-            raise InputError("an anisotropic model must be 2D")
         model._values["stiffness"], model.features = matrices, model.features | {Feature.ANISOTROPY}
-        model._values["out_of_plane_row"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
+        if ndim == 2:
+            model._values["out_of_plane_row"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
         return model
 
     def __repr__(self) -> str:
@@ -153,7 +169,10 @@ class LayeredModel(Medium):
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
             horizontal = Surface.survey_points(self.lower[:-1], self.upper[:-1])
-            values = {name: found for name, found in self._values.items() if name != "out_of_plane_row"}
+            values = as_stated(self._values, self.defaulted)
+            values.pop("out_of_plane_row", None)
+            if self.reference_frequency:
+                yield "reference frequency", self.reference_frequency
             yield self.lower, self.upper, self.grid, values, self._depths(horizontal), self.ground(horizontal)
 
     def interface_shapes(self) -> list[Array]:
@@ -238,6 +257,9 @@ class _Layers(Strata):
     def __init__(self, interfaces: Sequence[Surface], material: Material) -> None:
         self._interfaces, self._material = interfaces, material
         self.layers = [Stratum(*row) for row in np.transpose([material.vp, material.vs, material.rho]).tolist()]
+        if material.is_anisotropic:
+            pairs = zip(self.layers, material.stiffness, strict=True)
+            self.layers = [layer._replace(stiffness=tuple(matrix.flat)) for layer, matrix in pairs]
         self.is_level = all(interface.is_flat for interface in interfaces)
 
     def depths(self, horizontal: Array) -> Array:

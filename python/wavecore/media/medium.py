@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media.features import Feature
-from wavecore.media.properties import PROPERTIES, SCALARS, Material, Quantity
+from wavecore.media.properties import QUALITIES, SCALARS, Material, Quantity
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
@@ -39,6 +39,7 @@ class Medium(ABC):
     sea_floor: Surface | None = None  # as the user states it for a grid
     features: frozenset[Feature] = frozenset()
     defaulted: frozenset[str] = frozenset()  # the properties that were not given
+    reference_frequency: float | None = None  # at which the speeds hold, if there is Q
 
     @property
     def ndim(self) -> int:
@@ -52,7 +53,7 @@ class Medium(ABC):
             points: in metres, of shape (..., 2) for (x, z) or (..., 3) for (x, y, z).
 
         Returns:
-            A `Material`, whose `vp`, `vs` and `rho` have the shape of `points` less its last axis.
+            A `Material`, whose `vp`, `vs`, `rho`, `qp` and `qs` have the shape of `points` less its last axis.
 
         Raises:
             InputError: if a point lies outside the model.
@@ -68,10 +69,8 @@ class Medium(ABC):
         rows = places.reshape(-1, self.ndim)
         self.check_inside(rows, lambda index: f"point {index}")
         found = self.sample(rows)
-        values = {
-            name: getattr(found, name).reshape(places.shape[:-1] + row.shape)[()]
-            for name, row in (PROPERTIES if found.is_anisotropic else SCALARS).items()
-        }
+        arrays = {name: getattr(found, name) for name in [*SCALARS, *["stiffness"] * found.is_anisotropic]}
+        values = {name: array.reshape(places.shape[:-1] + array.shape[1:])[()] for name, array in arrays.items()}
         return Material(values.__getitem__, found.is_anisotropic, self.ndim)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -93,9 +92,14 @@ class Medium(ABC):
 
         grid, points = self.section()
         material, inside = self.sample(points), self.contains(points)
-        sections = {
-            f"{name} ({row.unit})": np.where(inside, getattr(material, name), np.nan) for name, row in SCALARS.items()
-        }
+        sections = {}
+        for name, row in SCALARS.items():
+            values = getattr(material, name)
+            is_shown = inside & np.isfinite(values) & ((name != "qs") | (material.vs > 0))
+            if is_shown.any():
+                sections[name.capitalize() if name in QUALITIES else f"{name} ({row.unit})"] = np.where(
+                    is_shown, values, np.nan
+                )
         return plot_properties(grid, sections, path)
 
     @abstractmethod

@@ -1,47 +1,39 @@
 """A medium given on a regular grid."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import psutil
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
-from wavecore.media import anisotropy, jumps, laminate
-from wavecore.media.averaging import cell_means, overlaps, weighted
+from wavecore.media import anisotropy, thomsen
 from wavecore.media.features import Feature
-from wavecore.media.gridded_strata import GriddedStrata
-from wavecore.media.medium import Medium, Shift
+from wavecore.media.gridded import GriddedMedium
 from wavecore.media.properties import (
+    QUALITIES,
     SCALARS,
-    Interpolated,
-    Material,
-    Quantity,
+    as_stated,
     averaged,
-    check_material,
-    compliance,
-    shear_compliance,
+    least_p_loss,
+    loss,
     with_defaults,
 )
-from wavecore.media.sea_floor import REACH, locate_sea_floor
-from wavecore.media.strata import Strata
-from wavecore.media.summary import Extremes, Summary
-from wavecore.media.surface import Surface
-from wavecore.media.volume import TensorVolume, Volume, as_data, data_shape, interpolated
+from wavecore.media.sea_floor import locate_sea_floor
+from wavecore.media.validity import checked_reference
+from wavecore.media.volume import Data, TensorVolume, Volume, as_data, data_shape, release_pages
 from wavecore.numerics.grid import Box, Grid, as_slices, box_shape, slabs
-from wavecore.parallel.team import Team
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, FieldLike, PathLike, VolumeLike
 
-_NORMALS_AT_ONCE = 20_000
+_STEPPED = (*QUALITIES, "tilt", "azimuth")
 
 
-class Model(Medium):
+class Model(GriddedMedium):
     """A gridded medium in SI units, indexed [x, z] or [x, y, z] with z down.
 
     Each property is a number, an array, a memory map, an HDF5 dataset, the name of a .npy file or a function of the
@@ -59,6 +51,9 @@ class Model(Medium):
         sea_floor: where between the nodes the grid's sea floor lies, in the forms of `elevation`: depths in metres, or
             heights if those fit the grid better. `FD` lays a row on it. Without it, FD takes a smooth surface
             through the grid's steps.
+        qp: the quality factor of the P modulus, constant with frequency; infinite, for no loss, unless given.
+        qs: that of the shear modulus.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
     Raises:
         InputError: for unlike shapes, or a value that no medium has; it names the property and the node.
@@ -80,17 +75,21 @@ class Model(Medium):
         shape: Sequence[int] | None = None,
         elevation: FieldLike | None = None,
         sea_floor: FieldLike | None = None,
+        qp: VolumeLike | None = None,
+        qs: VolumeLike | None = None,
+        reference_frequency: float | None = None,
+        _thomsen: Mapping[str, VolumeLike] | None = None,
+        _matrices: Mapping[str, Array] | None = None,
     ) -> None:
-        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
-        data = {name: as_data(value, name) for name, value in given.items()}
-        if shape is None:
-            shape = next(filter(None, map(data_shape, data.values())), None)
-            if shape is None:
-                raise InputError("no property is an array, so the model needs shape=(nx, nz) or (nx, ny, nz)")
-        self.grid: Grid = Grid.checked(shape, spacing, origin)
+        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
+        self.reference_frequency = checked_reference(reference_frequency, self.defaulted)
+        data = {name: as_data(value, name) for name, value in {**given, **(_thomsen or {})}.items()}
+        self.grid = _grid_for(data.values(), shape, spacing, origin)
         self.lower, self.upper = np.array(self.grid.origin), self.grid.upper
-        self._volumes = {name: Volume(value, self.grid, name) for name, value in data.items()}
-        self._tensors: dict[str, TensorVolume] = {}
+        self._volumes = {name: Volume(value, self.grid, name, name in _STEPPED) for name, value in data.items()}
+        self._tensors = {name: TensorVolume(held, self.grid, "stiffness") for name, held in (_matrices or {}).items()}
+        if _thomsen or _matrices:
+            self.features |= {Feature.ANISOTROPY}
         for name, surface in (("elevation", elevation), ("sea_floor", sea_floor)):
             found = () if surface is None or callable(surface) else np.shape(checks.real_array(surface, name))
             if found not in ((), self.shape[:-1]):
@@ -104,54 +103,107 @@ class Model(Medium):
     @classmethod
     def anisotropic(
         cls,
-        stiffness: ArrayLike,
-        rho: ArrayLike | PathLike,
+        stiffness: ArrayLike | PathLike,
+        rho: VolumeLike,
         *,
         spacing: ArrayLike,
         origin: ArrayLike = 0,
         shape: Sequence[int] | None = None,
         elevation: FieldLike | None = None,
+        sea_floor: FieldLike | None = None,
+        qp: VolumeLike | None = None,
+        qs: VolumeLike | None = None,
+        reference_frequency: float | None = None,
     ) -> "Model":
-        """A 2D gridded model from its stiffness.
+        """A gridded model from its stiffness.
 
         Args:
-            stiffness: Voigt matrices in Pa, one in all or (nx, nz, ...) of them: 3 x 3 in the order xx, zz, xz, or
-                6 x 6. `thomsen` makes them.
-            rho: the density in kg/m3; a number, an (nx, nz) array or a .npy file.
+            stiffness: Voigt matrices in Pa, one in all or one a node, as an array or a .npy file. They are 6 x 6 in
+                the order xx, yy, zz, yz, xz, xy; in 2D they may be 3 x 3, in the order xx, zz, xz. `thomsen` makes
+                them.
+            rho: the density in kg/m3, as for `Model`.
             spacing: between nodes, in metres; one number or one an axis.
             origin: the position of the first node, in metres.
-            shape: (nx, nz); needed when neither property has one.
+            shape: (nx, nz) or (nx, ny, nz); needed when no property has one.
             elevation: the height of a free ground in metres, as for `Model`.
+            sea_floor: as for `Model`.
+            qp: the quality factor of the P modulus, averaged over all directions.
+            qs: that of the rest of the stiffness.
+            reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
 
         Returns:
             The model.
 
         Raises:
-            InputError: if a matrix is not symmetric and positive definite, or the model is not 2D.
+            InputError: if a matrix is neither a fluid's nor symmetric and positive definite.
 
         Example:
-            >>> stiffness = wc.thomsen(3000, 1700, 2200, epsilon=0.2)
-            >>> model = wc.Model.anisotropic(stiffness, 2200, shape=(61, 41), spacing=10)
+            >>> stiffness = wc.thomsen(3000, 1700, 2200, epsilon=0.2, gamma=0.1)
+            >>> model = wc.Model.anisotropic(stiffness, 2200, shape=(61, 51, 41), spacing=10)
         """
-        matrices = anisotropy.checked_stiffness(
-            stiffness, lambda index: f"at index {list(index)}" if index else "anywhere"
+        given = as_data(stiffness, "stiffness")
+        matrices = given if isinstance(given, np.ndarray) else checks.real_array(given, "stiffness")
+        others: dict[str, Any] = {
+            name: as_data(value, name) for name, value in (("rho", rho), ("qp", qp), ("qs", qs)) if value is not None
+        }
+        grid = _grid_for(others.values(), matrices.shape[:-2] or None if shape is None else shape, spacing, origin)
+        if matrices.shape[:-2] not in ((), grid.shape):
+            raise InputError(f"stiffness has shape {matrices.shape}, but the model's is {grid.shape}")
+        vp, vs, tensors = _from_matrices(matrices, Volume(as_data(rho, "rho"), grid, "rho"))
+        return cls(
+            vp,
+            vs,
+            **others,
+            spacing=spacing,
+            origin=origin,
+            shape=grid.shape,
+            elevation=elevation,
+            sea_floor=sea_floor,
+            reference_frequency=reference_frequency,
+            _matrices=tensors,
         )
-        density = checks.real_array(as_data(rho, "rho"), "rho").astype(np.float64)
-        if (
-            matrices.ndim not in (2, 4)
-            or len(shape or density.shape or (0, 0)) != 2
-            or (matrices.ndim == 4 and density.shape not in ((), matrices.shape[:2]))
-        ):
-            raise InputError(
-                "an anisotropic model is 2D, with one stiffness matrix and one density a node; "
-                f"these have shapes {matrices.shape} and {density.shape}"
-            )
-        vp, vs = anisotropy.speed_range(matrices, np.where((density > 0) & (density < np.inf), density, 1))
-        model = cls(vp, vs, density, spacing=spacing, origin=origin, shape=shape, elevation=elevation)
-        model._tensors["stiffness"] = TensorVolume(matrices, model.grid, "stiffness")
-        model._tensors["out_of_plane_row"] = TensorVolume(anisotropy.out_of_plane(stiffness), model.grid, "stiffness")
-        model.features |= {Feature.ANISOTROPY}
-        return model
+
+    @classmethod
+    def from_thomsen(
+        cls,
+        vp: VolumeLike,
+        vs: VolumeLike,
+        rho: VolumeLike,
+        epsilon: VolumeLike = 0.0,
+        delta: VolumeLike = 0.0,
+        tilt: VolumeLike = 0.0,
+        gamma: VolumeLike = 0.0,
+        azimuth: VolumeLike = 0.0,
+        **options: object,
+    ) -> "Model":
+        """A transversely isotropic gridded model, from the parameters of Thomsen (1986).
+
+        Each takes every form that a property of `Model` does, and is read a slab at a time.
+
+        Args:
+            vp: the P speed along the symmetry axis, in m/s.
+            vs: the S speed along it, in m/s, where 0 is fluid.
+            rho: the density in kg/m3.
+            epsilon: how much stiffer the solid is across the axis than along it; no unit.
+            delta: how the P speed changes near the axis; no unit.
+            tilt: the angle in degrees that turns the axis from +z towards +x.
+            gamma: how much stiffer it is to shear across the axis than along it; no unit.
+            azimuth: the angle in degrees that then turns the axis from +x towards +y.
+            **options: the other arguments of `Model`, among them `spacing`.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: for parameters that no solid has, or a fluid with epsilon or delta; it names the node.
+
+        Example:
+            >>> model = wc.Model.from_thomsen(3000, 1700, 2200, 0.2, 0.1, tilt=30, shape=(61, 51, 41), spacing=10)
+        """
+        if vs is None:
+            raise InputError("an anisotropic model needs vs; a fluid is isotropic")
+        parameters = {"epsilon": epsilon, "delta": delta, "tilt": tilt, "gamma": gamma, "azimuth": azimuth}
+        return checks.call(cls, {**options, "_thomsen": parameters}, "Model.from_thomsen", vp, vs, rho)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -200,9 +252,8 @@ class Model(Medium):
             )
         box = tuple(range(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
         grid = Grid(box_shape(box), self.spacing, tuple(self.grid.position(first).tolist()))
-        model = self._like({name: volume.cropped(box) for name, volume in self._volumes.items()}, grid)
-        model._tensors = {name: TensorVolume(held.cropped(box), grid, name) for name, held in self._tensors.items()}
-        return model
+        matrices = {name: held.cropped(box) for name, held in self._tensors.items()}
+        return self._like({name: volume.cropped(box) for name, volume in self._volumes.items()}, grid, matrices)
 
     def resample(self, spacing: ArrayLike) -> "Model":
         """The model on a new grid over the same extent.
@@ -222,29 +273,40 @@ class Model(Medium):
             >>> wc.Model(2000, shape=(101, 51), spacing=10).resample(20).shape
             (51, 26)
         """
-        if self._tensors:
-            raise InputError("an anisotropic model cannot be resampled; DFDM interpolates it as it is")
+        if Feature.ANISOTROPY in self.features:
+            raise InputError("an anisotropic model cannot be resampled; give the method points_per_wavelength")
         steps = np.array([checks.positive(step, "spacing") for step in checks.per_axis(spacing, "spacing", self.ndim)])
         grid = Grid.spanning(np.array(self.origin), self.upper, steps)
-        if 12 * math.prod(grid.shape) > psutil.virtual_memory().available:
+        names = as_stated(SCALARS, self.defaulted)
+        if 4 * len(names) * math.prod(grid.shape) > psutil.virtual_memory().available:
             raise InputError(
                 f"a grid of {grid.shape} needs more memory than is free; give the method points_per_wavelength, "
                 "which resamples as it reads"
             )
-        values = {name: np.empty(grid.shape, np.float32) for name in self._volumes}
+        values = {name: np.empty(grid.shape, np.float32) for name in names}
         for box in slabs(grid.box, self.slab_axis):
             means = functools.partial(
                 self.cell_means, grid=grid, box=box, shifts=[(0.0,) * self.ndim], dtype=np.float64
             )
             material = averaged(lambda quantity, means=means: means(quantity)[0])  # type: ignore[misc]
-            for name in SCALARS:
+            for name in names:
                 values[name][as_slices(box)] = getattr(material, name)
+            if "qs" in names and "qp" in names:
+                # The means of two rocks may have a bulk Q that neither has.
+                values["qp"][as_slices(box)] = 1 / np.maximum(
+                    np.maximum(loss(material.qp), least_p_loss(material)), 1e-30
+                )
         constants = {name: volume.data.flat[0] for name, volume in self._volumes.items() if volume.is_constant}
-        return self._like(values | constants, grid)
+        if "qs" in names and "qp" in names:
+            constants.pop("qp", None)
+        return self._like(values | constants, grid, {})
 
-    def _like(self, values: dict[str, Any], grid: Grid) -> "Model":
+    def _like(self, values: dict[str, Any], grid: Grid, matrices: Mapping[str, Array]) -> "Model":
         model = Model(
-            **values,
+            **{name: values[name] for name in as_stated(SCALARS, self.defaulted)},
+            _thomsen={name: values[name] for name in thomsen.PARAMETERS if name in values},
+            _matrices=matrices,
+            reference_frequency=self.reference_frequency,
             spacing=grid.spacing,
             origin=grid.origin,
             shape=grid.shape,
@@ -262,125 +324,32 @@ class Model(Medium):
     def __repr__(self) -> str:
         return f"Model(shape={self.shape}, spacing={self.spacing}, origin={self.origin})"
 
-    @property
-    def slab_axis(self) -> int:
-        return next((volume.slowest_axis for volume in self._volumes.values() if not volume.in_memory), 0)
 
-    def _material(self, box: Box, dtype: DTypeLike | None) -> Material:
-        return self._sampled(lambda volume: volume.read(box, dtype))
+def _grid_for(data: Iterable[Data], shape: Sequence[int] | None, spacing: ArrayLike, origin: ArrayLike) -> Grid:
+    if shape is None and (shape := next(filter(None, map(data_shape, data)), None)) is None:
+        raise InputError("no property is an array, so the model needs shape=(nx, nz) or (nx, ny, nz)")
+    return Grid.checked(shape, spacing, origin)
 
-    def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
-        for volume in self._volumes.values():
-            yield from volume.contents(part, parts)
-        if part == 0 and self.features:
-            yield self._tensors["stiffness"].data if self._tensors else None, self.ground_shape()
-        if part == 0 and self.sea_floor:
-            yield "sea floor", self.sea_floor(Surface.survey_points(self.lower[:-1], self.upper[:-1]))
 
-    def summarise(self, part: int = 0, parts: int = 1) -> Summary:
-        constant = all(volume.is_constant for volume in self._volumes.values())
-        summary = Summary.everywhere(Extremes(), self.ndim)
-        for box in [self.grid.box] if constant else slabs(self.grid.box, self.slab_axis, part, parts):
-            summary |= self._summarise_box(box)
-        return summary
+def _from_matrices(matrices: Array, rho: Volume) -> tuple[Array, Array, dict[str, Array]]:
+    """Checks them, and gives the fastest and slowest speeds, and the tensors to hold. In 3D those are no copy."""
+    grid, is_single = rho.grid, matrices.ndim <= 2
+    is_constant = is_single and not (callable(rho.data) or data_shape(rho.data))
+    speeds = np.empty(
+        (2, *(() if is_constant else grid.shape)), np.float64 if grid.ndim == 2 or is_constant else np.float32
+    )
+    for box in [grid.box] if is_single or grid.ndim == 2 else slabs(grid.box):
 
-    def _summarise_box(self, box: Box) -> Summary:
-        def place(index: tuple[int, ...]) -> str:
-            node = [part[offset] for part, offset in zip(box, index, strict=True)]
-            return f"at index {node}, position {format_point(self.grid.position(node))} m"
+        def place(index: tuple[int, ...], box: Box = box) -> str:
+            return f"at index {[part[n] for part, n in zip(box, index, strict=True)]}" if index else "anywhere"
 
-        def face(axis: int, side: int) -> Extremes:
-            if side * (self.shape[axis] - 1) not in box[axis]:
-                return Extremes()
-            return Extremes.of(Material(lambda name: getattr(material, name).take(-side, axis)))
-
-        material = self._material(box, None)
-        check_material(material, place, has_top=not box[-1].start)
-        return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
-
-    def sample(self, points: Array) -> Material:
-        if self.sea_floor:
-            points = self._on_own_side(points, self.sea_floor)
-        return self._sampled(lambda volume: volume.nearest(points))
-
-    def _on_own_side(self, points: Array, floor: Surface) -> Array:
-        """Moves each point to a node on its own side of the sea floor, if the nearest is not."""
-        nodes = self.grid.nearest(points)
-        first, level = self.under_sea_floor[*np.moveaxis(nodes[..., :-1], -1, 0)], nodes[..., -1]
-        is_under = points[..., -1] >= floor(points[..., :-1])
-        nodes[..., -1] = np.where(is_under, np.maximum(level, first), np.minimum(level, first - 1))
-        return self.grid.position(nodes)
-
-    def interpolate(self, points: Array) -> Material:
-        return Interpolated(
-            self._sampled(lambda volume: volume.interpolate(points)), functools.partial(self._at, points)
-        )
-
-    def _at(self, points: Array, quantity: Quantity) -> Array:
-        return interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
-
-    def local(self, points: Array) -> Material:
-        return self.sample(points) if self.sea_floor else self._sampled(lambda volume: volume.reconstruct(points))
-
-    def _sampled(self, read: Callable[[Volume], Array]) -> Material:
-        return Material(
-            lambda name: self._tensors[name].map(read) if name in self._tensors else read(self._volumes[name]),
-            bool(self._tensors),
-            self.ndim,
-        )
-
-    def cell_means(
-        self, quantity: Quantity, grid: Grid, box: Box, shifts: Sequence[Shift], dtype: DTypeLike
-    ) -> list[Array]:
-        return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self.grid, grid, box, shifts)
-
-    def column_means(self, quantity: Quantity, horizontal: Array, top: Array, bottom: Array) -> Array:
-        def at(index: Array) -> Array:
-            depths = self.origin[-1] + index[..., None] * step
-            points = np.concatenate([np.broadcast_to(horizontal, (*index.shape, self.ndim - 1)), depths], axis=-1)
-            return self._at(points, quantity)
-
-        step = self.spacing[-1]
-        nodes, shares = overlaps(((top + bottom) / 2 - self.origin[-1]) / step, (bottom - top) / step, self.shape[-1])
-        return weighted(top, nodes, shares, lambda _, index: at(index))
-
-    def normals(self, points: Array, spacing: Sequence[float]) -> Array:
-        if len(points) > _NORMALS_AT_ONCE:
-            return np.concatenate([self.normals(half, spacing) for half in np.array_split(points, 2)], axis=1)
-        steps, corners = np.maximum(spacing, self.spacing), np.array([*itertools.product((-1, 0, 1), repeat=self.ndim)])
-        # Differences along each axis, smoothed along the others, so that a staircase gives its mean slope.
-        taps = corners / 2.0 ** np.abs(corners).sum(axis=1, keepdims=True) / steps
-        values = np.array(
-            [self._at(points[:, None] + corners * steps, quantity) for quantity in (compliance, shear_compliance)]
-        )
-        return laminate.normals(np.moveaxis(values / values.max(axis=-1, keepdims=True) @ taps, -1, 0))
-
-    def jumps_near(self, points: Array, reach: float) -> tuple[Array, Array]:
-        step = self.spacing[-1]
-        count = min(math.ceil(reach / step) + 2, self.shape[-1])
-        column = np.repeat(points[:, None], 2 * count + 1, axis=1)
-        column[..., -1] = self.origin[-1] + step * (self.grid.nearest(points)[:, -1:] + np.arange(-count, count + 1))
-        sizes = jumps.sharp_jumps(self._sampled(lambda volume: volume.nearest(column)), column.shape[:-1])
-        depths = column[..., -1] - step / 2
-        return depths[:, 2:-1], (sizes * (depths > self.ground(points[:, None, :-1])))[:, 2:-1]
-
-    def strata(self, inside: Extremes, team: Team, with_speeds: bool) -> Strata:
-        return GriddedStrata(self, self._material, inside, team, with_speeds)
-
-    def sea_floors(self, points: Array, reach: float) -> tuple[Array, Array]:
-        step = self.spacing[-1]
-        node = self.grid.nearest(points)[:, -1]
-        fluid = self.sample(points).vs == 0
-        span = []
-        for direction in (-1, 1):
-            contact = np.full(len(points), direction * np.inf)
-            moved = points.copy()
-            for distance in range(math.ceil(reach / step), 0, -1):
-                moved[:, -1] = self.origin[-1] + (node + direction * distance) * step
-                differs = (self.sample(moved).vs == 0) != fluid
-                contact[differs] = moved[differs, -1] - direction * step / 2
-            if self.sea_floor:
-                stated = self.sea_floor(points[:, :-1])
-                contact = np.where(np.abs(contact - stated) <= (REACH + 1) * step, stated, contact)
-            span.append(contact)
-        return span[0], span[1]
+        own = matrices if is_single else matrices[as_slices(box)]
+        if grid.ndim == 3:
+            own = own[tuple(slice(None if stride else 1) for stride in own.strides[:-2])]
+        checked, density = anisotropy.checked_stiffness(own, place, grid.ndim), rho.read(box)
+        found = anisotropy.speed_range(checked, np.where((density > 0) & (density < np.inf), density, 1))
+        speeds[:, *(() if is_constant else as_slices(box))] = np.ravel(found) if is_constant else found
+        release_pages(matrices)
+    if grid.ndim == 3:
+        return speeds[0], speeds[1], {"stiffness": matrices}
+    return speeds[0], speeds[1], {"stiffness": checked, "out_of_plane_row": anisotropy.out_of_plane(matrices)}

@@ -7,7 +7,7 @@ from wavecore.media.properties import Material, p_modulus, shear_modulus
 from wavecore.support.types import Array
 
 
-def bulk_modulus(modulus: Array | float, shear: Array | float) -> Array:
+def bulk_modulus(modulus: Array | complex, shear: Array | complex) -> Array:
     """From the P and the shear modulus. In an isotropic medium p = -bulk_modulus div u."""
     return np.asarray(modulus - 4 / 3 * shear)
 
@@ -21,6 +21,14 @@ def per_strain(material: Material) -> Array:
     if material.is_anisotropic:
         return -(material.stiffness[..., :2, :].sum(axis=-2) + material.out_of_plane_row[..., 0, :])[..., VOIGT] / 3
     return per_dilatation(material)[..., None, None] * np.eye(2)
+
+
+def per_stress(material: Material) -> Array:
+    """For an anisotropic medium in 2D: the weights of stress_xx, stress_zz and stress_xz, on a first axis."""
+    is_solid = (material.vs > 0)[..., None, None]
+    stiffness = np.where(is_solid, material.stiffness, np.eye(3))
+    out_of_plane = np.linalg.solve(stiffness, np.swapaxes(material.out_of_plane_row, -1, -2))
+    return -np.moveaxis(np.where(is_solid, out_of_plane, [[0.5], [0.5], [0.0]])[..., 0] + [1, 1, 0], -1, 0) / 3
 
 
 def per_plane_stress(modulus: Array, shear: Array) -> Array:

@@ -1,23 +1,19 @@
 """The table of material properties. Checks, readers, pictures and resampling all follow from its rows."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from wavecore.media import anisotropy
-from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 T = TypeVar("T")
 
 # Stands for a fluid's infinite shear compliance, in 1 / Pa.
 _FLUID = 1e30
-_ABOVE_GROUND = (
-    ". If they lie above the ground, repeat the rock under them, and give the ground as the model's elevation"
-)
 
 
 class Material:
@@ -27,6 +23,8 @@ class Material:
         vp: the P speed in m/s, in the shape of the points; in an anisotropic medium, the fastest in any direction.
         vs: the S speed in m/s, zero in a fluid; in an anisotropic medium, the slowest.
         rho: the density in kg/m3.
+        qp: the quality factor of the P modulus; infinite where nothing is lost.
+        qs: that of the shear modulus.
         stiffness: Voigt matrices in Pa on two more axes: xx, zz, xz in 2D, and xx, yy, zz, yz, xz, xy in 3D.
         is_anisotropic: whether the medium was given by its stiffness.
     """
@@ -48,6 +46,38 @@ class Material:
 
     def __dir__(self) -> list[str]:
         return [*_PUBLIC, "is_anisotropic"]
+
+    def _entry(self, row: int, column: int) -> Array:
+        return self.stiffness[..., row, column]
+
+    def _is_tilted(self) -> bool:
+        """Whether some normal or shear strain gives another shear stress."""
+        if not self.is_anisotropic:
+            return False
+        small = anisotropy.NEGLIGIBLE * self._entry(0, 0)
+        pairs = anisotropy.entries(self._ndim)
+        return any((np.abs(self._entry(i, j)) > small).any() for i, j in pairs if i != j and j >= self._ndim)
+
+
+class ByEntries(Material):
+    """An anisotropic medium that gives one entry of its stiffness at the cost of one."""
+
+    def __init__(self, fetch: Callable[[str], Array], entry: Callable[[int, int], Array], ndim: int) -> None:
+        super().__init__(lambda name: self._stacked() if name == "stiffness" else fetch(name), True, ndim)
+        self._of = functools.cache(entry)
+
+    def _entry(self, row: int, column: int) -> Array:
+        return self._of(min(row, column), max(row, column))
+
+    def _stacked(self) -> Array:
+        size = 3 * (self._ndim - 1)
+        entries = np.broadcast_arrays(*(self._entry(*index) for index in np.ndindex(size, size)))
+        return np.stack(entries, axis=-1).reshape(*entries[0].shape, size, size)
+
+
+def entry(material: Material, row: int, column: int) -> Array:
+    """Of the stiffness."""
+    return material._entry(row, column)
 
 
 Quantity = Callable[[Material], Array]
@@ -89,9 +119,52 @@ def shear_compliance(material: Material) -> Array:
     return 1 / np.maximum(shear_modulus(material), 1 / _FLUID)
 
 
+def axial_compliance(material: Material) -> Array:
+    """Along z."""
+    return (
+        1 / entry(material, material._ndim - 1, material._ndim - 1) if material.is_anisotropic else compliance(material)
+    )
+
+
+def compliance_in(first: int, second: int) -> Quantity:
+    """To shear between two axes."""
+
+    def quantity(material: Material) -> Array:
+        if not material.is_anisotropic:
+            return shear_compliance(material)
+        index = anisotropy.voigt_index(material._ndim, first, second)
+        return 1 / np.maximum(entry(material, index, index), 1 / _FLUID)
+
+    return quantity
+
+
+def mean_p_modulus(material: Material) -> Array:
+    """Over all directions; in 2D, over those in the plane."""
+    if not material.is_anisotropic:
+        return p_modulus(material)
+    ndim, pairs = material._ndim, anisotropy.entries(material._ndim)
+    weighted = [(3 if i == j else 2) * entry(material, i, j) for i, j in pairs if j < ndim]
+    weighted += [4 * entry(material, i, j) for i, j in pairs if i == j >= ndim]
+    return sum(weighted[1:], weighted[0]) / (ndim * (ndim + 2))
+
+
+def loss(quality: Array) -> Array:
+    """1 / Q. Tables give a fluid's shear a Q of zero."""
+    return 1 / np.where(quality > 0, quality, np.inf)
+
+
+def _quality(mean_compliance: Array, mean_loss: Array) -> Array:
+    return np.divide(mean_compliance, mean_loss, out=np.full(mean_loss.shape, np.inf), where=mean_loss > 0)
+
+
 def modulus(mean_compliance: Array) -> Array:
     """Zero in any cell that holds some fluid."""
     return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
+
+
+def least_p_loss(material: Material) -> Array:
+    """That of a medium which loses nothing in bulk."""
+    return 4 / 3 * (material.vs / material.vp) ** 2 * loss(material.qs)
 
 
 def slowest_speed(material: Material) -> Array:
@@ -137,10 +210,31 @@ PROPERTIES = {
     "rho": Property(
         "kg/m³", "density", ("density",), default=1000.0, averaging=Averaging(density, lambda means: means("rho"))
     ),
+    "qp": Property(
+        "",
+        "ratio",
+        ("qalpha",),
+        lowest=2.0,
+        highest=np.inf,
+        default=np.inf,
+        averaging=Averaging(lambda m: compliance(m) * loss(m.qp), lambda means: _quality(means("vp"), means("qp"))),
+    ),
+    "qs": Property(
+        "",
+        "ratio",
+        ("qbeta", "qmu"),
+        lowest=2.0,
+        highest=np.inf,
+        default=np.inf,
+        averaging=Averaging(
+            lambda m: shear_compliance(m) * loss(m.qs), lambda means: _quality(means("vs"), means("qs"))
+        ),
+    ),
     "stiffness": Property("Pa", "pressure", shape=(3, 3)),
     "out_of_plane_row": Property("Pa", "pressure", shape=(1, 3)),  # the row of a 2D stiffness that gives stress_yy
 }
 SCALARS = {name: row for name, row in PROPERTIES.items() if not row.shape}
+QUALITIES = ("qp", "qs")
 _PUBLIC = [*SCALARS, "stiffness"]
 
 
@@ -157,27 +251,6 @@ def with_defaults(**given: T | None) -> tuple[dict[str, T | float | None], froze
     return {name: row.default if name in defaulted else given[name] for name, row in SCALARS.items()}, defaulted
 
 
-def check_material(material: Material, place: Callable[[tuple[int, ...]], str], has_top: bool = False) -> None:
-    """Refuses the first entry that no medium can have. `place` words its index, and `has_top` says that the last axis
-    runs down from the top of a grid.
-    """
-
-    def first(bad: Array) -> tuple[int, ...]:
-        return tuple(np.argwhere(bad)[0].tolist())
-
-    for name, row in SCALARS.items():
-        values = getattr(material, name)
-        if not (values.min() >= row.lowest and values.max() <= row.highest):
-            index = first(bad := ~((values >= row.lowest) & (values <= row.highest)))
-            is_air = has_top and not index[-1] and not bad[index[:-1]].all()
-            needed = "positive" if row.lowest else "zero (a fluid) or positive"
-            raise InputError(
-                f"{name} is {values[index]:g} {place(index)}; it must be finite and {needed}. Replace null values first"
-                + (_ABOVE_GROUND if is_air else "")
-            )
-    vp, vs = material.vp, material.vs
-    # At sqrt(3) / 2 the bulk modulus vanishes.
-    if vs.max() >= 0.866 * vp.min() and (bad := vs >= 0.866 * vp).any():
-        index = first(bad)
-        shear, pressure = (np.broadcast_to(values, bad.shape)[index] for values in (vs, vp))
-        raise InputError(f"vs is {shear:g} and vp {pressure:g} {place(index)}; vs must stay below 0.866 vp")
+def as_stated(values: Mapping[str, T], defaulted: frozenset[str]) -> dict[str, T]:
+    """Less any Q that was not given, so that a lossless medium keeps the digest that files hold of it."""
+    return {name: value for name, value in values.items() if not (name in QUALITIES and name in defaulted)}

@@ -1,16 +1,20 @@
 """A 1D Earth as a disc."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavecore.media import ak135
+from wavecore.media import ak135, prem
 from wavecore.media.features import Feature
+from wavecore.media.laminate import Laminate
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
-from wavecore.media.properties import Material, check_material, with_defaults
+from wavecore.media.properties import QUALITIES, SCALARS, Material, as_stated, loss, with_defaults
 from wavecore.media.summary import Extremes, Summary
+from wavecore.media.thomsen import TransverselyIsotropic, check_parameters
+from wavecore.media.validity import check_material, checked_reference
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -26,6 +30,13 @@ class RadialModel(Medium):
         vp: the P speed in m/s; one number, or one a depth.
         vs: the S speed in m/s, where 0 is fluid.
         rho: the density in kg/m3; 1000 unless given.
+        qp: the quality factor of the P modulus, constant with frequency; infinite, for no loss, unless given.
+            It is 1 / Q that is linear.
+        qs: that of the shear modulus.
+        reference_frequency: at which the speeds are the phase speeds, in Hz. Q needs it.
+        vph: the P speed along the level, in m/s, for radial anisotropy. vp and vs are then the upright speeds.
+        vsh: likewise the speed of S waves that move and travel along the level.
+        eta: F / (A - 2 L) in Love's notation; 1 unless given.
 
     Raises:
         InputError: if the depths decrease, or fluid turns into solid without a jump.
@@ -38,7 +49,18 @@ class RadialModel(Medium):
     features = frozenset({Feature.DISC})
 
     def __init__(
-        self, depths: ArrayLike, vp: ArrayLike, vs: ArrayLike | None = None, rho: ArrayLike | None = None
+        self,
+        depths: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike | None = None,
+        rho: ArrayLike | None = None,
+        *,
+        qp: ArrayLike | None = None,
+        qs: ArrayLike | None = None,
+        reference_frequency: float | None = None,
+        vph: ArrayLike | None = None,
+        vsh: ArrayLike | None = None,
+        eta: ArrayLike | None = None,
     ) -> None:
         self.depths = checks.finite_array(depths, "depths")
         if (
@@ -50,13 +72,26 @@ class RadialModel(Medium):
         ):
             raise InputError("depths must run from 0 down to the centre, in metres, and never decrease")
         self.profiles = {}
-        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho)
+        given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
+        self.reference_frequency = checked_reference(reference_frequency, self.defaulted)
+        if not (vph is None and vsh is None and eta is None):
+            self.features |= {Feature.ANISOTROPY}
+            level = {"vph": (vph, vp), "vsh": (vsh, given["vs"]), "eta": (eta, 1.0)}
+            given |= {name: usual if value is None else value for name, (value, usual) in level.items()}
         for name, value in given.items():
             values = checks.real_array(value, name).astype(np.float64)
             if values.shape not in ((), self.depths.shape):
                 raise InputError(f"there are {len(self.depths)} depths, but {name} has shape {values.shape}")
             self.profiles[name] = np.broadcast_to(values, self.depths.shape)
-        check_material(Material(self.profiles.__getitem__), lambda index: f"at depth {self.depths[index]:.10g} m")
+
+        def place(index: tuple[int, ...]) -> str:
+            return f"at depth {self.depths[index]:.10g} m"
+
+        check_material(Material(self.profiles.__getitem__), place)
+        if Feature.ANISOTROPY in self.features:
+            if len(bad := np.flatnonzero((self.profiles["vs"] == 0) != (self.profiles["vsh"] == 0))):
+                raise InputError(f"only one of vs and vsh is zero {place((bad[0],))}")
+            check_parameters(_as_thomsen(self.profiles.__getitem__).__getitem__, place, 3)
         fluid = self.profiles["vs"] == 0
         if len(gradual := np.flatnonzero((fluid[1:] != fluid[:-1]) & (np.diff(self.depths) > 0))):
             raise InputError(
@@ -77,6 +112,23 @@ class RadialModel(Medium):
             6371000.0
         """
         return cls(*(1000 * np.array(ak135.ROWS).T))
+
+    @classmethod
+    def prem(cls, *, attenuation: bool = True, anisotropy: bool = True) -> "RadialModel":
+        """The Earth of Dziewonski and Anderson (1981), with crust in place of its ocean.
+
+        Args:
+            attenuation: whether it has Q. Its speeds are for 1 Hz either way.
+            anisotropy: whether it is radially anisotropic from 24.4 to 220 km, or has the published isotropic speeds.
+
+        Returns:
+            The model, within 0.04% of the published polynomials.
+
+        Example:
+            >>> float(wc.RadialModel.prem().at((0, 100e3)).qs)
+            80.0
+        """
+        return cls(**prem.columns(checks.flag(attenuation, "attenuation"), checks.flag(anisotropy, "anisotropy")))
 
     @property
     def radius(self) -> float:
@@ -132,9 +184,17 @@ class RadialModel(Medium):
         """
 
         def profile(name: str) -> Callable[..., Array]:
-            return lambda *point: np.interp(point[-1], self.depths, self.profiles[name])
+            def values(*point: Array) -> Array:
+                at = self._at_depth(slice(None), point[-1])
+                return at(name) if name in SCALARS else _as_thomsen(at)[name]
 
-        return Model(**{name: profile(name) for name in self.profiles}, shape=shape, spacing=spacing, origin=origin)
+            return values
+
+        given: dict[str, Any] = {name: profile(name) for name in as_stated(SCALARS, self.defaulted)}
+        given |= {"shape": shape, "spacing": spacing, "origin": origin, "reference_frequency": self.reference_frequency}
+        if Feature.ANISOTROPY not in self.features:
+            return Model(**given)
+        return Model.from_thomsen(**given, epsilon=profile("epsilon"), delta=profile("delta"), gamma=profile("gamma"))
 
     def depth_of(self, points: Array) -> Array:
         return self.radius - np.hypot(points[..., 0], points[..., 1] - self.radius)
@@ -143,9 +203,23 @@ class RadialModel(Medium):
         turn = np.arctan2(points[..., 0], self.radius - points[..., 1])
         return np.stack([np.sin(turn), -np.cos(turn)] if component == "r" else [np.cos(turn), np.sin(turn)], axis=-1)
 
+    def _at_depth(self, rows: slice, depth: Array) -> Callable[[str], Array]:
+        def fetch(name: str) -> Array:
+            if name not in QUALITIES:
+                return np.interp(depth, self.depths[rows], self.profiles[name][rows])
+            with np.errstate(divide="ignore"):
+                return 1 / np.interp(depth, self.depths[rows], loss(self.profiles[name][rows]))
+
+        return fetch
+
+    def _material(self, fetch: Callable[[str], Array], points: Array) -> Material:
+        if Feature.ANISOTROPY not in self.features:
+            return Material(fetch)
+        x, z = np.moveaxis(self.direction("r", points), -1, 0)
+        return TransverselyIsotropic(fetch, lambda: _love(fetch), lambda: (x, 0 * x, z), 2)
+
     def between(self, rows: slice, points: Array) -> Material:
-        depth = self.depth_of(points)
-        return Material(lambda name: np.interp(depth, self.depths[rows], self.profiles[name][rows]))
+        return self._material(self._at_depth(rows, self.depth_of(points)), points)
 
     def sample(self, points: Array) -> Material:
         return self.between(slice(None), points)
@@ -154,14 +228,33 @@ class RadialModel(Medium):
         return [self.depths]
 
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:
-        return Summary.everywhere(Extremes.of(Material(self.profiles.__getitem__)), 2)
+        return Summary.everywhere(Extremes.of(self._material(self.profiles.__getitem__, np.zeros(2))), 2)
 
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
-            yield self.depths, self.profiles
+            yield self.depths, as_stated(self.profiles, self.defaulted)
+        if part == 0 and self.reference_frequency:
+            yield "reference frequency", self.reference_frequency
 
     def contains(self, points: Array) -> Array:
         return self.depth_of(points) >= -self.tolerance[0]
 
     def _valid_range(self, point: Array) -> str:
         return f"no room: it is a disc about (0, {self.radius:.10g}) with a radius of {self.radius:.10g}"
+
+
+def _love(fetch: Callable[[str], Array]) -> Laminate:
+    """Love's A, F, C, L and N."""
+    level, upright, shear, level_shear = (fetch("rho") * fetch(name) ** 2 for name in ("vph", "vp", "vs", "vsh"))
+    return Laminate(level, fetch("eta") * (level - 2 * shear), upright, shear, level_shear)
+
+
+def _as_thomsen(fetch: Callable[[str], Array]) -> dict[str, Array]:
+    c11, c13, c33, c44, c66 = _love(fetch)
+    return {
+        **{name: fetch(name) for name in ("vp", "vs", "rho")},
+        **dict.fromkeys(("tilt", "azimuth"), np.zeros(c11.shape)),
+        "epsilon": (c11 - c33) / (2 * c33),
+        "delta": ((c13 + c44) ** 2 - (c33 - c44) ** 2) / (2 * c33 * (c33 - c44)),
+        "gamma": (c66 - c44) / (2 * np.where(c44 > 0, c44, np.inf)),
+    }

@@ -21,6 +21,7 @@ class Stratum(NamedTuple):
     vp: float
     vs: float
     rho: float
+    stiffness: tuple[float, ...] = ()  # of an anisotropic layer, if it is known
 
     def differs_in_state(self, other: "Stratum") -> bool:
         """Whether only one is a solid, or one a gas."""
@@ -29,7 +30,8 @@ class Stratum(NamedTuple):
     def contrast(self, other: "Stratum") -> float:
         """The greatest ratio of densities or moduli."""
         own, others = (np.array([m.rho, m.rho * m.vp**2, m.rho * (m.vs or m.vp) ** 2]) for m in (self, other))
-        return float(np.maximum(own / others, others / own).max())
+        turning = np.abs(np.subtract(self.stiffness, other.stiffness)).max(initial=0) / min(own[2], others[2])
+        return float(max(np.maximum(own / others, others / own).max(), 1 + turning))
 
 
 class Columns(NamedTuple):

@@ -85,12 +85,14 @@ def interpolated(read: Callable[[Box], Array], grid: Grid, points: Array) -> Arr
 
 
 class Volume:
-    def __init__(self, data: Data, grid: Grid, name: str) -> None:
+    def __init__(self, data: Data, grid: Grid, name: str, is_stepped: bool = False) -> None:
+        """A stepped quantity is never interpolated, as it may be infinite, or an angle that wraps round."""
         if data_shape(data) not in ((), grid.shape):
             raise InputError(f"{name} has shape {data_shape(data)}, but the model's is {grid.shape}")
         self.data: Any = data
         self.grid = grid
         self.name = name
+        self._is_stepped = is_stepped
 
     @property
     def in_memory(self) -> bool:
@@ -145,6 +147,8 @@ class Volume:
 
     def reconstruct(self, points: Array) -> Array:
         """As `interpolate`; but beside a jump, from the nearest node along its lesser slopes (minmod)."""
+        if self._is_stepped:
+            return self.nearest(points)
         nodes, last = self.grid.nearest(points), np.subtract(self.grid.shape, 1)
         offsets, own = np.clip(self.grid.index(points), 0, last) - nodes, self.at_nodes(nodes)
         values = own.copy()
@@ -159,6 +163,8 @@ class Volume:
         """Multilinear, and constant along the normal outside the grid."""
         if self.is_constant:
             return self.at_nodes(np.zeros(points.shape, dtype=np.int64))
+        if self._is_stepped:
+            return self.nearest(points)
         return interpolated(lambda box: self.read(box, None), self.grid, points)
 
     def at_nodes(self, index: Array) -> Array:
@@ -194,11 +200,11 @@ class TensorVolume:
 
     def __init__(self, data: Array, grid: Grid, name: str) -> None:
         self.data = data
-        self._entries = [Volume(data[..., i, j], grid, name) for i, j in np.ndindex(data.shape[-2:])]
+        self.entries = {(i, j): Volume(data[..., i, j], grid, name) for i, j in np.ndindex(data.shape[-2:])}
 
     def map(self, read: Callable[[Volume], Array]) -> Array:
         """Reads each entry as a volume of its own."""
-        entries = [read(volume) for volume in self._entries]
+        entries = [read(volume) for volume in self.entries.values()]
         return np.stack(entries, axis=-1).reshape(*entries[0].shape, *self.data.shape[-2:])
 
     def cropped(self, box: Box) -> Array:

@@ -1,5 +1,8 @@
 """The registry of methods, cheapest first."""
 
+from dataclasses import replace
+
+from wavecore.media.features import Feature
 from wavecore.methods.absorbing.choice import pml_hazard
 from wavecore.methods.absorbing.layer import Layers
 from wavecore.methods.absorbing.report import Report, report
@@ -42,18 +45,24 @@ def choose(method: Method | None, problem: Problem) -> Method:
     if not able:
         reasons = "; ".join(f"{kind.__name__} does not support {reason}" for kind, reason in refusals.items())
         raise InputError(f"no method takes this problem: {reasons}. {_nearest_route(problem)}")
-    return able[0]()
+    return next((kind for kind in able if kind()._suits(problem)), able[0])()
 
 
 def choose_as_release_1(method: Method | None, problem: Problem) -> Method:
-    """Its FD took no elevation. With no other method that does, FD stays."""
-    if method is None and problem.model.elevation:
+    """Its FD took no elevation or anisotropy. With no other method that does, FD stays."""
+    if method is None and problem.model.features & {Feature.ELEVATION, Feature.ANISOTROPY}:
         method = next((kind() for kind in METHODS.values() if kind is not FD and not kind()._refusal(problem)), None)
     return choose(method, problem)
 
 
 def surveyed(method: Method, problem: Problem, team: Team) -> Problem:
     return method._surveyed(problem, team)
+
+
+def with_relaxation(method: Method, problem: Problem, request: Request, dt: float) -> Problem:
+    if not problem.summary.inside.attenuates:
+        return problem
+    return replace(problem, relaxation=method._relaxation(problem, request.finer, dt))
 
 
 def for_one_run(method: Method) -> Method:

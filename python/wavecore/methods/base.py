@@ -19,12 +19,15 @@ from wavecore.media.summary import Extremes
 from wavecore.methods.absorbing.layer import Layers
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing, displacement_timing
 from wavecore.numerics.grid import Box, Grid
+from wavecore.numerics.relaxation import Relaxation
 from wavecore.parallel.decomposition import Decomposition
 from wavecore.parallel.partition import Partition
 from wavecore.parallel.team import Team
+from wavecore.problem import attenuation
 from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
 from wavecore.support import checks
+from wavecore.support.errors import InputError
 from wavecore.support.types import Array, Piece
 
 Stepper = _core.Stepper32 | _core.Stepper64
@@ -218,6 +221,14 @@ class Method(ABC):
         """Collective. The problem with whatever more the method must know of its model."""
         return problem
 
+    def _relaxation(self, problem: Problem, finer: float, dt: float) -> Relaxation | None:
+        """For a step that is known, or else zero."""
+        return None
+
+    def _suits(self, problem: Problem) -> bool:
+        """Whether it is to be the default for a problem that it and a later method support."""
+        return True
+
     def _for_one_run(self) -> "Method":
         """The same, less whatever pays only over many shots."""
         return self
@@ -228,3 +239,33 @@ class Method(ABC):
 
     @abstractmethod
     def _discretise(self, problem: Problem, request: Request) -> Discretisation: ...
+
+
+@dataclass(frozen=True)
+class AttenuatingMethod(Method):
+    mechanisms: int | None = field(default=None, kw_only=True)
+    attenuation_band: tuple[float, float] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mechanisms is not None:
+            checks.store(self, mechanisms=checks.whole(self.mechanisms, "mechanisms", 1, attenuation.MOST_MECHANISMS))
+        if self.attenuation_band is not None:
+            band = [
+                checks.positive(end, "attenuation_band")
+                for end in checks.items(self.attenuation_band, "attenuation_band")
+            ]
+            if len(band) != 2 or not 1.01 * band[0] < band[1] < 1e6 * band[0]:
+                raise InputError(
+                    f"attenuation_band must be (lowest, highest) in Hz, at most six decades apart, not {band}"
+                )
+            checks.store(self, attenuation_band=tuple(band))
+
+    def _relaxation(self, problem: Problem, finer: float, dt: float) -> Relaxation | None:
+        if finer > 1:
+            return attenuation.Demand.of(problem).fitted(None, attenuation.AIM / finer**4, dt)
+        return attenuation.Demand.of(problem, self.attenuation_band).fitted(self.mechanisms, self._q_aim, dt)
+
+    @property
+    def _q_aim(self) -> float:
+        return attenuation.AIM

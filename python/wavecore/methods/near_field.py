@@ -47,9 +47,13 @@ def _near_pairs(problem: Problem, reach: float) -> Iterator[tuple[Source, Array,
                 yield source, near, len(receivers)
 
 
+def speed_at(problem: Problem, source: Source) -> float:
+    """The slowest, in the source's own medium."""
+    return float(slowest_speed(problem.model.sample(np.array([source.position])))[0])
+
+
 def wavelength_at(problem: Problem, source: Source) -> float:
-    """The shortest, in the source's own medium."""
-    return problem.spacing_for(1, float(slowest_speed(problem.model.sample(np.array([source.position])))[0]))
+    return problem.spacing_for(1, speed_at(problem, source))
 
 
 def enclosures(problem: Problem, wanted: Callable[[Source, Array], tuple[Array, float, float]]) -> list[Enclosure]:

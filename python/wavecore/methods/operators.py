@@ -1,8 +1,8 @@
 """Sources and receivers as sparse operators on a stepper's fields. Each is the transpose of the other."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -55,6 +55,10 @@ class Stencils:
             field, rows, np.stack(starts, axis=1), (weights[0] * np.reshape(scale, (-1, 1)), weights[1], weights[2])
         )
 
+    def scaled(self, factors: Array) -> "Stencils":
+        """One for each stencil."""
+        return replace(self, weights=(self.weights[0] * factors[:, None], *self.weights[1:]))
+
     def entries(self, shape: Sequence[int]) -> Entries:
         """Written out, within a field of this shape."""
         rows, place = np.unique(self.rows, return_inverse=True)
@@ -84,6 +88,7 @@ class SourceTerm:
     field: int
     entries: Entries
     operation: Operation = "value"
+    exponents: Array | None = None  # by source, if its wavelet is to relax as a modulus with that exponent does
 
 
 @dataclass(frozen=True)
@@ -106,3 +111,4 @@ class ReceiverOperator:
     stencils: list[Stencils]
     scale: Array | float = 1.0
     timing: Timing = Timing()
+    response: Callable[[Array], Array] | None = None  # a filter for the sums, which have a row a step

@@ -26,6 +26,8 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
     yield from unit_advice(problem.summary.inside)
     if problem.elastic and "rho" in problem.model.defaulted:
         yield f"the model has vs but no rho, so amplitudes are those for {PROPERTIES['rho'].default:g} kg/m3; give rho"
+    if problem.summary.inside.elastic and "qs" in problem.model.defaulted and "qp" not in problem.model.defaulted:
+        yield "the model has qp but no qs, so S waves lose nothing; give qs, which may be infinite"
     if 2 * problem.max_frequency * sample_interval > 1 + 1e-9:
         yield (
             f"the output aliases: the sources reach {problem.max_frequency:.4g} Hz, which needs a sample_interval of "
@@ -38,10 +40,7 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
     ]
     yield from _silent(problem, np.array(monopoles), "pressure source")
     if "p" in problem.record:
-        spreads = {id(shot.receivers): shot.receivers.positions for shot in problem.shots if len(shot.receivers)}
-        yield from _silent(
-            problem, np.concatenate([*spreads.values(), np.empty((0, problem.ndim))]), "pressure receiver"
-        )
+        yield from _silent(problem, problem.receivers, "pressure receiver")
 
 
 def _onsets(problem: Problem) -> Iterator[str]:

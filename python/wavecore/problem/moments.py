@@ -40,7 +40,7 @@ class _Beside(NamedTuple):
 def _beside_faces(problem: Problem, sources: Sequence[Source], reach: float) -> Iterator[_Beside]:
     model, near = problem.model, 10 * problem.model.tolerance[-1]
     moments = [(n, s) for n, s in enumerate(sources) if isinstance(s, MomentTensor) and not s.spread]
-    if not (moments and problem.elastic) or model.features - {Feature.ELEVATION}:
+    if not (moments and problem.elastic) or model.features - {Feature.ELEVATION, Feature.ANISOTROPY}:
         return
     points, reach = np.array([source.position for _, source in moments]), max(reach, near)
     ground = model.ground(points[:, :-1]) if problem.faces[-1][0] == "free" else np.full(len(points), -np.inf)
@@ -60,8 +60,11 @@ def radiating(problem: Problem, sources: Sequence[Source]) -> list[Source]:
     found = list(sources)
     for index, source, _, is_free, along, material in _beside_faces(problem, sources, 0.0):
         across = np.eye(len(along)) - along
-        # Free ground thins as it is stretched.
-        rest = (2 * (material.vs / material.vp) ** 2 - 1) * along if is_free else across
+        if material.is_anisotropic:
+            continue
+        # Free ground thins as it is stretched, by a ratio that unlike Qs would make depend on frequency.
+        thins = is_free and material.qp == material.qs
+        rest = (2 * (material.vs / material.vp) ** 2 - 1) * along if thins else across
         found[index] = replace(source, tensor=along @ source.tensor @ along + np.vdot(across, source.tensor) * rest)
     return found
 
@@ -69,9 +72,9 @@ def radiating(problem: Problem, sources: Sequence[Source]) -> list[Source]:
 def weak_moments(problem: Problem) -> Iterator[str]:
     """Near such a face those parts radiate little, and what is left of them is hard to get right."""
     reach = problem.spacing_for(1 / _NEAR) if problem.max_frequency else 0.0
-    for _, source, is_on, is_free, along, _ in _beside_faces(problem, problem.sources[:_LOOKED_AT], reach):
+    for _, source, is_on, is_free, along, material in _beside_faces(problem, problem.sources[:_LOOKED_AT], reach):
         strong = np.linalg.norm(along @ source.tensor @ along)
-        if not (is_on and is_free) and strong < _WEAK * np.linalg.norm(source.tensor):
+        if not (is_on and is_free and not material.is_anisotropic) and strong < _WEAK * np.linalg.norm(source.tensor):
             yield (
                 f"the moment at {format_point(source.position)} m works mostly across the "
                 f"{'ground' if is_free else 'sea floor'} just over it, and so radiates weakly. Its traces may be off "

@@ -1,18 +1,21 @@
 """One checked description of a run, as the methods receive it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from wavecore.media.attenuation import rescaled
 from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
+from wavecore.media.properties import Material, Quantity
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Summary
 from wavecore.media.volume import Data, as_data
 from wavecore.numerics.grid import axis_names
+from wavecore.numerics.relaxation import Relaxation, exponent
 from wavecore.problem.boundaries import Boundaries, Faces, check_faces, face_kinds
 from wavecore.problem.geometry import Receivers, Shot
 from wavecore.problem.outputs import Snapshots, field_names, snapshot_times
@@ -37,6 +40,7 @@ class Problem:
     initial: Mapping[str, Data]
     elastic: bool  # under a plan that was made for solids, even where the model has none
     strata: Strata | None = None  # for a method that asks for them
+    relaxation: Relaxation | None = None  # once it is planned, if the medium has Q
 
     @property
     def ndim(self) -> int:
@@ -49,6 +53,12 @@ class Problem:
     @cached_property
     def sources(self) -> list[Source]:
         return [source for shot in self.shots for source in shot.sources]
+
+    @cached_property
+    def receivers(self) -> Array:
+        """The positions of all shots', with a spread that several share taken once."""
+        spreads = {id(shot.receivers): shot.receivers.positions for shot in self.shots if len(shot.receivers)}
+        return np.concatenate([*spreads.values(), np.empty((0, self.ndim))])
 
     @cached_property
     def wavelets(self) -> list[TimeFunction]:
@@ -84,10 +94,19 @@ class Problem:
         return not self.elastic and self.fields == {"p"} and all(isinstance(s, PressureSource) for s in self.sources)
 
     @property
+    def anisotropic(self) -> bool:
+        return self.elastic and self.summary.inside.is_anisotropic
+
+    @property
+    def tilted(self) -> bool:
+        return self.elastic and self.summary.inside.is_tilted
+
+    @property
     def features(self) -> list[Feature]:
         """What a method must support to take this problem."""
         present = {
             **dict.fromkeys(self.model.features, True),
+            Feature.ATTENUATION: self.summary.inside.attenuates,
             Feature.THREE_DIMENSIONS: self.ndim == 3,
             Feature.ELASTIC: self.elastic,
             Feature.FLUID_AND_SOLID: self.elastic and self.summary.inside.has_fluid,
@@ -102,7 +121,27 @@ class Problem:
                 "without a source's wavelet nothing sizes the grid; give the model a spacing, "
                 "and the method no points_per_wavelength"
             )
-        return (speed or self.summary.inside.slowest) / self.max_frequency / points_per_wavelength
+        # With Q, waves below the reference frequency are slower than stated.
+        ratio = min(self.max_frequency / (self.model.reference_frequency or self.max_frequency), 1)
+        slowing = ratio ** float(exponent(self.summary.inside.lowest_q))
+        return slowing * (speed or self.summary.inside.slowest) / self.max_frequency / points_per_wavelength
+
+    @property
+    def mechanisms(self) -> int:
+        return len(self.relaxation.frequencies) if self.relaxation else 0
+
+    def modulus_factor(self, dt: float) -> Callable[[Array], Array]:
+        """As `Relaxation.modulus_factor`."""
+        assert self.relaxation and self.model.reference_frequency
+        return self.relaxation.modulus_factor(dt, self.model.reference_frequency)
+
+    def within_step(self, material: Material, dt: float) -> Material:
+        """The medium as it answers within one step. With no step it is unrelaxed, which sets the stable limit."""
+        return rescaled(material, self.modulus_factor(dt)) if self.relaxation else material
+
+    def stepped(self, quantity: Quantity, dt: float) -> Quantity:
+        """Of the medium `within_step`."""
+        return (lambda material: quantity(self.within_step(material, dt))) if self.relaxation else quantity
 
 
 def make_problem(

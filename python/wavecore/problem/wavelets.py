@@ -270,6 +270,11 @@ class Band:
             if amplitudes.any()
         ]
 
+    def outermost(self, frequencies: Array) -> list[Array]:
+        """The amplitude spectra that end lowest and highest."""
+        known = sorted((pair for pair in self._spectra if pair[1].any()), key=lambda pair: _band_edge(*pair))
+        return [np.interp(frequencies, *pair, right=0) for pair in known[:: max(len(known) - 1, 1)]]
+
     def spectrum(self, frequencies: Array) -> Array:
         """The envelope of the amplitude spectra, each scaled to a peak of 1."""
         return np.max([np.interp(frequencies, *known, right=0) for known in self._spectra] or [0 * frequencies], axis=0)

@@ -127,7 +127,7 @@ def read_rsf(path: Path, length_units: str | None = None) -> StoredGrid:
     ]
     spacing = tuple(float(keys.get(f"d{axis}", "nan")) * scale for axis, scale in zip(axes, scales, strict=True))
     origin = tuple(float(keys.get(f"o{axis}", 0)) * scale for axis, scale in zip(axes, scales, strict=True))
-    stated = keys.get("unit") if si.kind_of(keys.get("unit")) else None
+    stated = keys.get("unit") if si.kind_of(keys.get("unit")) not in (None, "ratio") else None
     return StoredGrid(
         values,
         spacing if np.isfinite(spacing).all() else None,

@@ -5,7 +5,7 @@ those cells then get the rest of their own laminate's stiffness. The energy stay
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,13 @@ from wavecore.support.types import Array
 _ROUGH, _MIXED = 1.15, 1.002
 
 
-def around(values: Array, combine: Callable[[Array, Array], Array] = lambda a, b: 0.5 * (a + b)) -> Array:
-    """From cells to the nodes between them, or from nodes to cells."""
-    for axis in range(values.ndim):
+def around(
+    values: Array,
+    combine: Callable[[Array, Array], Array] = lambda a, b: 0.5 * (a + b),
+    axes: Sequence[int] | None = None,
+) -> Array:
+    """From cells to the nodes between them, or from nodes to cells; along all axes unless some are named."""
+    for axis in range(values.ndim) if axes is None else axes:
         before = (slice(None),) * axis
         values = combine(values[*before, 1:], values[*before, :-1])
     return values

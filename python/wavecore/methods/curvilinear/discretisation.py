@@ -15,7 +15,7 @@ from wavecore.methods.absorbing.supergrid import dissipated_limit
 from wavecore.methods.base import DiscreteProblem, Solver
 from wavecore.methods.curvilinear.cells import around, bounding_medium
 from wavecore.methods.curvilinear.mesh import Mesh, fitted_mesh
-from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium, pair_means
+from wavecore.methods.curvilinear.solver import CurvilinearSolver, node_medium
 from wavecore.methods.grid import advice
 from wavecore.methods.grid.cut_cells import cut_warnings
 from wavecore.methods.grid.discretisation import GridDiscretisation, GridProblem
@@ -149,7 +149,7 @@ def _felt_medium(problem: Problem, mesh: Mesh, box: Box) -> tuple[Array, Array, 
     """As `bounding_medium`, where the nodes take the medium's values."""
     rho, lam, mu = node_medium(problem, mesh, tuple(range(part.start - 1, part.stop + 1) for part in box))
     core = (slice(1, -1),) * mesh.ndim
-    mu = np.max([pair_means(mu, (a, a))[*core[:a], :, *core[a + 1 :]] for a in range(mesh.ndim)], axis=0)
+    mu = np.max([around(mu, axes=(a, a))[*core[:a], :, *core[a + 1 :]] for a in range(mesh.ndim)], axis=0)
     return rho[core], around(around(np.maximum(lam, 0))), mu
 
 

@@ -34,13 +34,6 @@ from wavecore.support.types import Array
 _REACH = 4.0  # cells from a jump within which a stencil may cross it
 
 
-def pair_means(values: Array, axes: Sequence[int]) -> Array:
-    for axis in axes:
-        before = (slice(None),) * axis
-        values = 0.5 * (values[*before, 1:] + values[*before, :-1])
-    return values
-
-
 def _material(problem: Problem, mesh: Mesh, box: Box) -> Material:
     model, grid, (*horizontal, levels) = problem.model, mesh.layout.grid, box
     curved = levels[: max(mesh.curved_levels - levels.start, 0)]
@@ -122,7 +115,7 @@ class CurvilinearSolver(GridSolver):
         dissipation = stretch * absorbers.dissipation_along(self.layout, axis, self.dt)
         node_scale = stretch / step
         # Not the profile's own value there: a cell far larger than its inner node would shorten the step.
-        cell_scale = np.r_[pair_means(node_scale, [0]), node_scale[-1]]
+        cell_scale = np.r_[around(node_scale, axes=[0]), node_scale[-1]]
         forward = np.r_[1, np.full(size - 2, 0.5), 0]
         tables = [
             node_scale,

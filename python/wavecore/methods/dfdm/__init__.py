@@ -9,7 +9,7 @@ from wavecore.media.blocks import BlockModel
 from wavecore.media.features import Feature
 from wavecore.media.model import Model
 from wavecore.methods.absorbing import release_1
-from wavecore.methods.base import Discretisation, Method, Request, with_gridded_strata
+from wavecore.methods.base import AttenuatingMethod, Discretisation, Request, with_gridded_strata
 from wavecore.methods.dfdm import mesh, meshers
 from wavecore.methods.dfdm.absorbers import choose_layers
 from wavecore.methods.dfdm.discretisation import (
@@ -38,7 +38,7 @@ _LAYER_REFINEMENT = 40.0
 
 
 @dataclass(frozen=True)
-class DFDM(Method):
+class DFDM(AttenuatingMethod):
     """Distributional finite differences: B-splines on curved blocks that follow interfaces, in 2D.
 
     Args:
@@ -47,6 +47,8 @@ class DFDM(Method):
             varying elements, or "auto", which takes the second up to 64 functions an axis.
         penalty: the strength with which faces are tied together; 0 gives the published scheme.
         points_per_wavelength: spline spans to the shortest wavelength of each element; by default it suits the degree.
+        mechanisms: the standard linear solids that make up Q, from 1 to 8; by default the fewest that will do.
+        attenuation_band: the (lowest, highest) frequency in Hz between which Q holds; by default the sources'.
 
     Raises:
         InputError: for a value outside its range.

@@ -35,6 +35,11 @@ def fluid_sources(problem: Problem, scalar: bool) -> Array:
     return positions[(problem.model.sample(positions).vs == 0) & (not scalar)]
 
 
+def _bytes_for_q(problem: Problem) -> int:
+    """A point's: a second set of coefficients in float64, and the stepper's own with the memory."""
+    return 8 * 34 + problem.dtype.itemsize * (12 + 8 * problem.mechanisms) if problem.relaxation else 0
+
+
 def geometry(model: Medium) -> str:
     """A digest of all that the mesh follows."""
     return digest([model.ground_shape(), model.interface_shapes()])
@@ -97,7 +102,8 @@ class DfdmMesh(Discretisation):
             model, inside = problem.model, problem.summary.inside
             varies = isinstance(model, Model) and Feature.ANISOTROPY not in model.features and not inside.uniform
             averaged = model if self.averages and varies else None
-            operator = Operator(elements, bases, self.scalar, self.penalty, averaged, self.deflates)  # type: ignore[arg-type]
+            with_q = problem if problem.relaxation else None
+            operator = Operator(elements, bases, self.scalar, self.penalty, averaged, self.deflates, with_q)  # type: ignore[arg-type]
             centres = np.array([element.patch.samples[8, 8] for element in elements])
             costs = np.array([operator.cost(index) for index in range(len(elements))])
             split, present = partition(centres, costs, ranks), partition(centres, costs, team.size)
@@ -114,8 +120,8 @@ class DfdmMesh(Discretisation):
             spacing=(float(steps.min()), float(steps.max())),
             dt_limit=limit,
             points_per_wavelength=points,
-            unknowns=2 * operator.components * int(sizes.sum()),
-            memory=int(np.bincount(split.owners, sizes).max()) * BYTES_PER_POINT,
+            unknowns=2 * operator.components * (1 + operator.components * problem.mechanisms) * int(sizes.sum()),
+            memory=int(np.bincount(split.owners, sizes).max()) * (BYTES_PER_POINT + _bytes_for_q(problem)),
             decomposition=split,
             snapshot_grid=self.snapshot_grid,
             warnings=crowded + coarse,
@@ -133,7 +139,7 @@ class DfdmProblem(DiscreteProblem):
         owners = self.decomposition.owners
         stepper = self.operator.stepper(owners, team, self.problem.dtype, dt, absorbing=True)
         return DfdmSolver(
-            self.problem, self.operator, np.flatnonzero(owners == team.rank).tolist(), stepper, self.snapshot_grid
+            self.problem, self.operator, np.flatnonzero(owners == team.rank).tolist(), stepper, self.snapshot_grid, dt
         )
 
     def mesh_lines(self) -> Iterator[tuple[Array, bool]]:

@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavecore.media.blocks import BlockModel, Patch, bilinear
-from wavecore.media.features import Feature
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
-from wavecore.media.properties import Material, slowest_speed
+from wavecore.media.properties import QUALITIES, Material, slowest_speed
 from wavecore.media.radial import RadialModel
 from wavecore.media.surface import Surface
 from wavecore.methods.dfdm.near_field import edges_around, enclose_sources
@@ -170,8 +169,7 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         if thickness.min() < _THINNEST * step(1.0) * own.min():
             raise InputError(
                 f"a layer thins to {max(thickness.min(), 0):.3g} m at x = {x[thickness.argmin(), 0]:.6g} m, "
-                "which DFDM cannot mesh; give a body with walls or a wedge as a BlockModel"
-                + ("" if Feature.ANISOTROPY in model.features else ", or use FD()")
+                "which DFDM cannot mesh; give a body with walls or a wedge as a BlockModel, or use FD()"
             )
         at = hazards[:, :1]
         avoided = zip(
@@ -194,7 +192,7 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
 
 def _shells(model: RadialModel) -> list[slice]:
     """The rows between the jumps that are worth a face."""
-    values = np.array(list(model.profiles.values()))
+    values = np.array([values for name, values in model.profiles.items() if name not in QUALITIES])
     change = np.abs(np.diff(values)) / np.maximum(values[:, 1:] + values[:, :-1], 1e-300) * 2
     jumps = np.flatnonzero((np.diff(model.depths) == 0) & (change.max(axis=0) > 0.005)) + 1
     pieces = [slice(start, stop) for start, stop in itertools.pairwise([0, *jumps, len(model.depths)])]

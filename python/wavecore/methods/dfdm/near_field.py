@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from wavecore.media.blocks import locate
-from wavecore.media.properties import slowest_speed
 from wavecore.methods.dfdm.mesh import Element
-from wavecore.methods.near_field import Enclosure, enclosures, near_field_warnings
+from wavecore.methods.near_field import Enclosure, enclosures, near_field_warnings, speed_at
 from wavecore.problem.problem import Problem
 from wavecore.problem.sources import Force, Source
 from wavecore.support.types import Array
@@ -31,7 +30,7 @@ def _rings_at(problem: Problem, source: Source, spans: Array) -> Array:
 
 def enclose_sources(problem: Problem, step: Callable[[float], float]) -> list[Enclosure]:
     def wanted(source: Source, offsets: Array) -> tuple[Array, float, float]:
-        span = step(float(slowest_speed(problem.model.sample(np.array([source.position])))[0]))
+        span = step(speed_at(problem, source))
         return _rings_at(problem, source, offsets / span), _LEAST_HALF * span, _GREATEST_HALF * span
 
     return enclosures(problem, wanted)

@@ -1,28 +1,29 @@
-"""The discrete operator on a mesh: bases, face rules and coefficients, and the stepper that applies them."""
+"""The discrete operator on a mesh: its face rules, and the stepper that applies them."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from wavecore import _core
-from wavecore.media.anisotropy import VOIGT
 from wavecore.media.model import Model
-from wavecore.media.properties import SCALARS, Material, compliance, density, p_modulus
+from wavecore.media.properties import Material, p_modulus
+from wavecore.methods import relaxing
 from wavecore.methods.absorbing import pml
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.absorbing.supergrid import SuperGrid
-from wavecore.methods.averaging import Averages, sample_count
 from wavecore.methods.base import Stepper
 from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import Basis, transfer
+from wavecore.methods.dfdm.coefficients import ElementMedium, geometry
 from wavecore.methods.dfdm.mesh import Element, on_face
 from wavecore.methods.eigenvalues import apply_operator
 from wavecore.numerics.lanczos import stable_step
 from wavecore.parallel.team import Team
+from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
 _POINTS_PER_THREAD = 2000
@@ -41,10 +42,6 @@ def padded_points(rows: int, columns: int) -> int:
     return rows * 16 * math.ceil(columns / 16)
 
 
-def kinds_of(copy: int) -> tuple[int, int]:
-    return 1 - copy, copy
-
-
 def _filter(layer: Layer | None, depth: Array, dt: float) -> _core.Filter:
     if isinstance(layer, pml.Pml):
         return pml.make_filter(layer.stretch(depth, layer.cells * layer.spacing, dt), dt)
@@ -61,6 +58,7 @@ class Operator:
     penalty: float
     averaged: Model | None = None  # the model, if the points take its means
     deflates: bool = False
+    with_q: Problem | None = None  # the problem, if it has Q
 
     def __post_init__(self) -> None:
         self.coefficients = functools.cache(self._coefficients)
@@ -129,67 +127,18 @@ class Operator:
             self.bases[index][1 - face // 2], self.bases[link.element][1 - link.face // 2], kind, link.reversed
         )
 
-    def _points(self, index: int, kinds: tuple[int, int]) -> Array:
-        return np.stack(
-            np.meshgrid(
-                *(basis.points(kind) for basis, kind in zip(self.bases[index], kinds, strict=True)), indexing="ij"
-            ),
-            axis=-1,
-        )
+    def _coefficients(self, index: int, dt: float) -> tuple[list[Array], list[Array], list[Array]]:
+        """The stiffness on each grid and the mass of each copy; with Q and a step, their relaxation too."""
 
-    def _geometry(self, index: int, reference: Array) -> tuple[Material, Array, Array]:
-        """The material, the area's scale, and the reference coordinates' gradients as [..., axis, coordinate]."""
-        patch = self.elements[index].patch
-        (a, b), (c, d) = np.moveaxis(patch.jacobian(reference), (-2, -1), (0, 1))
-        turning = a * d - b * c
-        gradients = np.stack([d, -b, -c, a], axis=-1).reshape(*turning.shape, 2, 2) / turning[..., None, None]
-        for axis, layer in enumerate(self.elements[index].layers):
-            if isinstance(layer, SuperGrid):
-                stretch = layer.stretch(reference[..., axis])
-                gradients[..., axis, :] *= stretch[..., None]
-                turning = turning / stretch
-        return patch.material(patch.map(reference)), np.abs(turning), gradients
+        def within_step(material: Material) -> Material:
+            return self.with_q.within_step(material, dt) if self.with_q else material
 
-    def _coefficients(self, index: int) -> tuple[list[Array], list[Array]]:
-        """The stiffness on each grid, as its upper triangle, and the mass of each copy."""
-        stiffness, mass, averages = [], [], self._averages(index)
-        for n in (0, 1):
-            material, area, gradients = self._geometry(index, self._points(index, (n, n)))
-            if self.scalar:
-                strains = np.swapaxes(gradients, -1, -2)
-                moduli = averages(n, n).buoyancy(gradients) if averages else np.eye(2) / material.rho[..., None, None]
-            else:
-                strains = np.zeros((*area.shape, 3, 4))
-                moduli = averages(n, n).stiffness(gradients) if averages else material.stiffness
-                for axis, i, j in np.ndindex(2, 2, 2):
-                    strains[..., VOIGT[i, j], 2 * axis + i] = gradients[..., axis, j]
-            full = area[..., None, None] * (np.swapaxes(strains, -1, -2) @ moduli @ strains)
-            stiffness.append(np.moveaxis(full[..., *np.triu_indices(full.shape[-1])], -1, 0))
-            material, area, _ = self._geometry(index, self._points(index, kinds_of(n)))
-            if averages:
-                mass.append(area * averages(*kinds_of(n)).mean(compliance if self.scalar else density))
-            else:
-                mass.append(area / p_modulus(material) if self.scalar else area * material.rho)
-        return stiffness, mass
-
-    def _averages(self, index: int) -> Callable[[int, int], Averages] | None:
-        """By the kinds of the two bases."""
-        if not self.averaged:
-            return None
-        element, (first, second) = self.elements[index], self.bases[index]
-        counts = [
-            sample_count(basis.size, 0 if layer else length, self.averaged, is_gridded=True)
-            for basis, length, layer in zip((first, second), element.lengths, element.layers, strict=True)
-        ]
-        axes = first.rule(0, counts[0]).samples, second.rule(0, counts[1]).samples
-        material = element.patch.material(element.patch.map(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)))
-        is_solid = element.extremes.elastic
-        if not any(np.ptp(getattr(material, name)) for name in SCALARS):
-            return None
-        return lambda a, b: Averages(material, first.rule(a, counts[0]), second.rule(b, counts[1]), is_solid)
+        medium = ElementMedium(self.elements[index], self.bases[index], self.scalar, self.averaged, within_step)
+        relaxation = [medium.relaxation(n) for n in (0, 1) if dt]
+        return [medium.stiffness(n) for n in (0, 1)], [medium.mass(n) for n in (0, 1)], relaxation
 
     def _least_stiffness(self, index: int, face: int) -> float:
-        material, area, gradients = self._geometry(index, on_face(face, np.linspace(0, 1, 9)))
+        material, area, gradients = geometry(self.elements[index], on_face(face, np.linspace(0, 1, 9)))
         modulus = 1 / material.rho if self.scalar else p_modulus(material)
         return (
             float((modulus * area * (gradients[:, face // 2] ** 2).sum(axis=-1)).min())
@@ -222,7 +171,7 @@ class Operator:
         return (stiffness, viscosity) if absorbing else (stiffness + 2 * viscosity, 0.0)
 
     def stepper(self, owners: Array, team: Team, dtype: DTypeLike, dt: float, absorbing: bool) -> Stepper:
-        """For the elements whose owner is this rank, in order."""
+        """For the elements whose owner is this rank, in order. Unless `absorbing`, it is lossless and unrelaxed."""
         mine = np.flatnonzero(owners == team.rank).tolist()
         local = {index: n for n, index in enumerate(mine)}
         bases = list(dict.fromkeys(basis for index in mine for basis in self.bases[index]))
@@ -283,6 +232,7 @@ class Operator:
         points = sum(a.size * b.size for a, b in (self.bases[index] for index in mine))
         threads = max(1, min(team.threads, len(mine), points // _POINTS_PER_THREAD))
         remote = [_core.RemoteFace(peer, 4 * local[index] + face) for _, index, face, peer in shared]
+        lossy = self.with_q if absorbing else None
         stepper = _core.dfdm(
             np.dtype(dtype),
             self.components,
@@ -292,12 +242,16 @@ class Operator:
             matrices,
             specs,
             remote,
+            relaxing.mechanism_rows(lossy, dt) if lossy else [],
         )
         arrays = stepper.coefficients()
         for n, index in enumerate(mine):
-            for kind, (stiffness, mass) in enumerate(zip(*self.coefficients(index), strict=True)):
-                arrays[f"{n} stiffness {kind}"][:] = stiffness
-                arrays[f"{n} inverse mass {kind}"][:, 0] = dt**2 / mass
+            stiffness, mass, relaxation = self.coefficients(index, dt if lossy else 0.0)
+            for kind in (0, 1):
+                arrays[f"{n} stiffness {kind}"][:] = stiffness[kind]
+                arrays[f"{n} inverse mass {kind}"][:, 0] = dt**2 / mass[kind]
+            for kind, values in enumerate(relaxation):
+                arrays[f"{n} relaxation {kind}"][:, : values.shape[1], : values.shape[2]] = values
         return stepper
 
     def flattened(self, stepper: Stepper, values: Sequence[Array]) -> Array:
@@ -307,7 +261,7 @@ class Operator:
         return stepper.state()[0].copy()
 
     def masses(self, mine: Sequence[int]) -> list[Array]:
-        return [mass for index in mine for mass in self.coefficients(index)[1] for _ in range(self.components)]
+        return [mass for index in mine for mass in self.coefficients(index, 0.0)[1] for _ in range(self.components)]
 
     def stable_step(self, owners: Array, team: Team) -> float:
         """Collective."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from wavecore.media import pressure
 from wavecore.media.blocks import locate
+from wavecore.methods import relaxing
 from wavecore.methods.base import Solver, Stepper
-from wavecore.methods.dfdm.operator import Operator, copy_of, kinds_of
+from wavecore.methods.dfdm.coefficients import kinds_of, points_of
+from wavecore.methods.dfdm.operator import Operator, copy_of
 from wavecore.methods.operators import Operation, ReceiverOperator, SourceTerm, Stencils
 from wavecore.numerics.grid import Box, Grid
 from wavecore.problem.batches import SourceBatch
@@ -26,9 +28,11 @@ Part = tuple[int, int, int, Array, tuple[Array, Array]]
 
 
 class DfdmSolver(Solver):
-    def __init__(self, problem: Problem, operator: Operator, mine: Sequence[int], stepper: Stepper, grid: Grid) -> None:
+    def __init__(
+        self, problem: Problem, operator: Operator, mine: Sequence[int], stepper: Stepper, grid: Grid, dt: float
+    ) -> None:
         self.problem, self.operator, self.stepper, self._grid = problem, operator, stepper, grid
-        self._mine = mine
+        self._mine, self._dt = mine, dt
         self._local = {index: n for n, index in enumerate(mine)}
         self._patches = [element.patch for element in operator.elements if not any(element.layers)]
         self._arrays = stepper.coefficients()
@@ -122,12 +126,14 @@ class DfdmSolver(Solver):
     def source_operator(self, batch: SourceBatch) -> Iterator[SourceTerm]:
         points, shares, rows = batch.cloud(self.problem.model, min(self._grid.spacing))
         operation: Operation = "value"
+        exponents = None
         if batch.forces is not None:
             parts = self._values(points, shares[:, None] * batch.forces[rows])
         elif batch.moments is not None:
             parts = self._strains(points, shares[:, None, None] * batch.moments[rows])
         else:
-            material = self.problem.model.local(batch.positions)
+            material = self.problem.within_step(self.problem.model.local(batch.positions), self._dt)
+            exponents = relaxing.source_exponents(self.problem, material)
             if self.operator.scalar:
                 parts = self._values(points, (shares / material.rho[rows])[:, None])
             else:
@@ -137,17 +143,23 @@ class DfdmSolver(Solver):
             inverse_mass = self._arrays[f"{self._local[index]} inverse mass {copy}"]
             stencils = self._stencils((index, copy, component, rows[chosen], weights))
             entries = stencils.entries(inverse_mass.shape)
-            yield SourceTerm(stencils.field, entries.scaled(entries.of(inverse_mass)), operation)
+            yield SourceTerm(stencils.field, entries.scaled(entries.of(inverse_mass)), operation, exponents)
 
     def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
+        response = None
         if name != "p":
             parts = self._values(points, self.problem.model.direction(name[1], points))
         elif self.operator.scalar:
             parts = self._values(points, np.ones((len(points), 1)))
         else:
-            parts = self._strains(points, pressure.per_strain(self.problem.model.local(points)))
+            material = self.problem.model.local(points)
+            parts = self._strains(points, pressure.per_strain(self.problem.within_step(material, self._dt)))
+            response = relaxing.pressure_response(self.problem, self._dt, material, from_stress=False)
         return ReceiverOperator(
-            [self._stencils(part) for part in parts if part[0] in self._local], 0.5, self.snapshot_timing(name)
+            [self._stencils(part) for part in parts if part[0] in self._local],
+            0.5,
+            self.snapshot_timing(name),
+            response,
         )
 
     @cached_property
@@ -159,28 +171,44 @@ class DfdmSolver(Solver):
             (index, inside[rows], at) for index, rows, at in self._by_element(points[inside]) if index in self._local
         ]
 
-    def _spline(self, index: int, copy: int) -> "NdBSpline":
+    def _spline(self, index: int, kinds: tuple[int, int], fields: Sequence[Array]) -> "NdBSpline":
         from scipy.interpolate import NdBSpline
 
-        (first, a), (second, b) = zip(self.operator.bases[index], kinds_of(copy), strict=True)
-        fields = [
-            self.stepper.field(self._field(index, copy, component))[:, 0]
-            for component in range(self.operator.components)
-        ]
+        (first, a), (second, b) = zip(self.operator.bases[index], kinds, strict=True)
         coefficients = np.stack([first.to_splines(a) @ values @ second.to_splines(b).T for values in fields], axis=-1)
         return NdBSpline((first.knots(a), second.knots(b)), coefficients, (first.degree - a, second.degree - b))
+
+    def _wavefield(self, index: int, copy: int) -> "NdBSpline":
+        fields = (self._field(index, copy, component) for component in range(self.operator.components))
+        return self._spline(index, kinds_of(copy), [self.stepper.field(field)[:, 0] for field in fields])
+
+    @cached_property
+    def _memories(self) -> dict[str, Array]:
+        return {name: values for name, _, values in self.stepper.named_state() if "relaxed" in name}
+
+    def _pressure(self, index: int, reference: Array, splines: Sequence["NdBSpline"]) -> Array:
+        """From the displacement."""
+        patch = self._patches[index]
+        material = self.problem.within_step(patch.material(patch.map(reference)), self._dt)
+        derivatives = np.stack([splines[1](reference, nu=(1, 0)), splines[0](reference, nu=(0, 1))], axis=-1)
+        found = (pressure.per_strain(material) * (derivatives @ np.linalg.inv(patch.jacobian(reference)))).sum(
+            axis=(1, 2)
+        )
+        if not self.problem.relaxation:
+            return found
+        memory = self._memories[f"{self._local[index]} relaxed 0"]
+        jacobian = patch.jacobian(points_of(self.operator.bases[index], (0, 0)))
+        lost = np.einsum("lacik,ikca->ik", memory.reshape(-1, 2, 2, *memory.shape[1:]), jacobian)
+        mean = self._spline(index, (0, 0), [lost / np.abs(np.linalg.det(jacobian)) / 2])(reference)[:, 0]
+        return found - pressure.per_plane_stress(material.vp**2, material.vs**2) * mean
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         grid, pixels = self._pixels
         frame = np.full(grid.shape, np.nan)
         for index, where, reference in pixels:
-            splines, patch = [self._spline(index, copy) for copy in (0, 1)], self._patches[index]
+            splines = [self._wavefield(index, copy) for copy in (0, 1)]
             if name == "p" and not self.operator.scalar:
-                derivatives = np.stack([splines[1](reference, nu=(1, 0)), splines[0](reference, nu=(0, 1))], axis=-1)
-                weights = pressure.per_strain(patch.material(patch.map(reference)))
-                frame.flat[where] = (weights * (derivatives @ np.linalg.inv(patch.jacobian(reference)))).sum(
-                    axis=(1, 2)
-                )
+                frame.flat[where] = self._pressure(index, reference, splines)
             else:
                 mean = (splines[0](reference) + splines[1](reference)) / 2
                 direction = (

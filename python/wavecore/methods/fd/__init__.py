@@ -10,7 +10,7 @@ from wavecore.media.features import Feature
 from wavecore.media.layered import LayeredModel
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.absorbing.choice import choose_absorber
-from wavecore.methods.base import Discretisation, Method, Request
+from wavecore.methods.base import AttenuatingMethod, Discretisation, Request
 from wavecore.methods.fd import conventional, mapped, staggered, tuning
 from wavecore.methods.fd.grading import Grading
 from wavecore.methods.grid import absorbers
@@ -33,11 +33,11 @@ _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
 
 
 @dataclass(frozen=True)
-class FD(Method):
+class FD(AttenuatingMethod):
     """Finite differences in 2D and 3D.
 
-    Pressure at constant density is stepped on a conventional grid, which is faster. Everything else is stepped as
-    velocity and stress on a staggered grid, whose rows follow the ground, a sea floor and other strong interfaces.
+    Lossless pressure at constant density is stepped on a conventional grid, which is faster. Everything else is stepped
+    as velocity and stress on a staggered grid, whose rows follow the ground, a sea floor and other strong interfaces.
 
     Args:
         order: in space; even, from 2 to 16.
@@ -46,6 +46,8 @@ class FD(Method):
         accuracy: a relative L2 error, such as 0.01. It picks the order, grid and absorbing width that keep dispersion
             below that soonest. The error at sharp interfaces is not counted.
         points_per_wavelength: sizes the grid from the slowest wave, in place of the model's own.
+        mechanisms: the standard linear solids that make up Q, from 1 to 8; by default the fewest that will do.
+        attenuation_band: the (lowest, highest) frequency in Hz between which Q holds; by default the sources'.
 
     Raises:
         InputError: for an odd order, or `accuracy` together with `order` or `points_per_wavelength`.
@@ -62,6 +64,8 @@ class FD(Method):
     _name = "fd"
     _supports = frozenset(
         {
+            Feature.ANISOTROPY,
+            Feature.ATTENUATION,
             Feature.THREE_DIMENSIONS,
             Feature.ELEVATION,
             Feature.ELASTIC,
@@ -91,13 +95,24 @@ class FD(Method):
     def _uses_model_grid(self) -> bool:
         return super()._uses_model_grid and not self.accuracy
 
+    @property
+    def _q_aim(self) -> float:
+        return min(super()._q_aim, (self.accuracy or 1) / 2)
+
+    def _suits(self, problem: Problem) -> bool:
+        """Programs that were written for DFDM give an anisotropic model a grid that serves only their snapshots."""
+        grid = problem.model.grid
+        if not (grid and problem.max_frequency and Feature.ANISOTROPY in problem.model.features):
+            return True
+        return max(grid.spacing) <= problem.spacing_for(_POINTS_IN_SOLIDS)
+
     def _is_scalar(self, problem: Problem) -> bool:
         """Whether the conventional grid will do."""
         inside, model = problem.summary.inside, problem.model
         is_plain = not (
             self.staggered or model.elevation or model.sea_floor or problem.boundaries.absorber == "supergrid"
         )
-        return is_plain and problem.pressure_only and inside.rho_min == inside.rho_max
+        return is_plain and problem.pressure_only and inside.rho_min == inside.rho_max and not inside.attenuates
 
     def _surveyed(self, problem: Problem, team: Team) -> Problem:
         if self._is_scalar(problem) and not isinstance(problem.model, LayeredModel):

@@ -8,7 +8,7 @@ import numpy as np
 from wavecore.media.strata import GAS_CONTRAST
 from wavecore.methods.fd.placement import STEEPEST, horizontal_nodes, steepest
 from wavecore.methods.fd.row_map import Relief
-from wavecore.methods.grid.advice import near_source_warnings, receivers_of, stress_warnings
+from wavecore.methods.grid.advice import near_source_warnings, stress_warnings
 from wavecore.numerics.grid import Grid
 from wavecore.problem.problem import Problem
 from wavecore.support.checks import format_point
@@ -20,7 +20,7 @@ _FROM_A_SOURCE, _FROM_A_JUMP = 2.5, 2.0  # cells
 
 def _places(problem: Problem) -> Array:
     sources = np.reshape([source.position for source in problem.sources], (-1, problem.ndim))
-    return np.concatenate([receivers_of(problem), sources])
+    return np.concatenate([problem.receivers, sources])
 
 
 def _counted(points: Array) -> str:

@@ -17,6 +17,7 @@ def applies(problem: Problem) -> bool:
     model = problem.model
     return (
         problem.elastic
+        and not problem.anisotropic
         and isinstance(model, LayeredModel)
         and len(model.interfaces) > 0
         and model.is_flat

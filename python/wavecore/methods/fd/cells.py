@@ -1,7 +1,9 @@
 """The medium in the cells of a staggered grid, regular or mapped."""
 
+import copy
 import itertools
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -25,24 +27,33 @@ class Cells:
     """Those of a regular grid."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self.problem, self.grid = problem, grid
+        self.problem, self.grid, self.dt = problem, grid, 0.0
+
+    def within_step(self, dt: float) -> Self:
+        """With Q they are unrelaxed until they are given a step."""
+        cells = copy.copy(self)
+        cells.dt = dt
+        return cells
 
     def shift(self, *axes: int) -> Shift:
         return tuple(0.5 * (axis in axes) for axis in range(self.grid.ndim))
 
     def means(self, quantity: Quantity, box: Box, shifts: Sequence[Shift], dtype: DTypeLike) -> list[Array]:
-        return self.problem.model.cell_means(quantity, self.grid, box, shifts, dtype)
+        return self.problem.model.cell_means(self.problem.stepped(quantity, self.dt), self.grid, box, shifts, dtype)
 
     def at_nodes(self, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
         return self.means(quantity, box, [self.shift()], dtype)[0]
 
     def is_solid(self, box: Box, shift: Shift) -> Array:
         """All through the cell."""
-        return properties.modulus(self.means(properties.shear_compliance, box, [shift], self.problem.dtype)[0]) > 0
+        return properties.modulus(self.means(properties.compliance_in(0, 1), box, [shift], self.problem.dtype)[0]) > 0
 
     def volumes(self, box: Box, shift: Shift) -> Array | float:
         """Over what they would be if the rows were level."""
         return 1.0
+
+    def points(self, box: Box, shift: Shift) -> Array:
+        return self.grid.points(box) + np.multiply(shift, self.grid.spacing)
 
     def density_between(self, axis: int, box: Box, dtype: DTypeLike) -> Array:
         """That which motion along an axis feels, half a cell along it from each node."""
@@ -105,6 +116,7 @@ class MappedCells(Cells):
         return np.maximum.accumulate(found)
 
     def means(self, quantity: Quantity, box: Box, shifts: Sequence[Shift], dtype: DTypeLike) -> list[Array]:
+        quantity = self.problem.stepped(quantity, self.dt)
         return [np.broadcast_to(self._mean(quantity, box, shift, dtype), box_shape(box)) for shift in shifts]
 
     def _mean(self, quantity: Quantity, box: Box, shift: Shift, dtype: DTypeLike) -> Array:

@@ -36,6 +36,7 @@ def count(problem: Problem, rows: Rows) -> int:
     if (
         not isinstance(problem.model, LayeredModel)
         or not problem.strata
+        or problem.anisotropic
         or (backus.applies(problem) and not rows.reliefs)
     ):
         return 0

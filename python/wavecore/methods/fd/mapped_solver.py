@@ -19,7 +19,6 @@ from wavecore.methods.fd.zones import polynomial_weights, spectral_points, to_ba
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.solver import SNAPSHOT_WIDTH
-from wavecore.methods.grid.velocity_stress import keeps_displacement
 from wavecore.methods.operators import Entries, Stencils
 from wavecore.numerics import closure, stencils
 from wavecore.numerics.grid import Box, Grid, along, box_shape, slabs, within
@@ -127,7 +126,7 @@ class MappedSolver(StaggeredSolver):
         tracked = math.ceil(self.problem.duration / self.dt - 1e-6) * self._tracks_ground
         _, [to_ground] = self._zone_weights(self.line(self.ndim - 1, self.ndim - 1), np.zeros(1), self.rows.limits[:1])
         specs = self._horizontal_specs(), self._vertical_spec(), self._relief_spec()
-        return _core.StaggeredSpec(*specs, tracked, to_ground.tolist())
+        return _core.StaggeredSpec(*specs, tracked, to_ground.tolist(), self._tilted_spec())
 
     def _load_reliefs(self) -> None:
         margin = self.order // 2 + 1
@@ -168,10 +167,19 @@ class MappedSolver(StaggeredSolver):
     def _taps(self, axis: int) -> tuple[Array, Array]:
         if axis < self.ndim - 1:
             return super()._taps(axis)
-        bands = [
-            to_band(matrix) * self.unit / h
-            for matrix, h in zip(self.column.derivatives, self.map.spacings, strict=True)
-        ]
+        pairs = zip(self.column.derivatives, self.map.spacings, strict=True)
+        return self._staggered_bands([to_band(matrix) * self.unit / h for matrix, h in pairs])
+
+    def _interpolations(self, axis: int) -> list[Array]:
+        if axis < self.ndim - 1:
+            return super()._interpolations(axis)
+        return list(self._staggered_bands([to_band(matrix) for matrix in self.column.interpolations]))
+
+    def _cell_lengths(self, axis: int, half: bool) -> Array:
+        return super()._cell_lengths(axis, half) * (self.map.spacings[half] if axis == self.ndim - 1 else 1)
+
+    def _staggered_bands(self, bands: Sequence[Array]) -> tuple[Array, Array]:
+        """In the form of `closure.bands`, from that of `to_band`."""
         reach = max(self.order // 2 + 1, *(len(band) // 2 + 1 for band in bands))
         to_nodes, to_halves = (np.pad(band, ((reach - len(band) // 2,) * 2, (0, 0))) for band in bands)
         return to_nodes[:-1], to_halves[1:]
@@ -321,7 +329,7 @@ class MappedSolver(StaggeredSolver):
         return box, np.concatenate(list(parts)).reshape(box_shape(box))
 
     def peak_ground_velocity(self) -> Array:
-        return self.peaks_on_ground(self.sums + self.ndim * keeps_displacement(self.problem)) / self.impedance
+        return self.peaks_on_ground(self.strains + (self.sums - self.ndim) * self.problem.tilted) / self.impedance
 
     def initial_slabs(self, name: str, field: int) -> Iterator[tuple[tuple[slice, ...], Array]]:
         data, model, last = self.problem.initial[name], self.problem.model, self.ndim - 1

@@ -89,7 +89,7 @@ def _slab_bounds(cells: MappedCells, box: Box, held: list[int]) -> Bounds:
         for part, margin, size in zip(box, margins, grid.shape, strict=True)
     )
     modulus = 1 / cells.at_nodes(properties.compliance, wider, np.float32)
-    if cells.problem.elastic and isinstance(cells.problem.model, LayeredModel):
+    if cells.problem.anisotropic or (cells.problem.elastic and isinstance(cells.problem.model, LayeredModel)):
         # Along its layers a cut cell is nearly as stiff as their mean.
         stiffest = cells.at_nodes(properties.p_modulus, wider, np.float32)
         modulus = np.where(cells.is_solid(wider, cells.shift()), stiffest, modulus)

@@ -1,16 +1,19 @@
 """Loads a medium into the staggered stepper."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from wavecore import _core
-from wavecore.media import properties
+from wavecore.media import attenuation, pressure, properties
+from wavecore.media.anisotropy import voigt_index
+from wavecore.media.layered import LayeredModel
 from wavecore.media.strata import GAS_CONTRAST
 from wavecore.media.summary import Extremes
-from wavecore.methods.fd import backus, contacts
+from wavecore.methods.fd import anisotropy, backus, contacts
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.zones import from_band, to_band
 from wavecore.methods.grid import absorbers, velocity_stress
@@ -19,6 +22,7 @@ from wavecore.methods.grid.layout import in_3d, make_block, slips
 from wavecore.numerics import closure, stencils
 from wavecore.numerics.grid import Box, box_shape, slabs, within
 from wavecore.numerics.interpolation import NOTHING, Line
+from wavecore.numerics.relaxation import Mechanisms
 from wavecore.parallel.team import Team
 from wavecore.support.types import Array
 
@@ -58,7 +62,13 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         self, discrete: GridProblem, ranges: Extremes, walls: Walls, cells: Cells, dt: float, team: Team
     ) -> None:
         super().__init__(discrete, ranges, dt, team)
-        problem, self.order, self.cells, self._walls, self._ranges = self.problem, walls.order, cells, walls, ranges
+        problem, self.order, self.cells, self._walls, self._ranges = (
+            self.problem,
+            walls.order,
+            cells.within_step(dt),
+            walls,
+            ranges,
+        )
         self.closures = [
             [walls.closure(axis, side, kind) for side, kind in enumerate(kinds)]
             for axis, kinds in enumerate(self.layout.faces)
@@ -123,7 +133,37 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
         return [self._horizontal_spec(0), self._horizontal_spec(self.ndim - 2)]
 
     def _stepper_spec(self) -> _core.StaggeredSpec:
-        return _core.StaggeredSpec(self._horizontal_specs(), self._vertical_spec(), _core.ReliefSpec(), 0, [])
+        return _core.StaggeredSpec(
+            self._horizontal_specs(), self._vertical_spec(), _core.ReliefSpec(), 0, [], self._tilted_spec()
+        )
+
+    def _interpolations(self, axis: int) -> list[Array]:
+        """Along a whole axis, to nodes and to half nodes, as from `closure.bands`."""
+        return list(closure.bands(self.order, self.layout.grid.shape[axis], self.closures[axis], interpolates=True))
+
+    def _cell_lengths(self, axis: int, half: bool) -> Array:
+        """As the energy counts them, but for a closure's weights."""
+        return absorbers.stretch_along(self.layout, axis, 0.5 * half, self.dt).kappa
+
+    def _tilted_spec(self) -> _core.TiltedSpec:
+        """The roots of the cells' lengths keep each interpolation the other's adjoint."""
+        if not self.problem.tilted:
+            return _core.TiltedSpec()
+        pairs = []
+        for axis, part in enumerate(self.box):
+            roots, bands = (
+                [np.sqrt(self._cell_lengths(axis, half)) for half in (False, True)],
+                self._interpolations(axis),
+            )
+            for half, band in enumerate(bands):
+                read = np.arange(band.shape[1]) + np.arange(len(band))[:, None] + half - len(band) // 2
+                bands[half] = (band * roots[1 - half].take(read, mode="clip") / roots[half])[:, part.start : part.stop]
+            pairs.append(bands)
+        vertical = [to_band(from_band(band, half - len(band) // 2)) for half, band in enumerate(pairs[-1])]
+        return _core.TiltedSpec(
+            [list(map(_core.Table, pairs[axis])) for axis in (0, self.ndim - 2)],
+            [_core.BandSpec(_core.Table(band), [False] * band.shape[1]) for band in vertical],
+        )
 
     def shear_name(self, pair: Sequence[int]) -> str:
         return "mu_" + "".join(self.names[axis] for axis in pair)
@@ -167,7 +207,6 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
     def _fill(self) -> None:
         """Density is averaged over each point's cell, and the moduli harmonically (Moczo et al. 2002)."""
         cells, arrays, dtype = self.cells, self.arrays, self.problem.dtype
-        shears = {"mu": (), **{self.shear_name(pair): pair for pair in self.shears.values()}}
         for box, place in self.slabs():
             shifts = [cells.shift(axis) for axis in range(self.ndim)]
             for axis, rho in enumerate(cells.means(properties.density, box, shifts, dtype)):
@@ -175,19 +214,60 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                     rho = cells.density_between(axis, box, dtype)
                 unit = self.buoyancy_unit / cells.volumes(box, shifts[axis])
                 np.divide(unit, rho, out=arrays[self.buoyancy_name(axis)][place])
-            unit = self.modulus_unit / cells.volumes(box, cells.shift())
-            np.divide(unit, cells.at_nodes(properties.compliance, box, dtype), out=arrays["lambda"][place])
-            if not self.problem.elastic:
-                continue
-            shifts = [cells.shift(*pair) for pair in shears.values()]
-            means = cells.means(properties.shear_compliance, box, shifts, dtype)
-            for (name, pair), shift, mean in zip(shears.items(), shifts, means, strict=True):
-                unit = self.modulus_unit / cells.volumes(box, shift)
-                np.multiply(unit, properties.modulus(mean), out=arrays[name][place])
-                if pair and self._states is not None:
-                    # A partly fluid node that the rock could drag would carry a backward wave.
-                    arrays[name][place] *= self._is_solid(box, pair)
-            arrays["lambda"][place] -= 2 * arrays["mu"][place]
+            (self._fill_anisotropic if self.problem.anisotropic else self._fill_isotropic)(box, place)
+            for pair in self.shears.values() if self._states is not None else ():
+                # A partly fluid node that the rock could drag would carry a backward wave.
+                arrays[self.shear_name(pair)][place] *= self._is_solid(box, pair)
+            if self.problem.relaxation:
+                self.fill_exponents(place, self._means(box))
+                for pair in self.shears.values():
+                    name = self.shear_name(pair).replace("mu_", "exponent ")
+                    self.coefficient(name)[place] = attenuation.exponents(self._means(box, *pair), pair)
+
+    def _means(self, box: Box, *axes: int) -> Callable[[properties.Quantity], Array]:
+        """Over the cells half a node on along some axes."""
+        return lambda quantity: self.cells.means(quantity, box, [self.cells.shift(*axes)], self.problem.dtype)[0]
+
+    def _fill_isotropic(self, box: Box, place: tuple[slice, ...]) -> None:
+        cells, arrays, dtype = self.cells, self.arrays, self.problem.dtype
+        unit = self.modulus_unit / cells.volumes(box, cells.shift())
+        np.divide(unit, cells.at_nodes(properties.compliance, box, dtype), out=arrays["lambda"][place])
+        if not self.problem.elastic:
+            return
+        shears = {"mu": cells.shift(), **{self.shear_name(pair): cells.shift(*pair) for pair in self.shears.values()}}
+        means = cells.means(properties.shear_compliance, box, list(shears.values()), dtype)
+        for (name, shift), mean in zip(shears.items(), means, strict=True):
+            np.multiply(
+                self.modulus_unit / cells.volumes(box, shift), properties.modulus(mean), out=arrays[name][place]
+            )
+        arrays["lambda"][place] -= 2 * arrays["mu"][place]
+
+    def _fill_anisotropic(self, box: Box, place: tuple[slice, ...]) -> None:
+        problem, cells = self.problem, self.cells
+        unit = self.modulus_unit / cells.volumes(box, cells.shift())
+        found = anisotropy.node_coefficients(
+            self._means(box), unit, self.ndim, problem.tilted, bool(problem.relaxation)
+        )
+        for name, values in found.items():
+            self.coefficient(name)[place] = values
+        for pair in self.shears.values():
+            mean, index = self._means(box, *pair), voigt_index(self.ndim, *pair)
+            modulus = properties.modulus(mean(properties.compliance_in(*pair)))
+            if isinstance(problem.model, LayeredModel) and self.ndim - 1 not in pair:
+                modulus = (modulus > 0) * mean(functools.partial(properties.entry, row=index, column=index))
+            modulus = modulus * (self.modulus_unit / cells.volumes(box, cells.shift(*pair)))
+            self.arrays[self.shear_name(pair)][place] = np.sqrt(modulus) if problem.tilted else modulus
+
+    def _pressure_weights(self, place: tuple[slice, ...]) -> Array:
+        return self._weights_of_stresses[:, *place]
+
+    @cached_property
+    def _weights_of_stresses(self) -> Array:
+        model, parts = self.problem.model, []
+        for box in slabs(self.box):
+            material = model.sample(np.clip(self.cells.points(box, self.cells.shift()), model.lower, model.upper))
+            parts.append(pressure.per_stress(self.problem.within_step(material, self.dt)).astype(self.problem.dtype))
+        return np.concatenate(parts, axis=1)
 
     def _average_cut_cells(self) -> None:
         levels, moduli = backus.cut_cells(self.cells, self.box[-1])
@@ -239,15 +319,51 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
                 moves = contacts.fold_normal(differs, halves.start, to_nodes, (first, last))
                 yield from self._terms(moves, axis, axis, self.normals[axis * self.problem.elastic])
 
-    def _stiffnesses(self, stress: int, axis: int, points: tuple[Array, ...]) -> Iterator[tuple[int, Array]]:
-        """The stresses that a derivative along an axis feeds, with their coefficients."""
-        if stress in self.shears:
-            yield stress, self.arrays[self.shear_name(self.shears[stress])][points]
-            return
-        for other, field in enumerate(self.normals):
-            own = 2 * self.arrays["mu"][points] if self.problem.elastic and other == axis else 0
-            along_layers = self._in_plane[int(other != axis), points[-1]] * (max(axis, other) < self.ndim - 1)
-            yield field, self.arrays["lambda"][points] + own + along_layers
+    def _stiffnesses(self, stress: int, axis: int, points: tuple[Array, ...]) -> dict[int, Array]:
+        """The fields that a derivative along an axis feeds, with their coefficients."""
+        is_shear, tilted = stress in self.shears, self.problem.tilted
+        if is_shear:
+            fed = {stress: self.arrays[self.shear_name(self.shears[stress])][points]}
+        elif tilted:
+            fed = {stress: np.ones(len(points[0]))}
+        else:
+            fed = {field: self._normal_stiffness(other, axis, points) for other, field in enumerate(self.normals)}
+        if tilted:
+            return {self.strains + stress - self.ndim: fed[stress]}
+        if self.problem.relaxation:
+            fed |= self._memory_feeds(self.problem.relaxation.mechanisms(self.dt), fed, points)
+        return fed
+
+    def _normal_stiffness(self, first: int, second: int, points: tuple[Array, ...]) -> Array:
+        total = self.arrays["lambda"][points]
+        if self.problem.elastic and first == second:
+            total = total + 2 * self.arrays["mu"][points]
+        if self.problem.anisotropic and min(first, second) < self.ndim - 1:
+            return total + self.coefficient("excess " + "".join(sorted(self.names[first] + self.names[second])))[points]
+        return total + self._in_plane[int(first != second), points[-1]] * (max(first, second) < self.ndim - 1)
+
+    def _memory_feeds(
+        self, mechanisms: Mechanisms, added: dict[int, Array], points: tuple[Array, ...]
+    ) -> dict[int, Array]:
+        """What the kernel would feed the memory with, had it added that to the stresses itself."""
+
+        def feeds(name: str) -> Array:
+            return mechanisms.feeds(self.coefficient(f"exponent {name}")[points])
+
+        common: Array | float = 0.0
+        if pair := self.shears.get(min(added)):
+            own = feeds(self.shear_name(pair).removeprefix("mu_"))
+        elif not self.problem.elastic:
+            own = feeds("p")
+        else:
+            own, letters = feeds("s"), self.names if self.problem.anisotropic else "x" * self.ndim
+            weights = (self.coefficient(f"bulk weight {letter}")[points] for letter in letters)
+            common = (feeds("p") - own) * sum(w * change for w, change in zip(weights, added.values(), strict=True))
+        return {
+            self.memories + (field - self.ndim) * len(own) + mechanism: values
+            for field, change in added.items()
+            for mechanism, values in enumerate(own * change + common)
+        }
 
     def _terms(self, moves: contacts.Moves, axis: int, velocity: int, stress: int) -> Iterator[Terms]:
         """The corrections to one derivative of a velocity, and to the force that is its transpose."""
@@ -267,8 +383,8 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             kept = (at >= part.start) & (at < part.stop)
             points = placed(at, kept)
             stretch = absorbers.stretch_along(self.layout, axis, 0.5 * (axis in self.directions(target)), self.dt)
-            fed = [(velocity, self.arrays[self.buoyancy_name(velocity)][points])]
-            for field, coefficient in self._stiffnesses(stress, axis, points) if target == stress else fed:
+            fed = {velocity: self.arrays[self.buoyancy_name(velocity)][points]}
+            for field, coefficient in (self._stiffnesses(stress, axis, points) if target == stress else fed).items():
                 yield (
                     self.coupled(field, source, points, axis, (read - at)[kept]),
                     (values / stretch.kappa[at])[kept] * coefficient,

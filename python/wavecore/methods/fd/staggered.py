@@ -1,4 +1,4 @@
-"""Variable-density acoustics and isotropic elasticity, as velocity and stress on a regular staggered grid."""
+"""Variable-density acoustics and elasticity, as velocity and stress on a regular staggered grid."""
 
 import functools
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wavecore.methods.base import DiscreteProblem, Solver
+from wavecore.methods.fd import anisotropy
 from wavecore.methods.fd.advice import contact_warnings, point_warnings
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.solver import ByFace, StaggeredSolver, Walls
@@ -79,11 +80,16 @@ class Staggered(GridDiscretisation):
     def _common(self, problem: Problem, ranks: int, cuts_z: bool = True) -> dict[str, Any]:
         """Of a discrete problem, all that does not depend on the medium's values."""
         layout, radius, ndim = self.layout(problem), self.order // 2, problem.ndim
-        decomposition = layout.decompose(ranks, max(2 * radius, 2), 2 * radius + 3, 1.5, cuts_z)
+        decomposition = layout.decompose(ranks, max(2 * radius, 2), 2 * radius + 3, 1.5, cuts_z and not problem.tilted)
         fields, strips = velocity_stress.field_count(problem), velocity_stress.strip_count(problem, layout)
         coefficients = ndim + 1 + (1 + ndim * (ndim - 1) // 2) * problem.elastic
+        if problem.relaxation:
+            coefficients += 3 + ndim * (ndim - 1) // 2 if problem.elastic else 1
+        if problem.anisotropic:
+            coefficients += anisotropy.array_count(ndim, problem.tilted, bool(problem.relaxation))
+        kind = "tilted anisotropic" if problem.tilted else "anisotropic" if problem.anisotropic else "elastic"
         return {
-            "scheme": f"FD, staggered {'elastic' if problem.elastic else 'acoustic'}, order {self.order}",
+            "scheme": f"FD, staggered {kind if problem.elastic else 'acoustic'}, order {self.order}",
             "unknowns": layout.points * fields,
             "memory": layout.memory(decomposition, problem.dtype, radius + 1, fields + coefficients, strips),
             "decomposition": decomposition,

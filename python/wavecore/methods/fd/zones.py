@@ -162,9 +162,13 @@ class Column:
         return self._pair("q", -1, walls.tocsr())
 
     @cached_property
+    def interpolations(self) -> tuple[sparse.csr_array, ...]:
+        return self._pair("p", 1)
+
+    @cached_property
     def collocated(self) -> tuple[sparse.csr_array, ...]:
         """The derivatives of the velocities on their own rows. A row that yields takes the slip as a derivative."""
-        (to_nodes, to_halves), slips = self._pair("p", 1), sparse.lil_array((self.size, self.size))
+        (to_nodes, to_halves), slips = self.interpolations, sparse.lil_array((self.size, self.size))
         for zone, upper in zip(self.zones, self.interfaces, strict=False):
             row = upper + (not zone.yields)
             slips[row, upper : upper + 2] = np.array([-1, 1]) / self.weights[0][row]

@@ -22,11 +22,6 @@ def _some(sources: Sequence[Source]) -> Sequence[Source]:
     return sources[:: 1 + len(sources) // _SOURCES_LOOKED_AT]
 
 
-def receivers_of(problem: Problem) -> Array:
-    spreads = {id(shot.receivers): shot.receivers.positions for shot in problem.shots if len(shot.receivers)}
-    return np.concatenate([*spreads.values(), np.empty((0, problem.ndim))])
-
-
 def nearest_jumps(problem: Problem, points: Array, reach: float) -> Array:
     """The depth of the nearest sharp jump over or under each point; infinite if none is within reach."""
     if problem.summary.inside.uniform or not len(points):
@@ -61,7 +56,7 @@ def stress_warnings(
     moments = [source.position for source in problem.sources if isinstance(source, MomentTensor) and not source.spread]
     kinds = {"moment source": np.reshape(moments * with_moments, (-1, problem.ndim))}
     if "p" in problem.record:
-        kinds["pressure receiver"] = receivers_of(problem)
+        kinds["pressure receiver"] = problem.receivers
     for kind, points in ((kind, points) for kind, points in kinds.items() if len(points)):
         depths, sizes = problem.model.jumps_near(points, cells * spacing[-1])
         is_solid = problem.model.sample(points).vs[:, None] > 0

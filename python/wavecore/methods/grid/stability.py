@@ -12,8 +12,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wavecore.media.properties import Quantity, compliance
+from wavecore.media import properties
+from wavecore.media.properties import Quantity, compliance, p_modulus
 from wavecore.numerics.grid import Box, Grid, slabs, within
+from wavecore.numerics.relaxation import exponent
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
@@ -32,18 +34,20 @@ def limiting_speed(
 ) -> float:
     """Collective. An even number of `taps` is a staggered derivative.
 
-    `values` gives the medium on a box of nodes, and `density` that which motion along an axis feels. `between`
-    gives that density half a cell on, where it is not the mean of two nodes': beside air it may be a hundredth of that.
+    `values` gives the unrelaxed medium on a box of nodes, and `density` that which motion along an axis feels.
+    `between` gives that density half a cell on, where it is not the mean of two nodes': beside air it may be a
+    hundredth of that.
     """
     inside = problem.summary.inside
+    fastest = _unrelaxed_speed(problem, grid, values, team) if problem.relaxation else inside.vp_max
     shares = np.abs(taps) / np.abs(taps).sum()
     outer = 1 if len(taps) % 2 else 1 - 2 * shares[len(taps) // 2]
-    enough = _CLOSE_ENOUGH * inside.vp_max**2
-    if (rough := inside.vp_max**2 * (1 + outer * (inside.rho_max / inside.rho_min - 1))) <= enough:
+    enough = _CLOSE_ENOUGH * fastest**2
+    if (rough := fastest**2 * (1 + outer * (inside.rho_max / inside.rho_min - 1))) <= enough:
         return math.sqrt(rough)
     # Density as w is exact at order 2; the root of the modulus is far better next to air.
     for by_density in (True, False):
-        bound = inside.vp_max**2
+        bound = fastest**2
         with team.together():
             for box in slabs(grid.box, problem.model.slab_axis, team.rank, team.size):
                 wider = tuple(
@@ -64,9 +68,28 @@ def limiting_speed(
                     local = float((_amplified(w, felt, shares, grid) / (compliances * w))[within(box, wider)].max())
                 bound = max(bound, local)
         rough = min(rough, team.allreduce_max(bound)[0])
-        if rough < 1.3 * inside.vp_max**2:
+        if rough < 1.3 * fastest**2:
             break
     return math.sqrt(rough)
+
+
+def _unrelaxed_speed(
+    problem: Problem, grid: Grid, values: Callable[[Quantity, Box, DTypeLike], Array], team: Team
+) -> float:
+    """The fastest. Low Q seldom lies in the fastest rock, so the ranges alone would give too much."""
+    inside = problem.summary.inside
+    if inside.qp[0] == inside.qp[1] and not inside.is_anisotropic:
+        return inside.vp_max * math.sqrt(problem.modulus_factor(0.0)(exponent(inside.qp[0])))
+    with team.together():
+        boxes = slabs(grid.box, problem.model.slab_axis, team.rank, team.size)
+        fastest = max(
+            (
+                float((values(p_modulus, box, np.float32) / values(properties.density, box, np.float32)).max())
+                for box in boxes
+            ),
+            default=0.0,
+        )
+    return math.sqrt(team.allreduce_max(fastest)[0])
 
 
 def _at_fluxes(rho: Array, axis: int, taps: int) -> Array:

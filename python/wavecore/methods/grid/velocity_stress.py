@@ -2,13 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from wavecore import _core
-from wavecore.media import pressure
+from wavecore.media import attenuation, pressure
+from wavecore.media.properties import Quantity
 from wavecore.media.summary import Extremes
+from wavecore.methods import relaxing
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
 from wavecore.methods.grid.layout import Layout
@@ -27,9 +31,13 @@ def keeps_displacement(problem: Problem) -> bool:
     return any(name.startswith("u") for name in problem.snapshot_fields)
 
 
+def stress_count(problem: Problem) -> int:
+    return problem.ndim * (problem.ndim + 1) // 2 if problem.elastic else 1
+
+
 def field_count(problem: Problem) -> int:
-    ndim = problem.ndim
-    return ndim + (ndim * (ndim + 1) // 2 if problem.elastic else 1) + ndim * keeps_displacement(problem)
+    """With the memory of Q."""
+    return problem.ndim * (1 + keeps_displacement(problem)) + stress_count(problem) * (1 + problem.mechanisms)
 
 
 def strip_count(problem: Problem, layout: Layout) -> int:
@@ -51,6 +59,8 @@ class VelocityStressSolver(GridSolver):
         pairs = list(itertools.combinations(axes, 2)) if problem.elastic else []
         self.shears = {self.normals[-1] + 1 + n: pair for n, pair in enumerate(pairs)}
         self.sums = self.normals[-1] + 1 + len(pairs)
+        self.memories = self.sums + self.ndim * keeps_displacement(problem)
+        self.strains = field_count(problem)  # in a tilted medium
 
     def directions(self, field: int) -> tuple[int, ...]:
         """The axes along which a field is a vector's or a shear's component, and so mirrors unlike pressure."""
@@ -61,8 +71,32 @@ class VelocityStressSolver(GridSolver):
     def spec(self, axes: list[_core.Axis], backus: bool = False) -> _core.VelocityStressSpec:
         problem = self.problem
         return _core.VelocityStressSpec(
-            axes, problem.elastic, keeps_displacement(problem), backus, self.layout.has_supergrid
+            axes,
+            problem.elastic,
+            keeps_displacement(problem),
+            backus,
+            self.layout.has_supergrid,
+            relaxing.mechanism_rows(problem, self.dt),
+            problem.anisotropic,
+            problem.tilted,
         )
+
+    def coefficient(self, name: str) -> Array:
+        return self.squeezed(self._coefficients[name])
+
+    @cached_property
+    def _coefficients(self) -> dict[str, Array]:
+        return self.stepper.coefficients()
+
+    def fill_exponents(self, place: tuple[slice, ...], mean: Callable[[Quantity], Array]) -> None:
+        """On the nodes, once they have their moduli."""
+        self.coefficient("exponent p")[place] = attenuation.exponents(mean)
+        if not self.problem.elastic:
+            return
+        self.coefficient("exponent s")[place] = attenuation.exponents(mean, (0, self.ndim - 1))
+        if not self.problem.anisotropic:
+            lam, mu = (self.coefficient(name)[place] for name in ("lambda", "mu"))
+            self.coefficient("bulk weight x")[place] = (lam + 2 * mu) / (self.ndim * lam + 2 * mu)
 
     def parity(self, field: int, axis: int, side: int) -> int:
         return absorbers.PARITY[self.layout.faces[axis][side]] * (-1 if axis in self.directions(field) else 1)
@@ -79,19 +113,26 @@ class VelocityStressSolver(GridSolver):
                 if (moments := batch.moments[:, *pair]).any():
                     yield self.source_term(field, batch, -self.dt * moments, operation="derivative")
         else:
-            rho = self.problem.model.local(batch.positions).rho
+            material = self.problem.model.local(batch.positions)
             for field in self.normals:
-                yield self.source_term(field, batch, -self.unit * self.impedance / rho, "lambda", "integral")
+                term = self.source_term(field, batch, -self.unit * self.impedance / material.rho, "lambda", "integral")
+                yield replace(term, exponents=relaxing.source_exponents(self.problem, material))
 
     def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         if name != "p":
             timing = Timing(0.5, "integral" if name[0] == "u" else "value")
             return ReceiverOperator(self.stencils([self.names.index(name[1])], points), 1 / self.impedance, timing)
-        scale = np.full(len(points), -1.0)
-        if self.ndim == 2 and self.problem.elastic:
-            material = self.problem.model.local(points)
-            scale = pressure.per_plane_stress(material.vp**2, material.vs**2)
-        return ReceiverOperator(self.stencils(self.normals, points), scale / len(self.normals))
+        if self.ndim == 3 or not self.problem.elastic:
+            return ReceiverOperator(self.stencils(self.normals, points), -1 / len(self.normals))
+        material = self.problem.model.local(points)
+        stiff = self.problem.within_step(material, self.dt)
+        response = relaxing.pressure_response(self.problem, self.dt, material, from_stress=True)
+        if not material.is_anisotropic:
+            scale = pressure.per_plane_stress(stiff.vp**2, stiff.vs**2) / 2
+            return ReceiverOperator(self.stencils(self.normals, points), scale, response=response)
+        parts = zip(range(self.ndim, self.sums), pressure.per_stress(stiff), strict=True)
+        stencils = [stencil.scaled(weights) for field, weights in parts for stencil in self.stencils([field], points)]
+        return ReceiverOperator(stencils, response=response)
 
     def point_energies(self) -> Iterator[tuple[int, int, Array]]:
         for axis in range(self.ndim):
@@ -111,6 +152,9 @@ class VelocityStressSolver(GridSolver):
                 range(n.start - p.start, n.stop - p.start, n.step) if n else range(0)
                 for n, p in zip(nodes, self.box, strict=True)
             )
+            if self.ndim == 2 and self.problem.anisotropic:
+                stresses = [self.on_nodes(field, stride) for field in range(self.ndim, self.sums)]
+                return box, (self._pressure_weights(as_slices(local)) * stresses).sum(axis=0)
             total = np.sum([self.on_nodes(field, stride) for field in self.normals], axis=0)
             return box, total / len(self.normals) * self._pressure_per_stress(as_slices(local))
         axis = self.names.index(name[1])
@@ -122,8 +166,14 @@ class VelocityStressSolver(GridSolver):
         """Over the mean of the normal stresses that the stepper holds."""
         if self.ndim == 3 or not self.problem.elastic:
             return -1.0
-        lam, mu = (self.squeezed(self.stepper.coefficients()[name])[place] for name in ("lambda", "mu"))
+        if self.problem.anisotropic:
+            return self._pressure_weights(place)[:2].sum(axis=0)
+        lam, mu = (self.coefficient(name)[place] for name in ("lambda", "mu"))
         return pressure.per_plane_stress(lam + 2 * mu, mu)
+
+    def _pressure_weights(self, place: tuple[slice, ...]) -> Array:
+        """As `pressure.per_stress`, on some nodes of the block."""
+        raise NotImplementedError("a method that takes anisotropy overrides this")
 
     def _initial(self, name: str) -> Iterator[tuple[int, tuple[slice, ...], Array]]:
         for field in self.normals if name == "p" else [self.names.index(name[1])]:

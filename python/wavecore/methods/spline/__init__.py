@@ -9,7 +9,7 @@ from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.absorbing.layer import Layer, each
 from wavecore.methods.absorbing.layers import on_absorbing_faces
 from wavecore.methods.absorbing.pml import Pml
-from wavecore.methods.base import Discretisation, Method, Request
+from wavecore.methods.base import AttenuatingMethod, Discretisation, Request
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.cut_cells import cut_share, is_affordable
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
@@ -27,7 +27,7 @@ _SMOOTHED_CELLS = 3.0  # that a jump is spread over
 
 
 @dataclass(frozen=True)
-class Spline(Method):
+class Spline(AttenuatingMethod):
     """Velocity and stress on one grid, with fourth-order derivatives from patched cubic splines, in 2D and 3D.
 
     Giving `integrator`, `reflection`, `power`, `kappa` or `alpha` asks for a PML, of 20 cells unless a width is stated.
@@ -41,6 +41,8 @@ class Spline(Method):
         alpha: the PML's frequency shift at its inner edge, in 1 / s; by default it suits the wavelet.
         smoothing: whether the medium is smoothed over a node either way.
         points_per_wavelength: sizes the grid from the slowest wave, in place of the model's own.
+        mechanisms: the standard linear solids that make up Q, from 1 to 8; by default the fewest that will do.
+        attenuation_band: the (lowest, highest) frequency in Hz between which Q holds; by default the sources'.
 
     Raises:
         InputError: for a value outside its range.
@@ -58,7 +60,9 @@ class Spline(Method):
     smoothing: bool = True
 
     _name = "spline"
-    _supports = frozenset({Feature.THREE_DIMENSIONS, Feature.ELASTIC, Feature.VECTOR_FIELDS, Feature.INITIAL_FIELDS})
+    _supports = frozenset(
+        {Feature.ATTENUATION, Feature.THREE_DIMENSIONS, Feature.ELASTIC, Feature.VECTOR_FIELDS, Feature.INITIAL_FIELDS}
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,6 +32,7 @@ class NodeMedium:
     problem: Problem
     grid: Grid
     smoothing: bool
+    dt: float | None = 0.0  # for `Problem.within_step`; None gives the medium as it was stated
 
     @property
     def _is_plain(self) -> bool:
@@ -39,6 +40,7 @@ class NodeMedium:
 
     def values(self, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
         """Smoothed by [1 2 1] / 4 along each axis, since a jump would radiate the spurious grid mode."""
+        quantity = quantity if self.dt is None else self.problem.stepped(quantity, self.dt)
         if self._is_plain:
             return node_values(self.problem, self.grid, quantity, box, dtype)
         return _smoothed(node_values(self.problem, self.grid, quantity, _widened(box), dtype), range(self.grid.ndim))
@@ -55,9 +57,11 @@ class NodeMedium:
             return _smoothed(rho, axes)
         return _smoothed(1 / _smoothed(1 / rho, (other for other in axes if other != axis)), [axis])
 
-    def least_compliance(self, _: Quantity, box: Box, dtype: DTypeLike) -> Array:
-        """That a laminate can have."""
-        return 1 / self.values(properties.p_modulus, box, dtype)
+    def along_laminates(self, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
+        """As `values`, but the compliance is the least that a laminate can have."""
+        if quantity is properties.compliance:
+            return 1 / self.values(properties.p_modulus, box, dtype)
+        return self.values(quantity, box, dtype)
 
     def _means(self, box: Box) -> Callable[[Quantity], Array]:
         return functools.cache(lambda quantity: self.values(quantity, box, np.float64))
@@ -93,4 +97,6 @@ class NodeMedium:
         modulus, shear, [n] = properties.p_modulus(own), properties.shear_modulus(own), normal.T
         slip = np.linalg.solve(shear * np.eye(len(n)) + (modulus - shear) * np.outer(n, n), moment @ n)
         strain = np.array([n[i] * slip[j] + (i != j) * n[j] * slip[i] for i, j in voigt_pairs(len(n))])
-        return (Laminate.of(self._means(box)).voigt(n) - Laminate.isotropic(modulus, shear).voigt(n)) @ strain
+        return (
+            Laminate.of(replace(self, dt=None)._means(box)).voigt(n) - Laminate.isotropic(modulus, shear).voigt(n)
+        ) @ strain

@@ -1,5 +1,6 @@
 """The local spline method's grid and coefficients."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -86,7 +87,7 @@ class SplineGrid(GridDiscretisation):
         layout, ndim, spacing = self.layout(problem), problem.ndim, self.grid.spacing
         taps = np.abs(ends.ROOT) ** np.abs(np.arange(-5, 6)) * (np.arange(-5, 6) != 0)
         medium = NodeMedium(problem, self.grid, self.smoothing)
-        values = medium.least_compliance if self.laminates and problem.elastic else medium.values
+        values = medium.along_laminates if self.laminates and problem.elastic else medium.values
         speed = limiting_speed(problem, self.grid, taps, values, medium.density, team)
         closed = np.array([any(self.is_closed(problem, axis, side) for side in (0, 1)) for axis in range(ndim)])
         free = np.array([problem.elastic and "free" in kinds for kinds in problem.faces])
@@ -103,6 +104,7 @@ class SplineGrid(GridDiscretisation):
         matrices = 3 * (ndim * (ndim + 1) // 2) ** 2 * self.cut_share * self.laminates
         fields = velocity_stress.field_count(problem)
         arrays, block = fields + (3 if problem.elastic else 1 + ndim), decomposition.largest_block
+        arrays += bool(problem.relaxation) * (3 if problem.elastic else 1)
         scratch = team.threads * 9 * 48 ** (ndim - 1) * block[-1] * problem.dtype.itemsize // (3 if ndim == 3 else 1)
         strips = velocity_stress.strip_count(problem, layout)
         return SplineProblem(
@@ -143,7 +145,7 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
         self.stepper = _core.spline(
             problem.dtype, block, self.spec(axes), scales, junction, in_3d(tables, [unused] * 2)
         )
-        self._medium = NodeMedium(problem, layout.grid, chosen.smoothing)
+        self._medium = NodeMedium(problem, layout.grid, chosen.smoothing, dt)
         self._has_laminates = chosen.laminates and problem.elastic and not problem.summary.inside.uniform
         self._fill()
         if self._has_laminates and (found := list(self._laminates())):
@@ -195,6 +197,8 @@ class SplineSolver(velocity_stress.VelocityStressSolver):
                 np.divide(self.modulus_unit, medium.values(quantity, box, dtype), out=arrays[name][place])
             if self.problem.elastic:
                 arrays["lambda"][place] -= 2 * arrays["mu"][place]
+            if self.problem.relaxation:
+                self.fill_exponents(place, functools.partial(medium.values, box=box, dtype=dtype))
         for _, _, wall in self.walls(*(("rigid",) if self.problem.elastic else ("free", "absorbing"))):
             arrays["buoyancy" if self.problem.elastic else "lambda"][wall] = 0
 

@@ -39,7 +39,8 @@ class Case:
     width: int
     elastic: bool = False
     corrected: bool = False  # whether a peer removes time dispersion too
-    options: dict[str, Any] = field(default_factory=dict)  # for wavecore.simulate
+    options: dict[str, Any] = field(default_factory=dict)  # for wavecore.simulate; "model" may make one of the case
+    quality: float | None = None  # Qs, for Devito
 
     @property
     def times(self) -> np.ndarray:
@@ -51,7 +52,7 @@ class Case:
         return self.vp / np.float32(1.8), 1000 + self.vp / 3
 
 
-def wavecore(case: Case) -> Shoot:
+def _arguments(case: Case) -> tuple[tuple[Any, ...], dict[str, Any]]:
     wavelet, ndim = wc.Ricker(case.frequency), case.vp.ndim
     options = {
         "method": wc.FD(case.order),
@@ -62,15 +63,26 @@ def wavecore(case: Case) -> Shoot:
     model = wc.Model(
         case.vp, *case.solid if case.elastic else (), spacing=case.spacing, elevation=options.pop("elevation", None)
     )
+    if make := options.pop("model", None):
+        model = make(case)
     sources = [
         wc.MomentTensor(at, wavelet, np.eye(ndim)) if case.elastic else wc.PressureSource(at, wavelet)
         for at in case.sources
     ]
-    name = "vz" if case.elastic else "p"
+    return (model, sources, case.receivers, case.duration), options | {"record": "vz" if case.elastic else "p"}
+
+
+def plan(case: Case) -> wc.Plan:
+    shot, options = _arguments(case)
+    return wc.plan(*shot, **options)
+
+
+def wavecore(case: Case) -> Shoot:
+    shot, options = _arguments(case)
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
-        result = wc.simulate(model, sources, case.receivers, case.duration, record=name, progress=False, **options)
-        return result.times, result.traces[name]
+        result = wc.simulate(*shot, progress=False, **options)
+        return result.times, result.traces[options["record"]]
 
     return shoot
 
@@ -80,9 +92,14 @@ def devito(case: Case) -> Shoot:
     from examples.seismic import AcquisitionGeometry, SeismicModel
     from examples.seismic.acoustic import AcousticWaveSolver
     from examples.seismic.elastic import ElasticWaveSolver
+    from examples.seismic.viscoelastic import ViscoelasticWaveSolver
 
     ndim = case.vp.ndim
     medium = {"vs": case.solid[0] / 1000, "b": 1000 / case.solid[1], "bcs": "mask"} if case.elastic else {"bcs": "damp"}
+    kind = ElasticWaveSolver if case.elastic else AcousticWaveSolver
+    if case.quality:
+        kind, qs = ViscoelasticWaveSolver, case.quality * case.vp.max() / case.vp
+        medium |= {"qp": 2 * qs, "qs": qs}
     model = SeismicModel(
         (0.0,) * ndim,
         (case.spacing,) * ndim,
@@ -96,7 +113,7 @@ def devito(case: Case) -> Shoot:
     geometry = AcquisitionGeometry(
         model, case.receivers, case.sources, 0.0, 1000 * case.duration, f0=case.frequency / 1000, src_type="Ricker"
     )
-    solver = (ElasticWaveSolver if case.elastic else AcousticWaveSolver)(model, geometry, space_order=case.order)
+    solver = kind(model, geometry, space_order=case.order)
     source, times = geometry.src, geometry.time_axis.time_values / 1000
     samples = wc.Ricker(case.frequency)(times)
     source.data[:] = (_warped(samples) if case.corrected else samples)[:, None] / case.spacing**ndim

@@ -157,6 +157,31 @@ def closures() -> None:
         closure.TABLE.write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
+def bounded_interpolation(order: int) -> Array:
+    """The corner that suits the fitted weights and waves best, of those with a norm of 1."""
+    family, end = closure.OneSided(order), closure.fitted(order)
+    derivative, size = np.r_[end.node_weights - 1, end.half_weights - 1], 3 * family.size
+    allowed = family.interpolations(derivative)
+    nodes, halves = (np.sqrt(closure.quadrature(size, [end, end], half)[: size - half]) for half in (False, True))
+
+    def corner(moves: Array) -> Array:
+        return family.interpolation(allowed.start + allowed.directions @ moves)
+
+    def residuals(moves: Array) -> Array:
+        matrix = closure.pair(order, size, [end._replace(interpolation=corner(moves))] * 2, interpolates=True)
+        change = allowed.start + allowed.directions @ moves
+        excess = np.maximum(linalg.svdvals(matrix / np.outer(halves, nodes))[:6] - 1, 0)
+        return np.r_[3000 * excess, family.interpolation_errors(derivative, change, True).view(float), 0.1 * change]
+
+    return corner(optimize.least_squares(residuals, np.zeros(allowed.directions.shape[1]), max_nfev=60).x)
+
+
+def interpolations() -> None:
+    rows = [f'"{order}": {json.dumps(bounded_interpolation(order).tolist())}' for order in range(4, 17, 2)]
+    if "--write" in sys.argv:
+        closure.BOUNDED.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
 def errors() -> None:
     rows = [
         [
@@ -173,4 +198,4 @@ def errors() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(closures, errors)
+    run_parts(closures, interpolations, errors)

@@ -14,6 +14,7 @@ SCRIPTS = (
     "absorbers",
     "mapped",
     "defaults",
+    "rheology",
     "paper_spline",
     "paper_dfdm",
     "paper_curvilinear",

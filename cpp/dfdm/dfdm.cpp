@@ -39,7 +39,17 @@ class Dfdm final : public TwoLevelStepper<T> {
     set_up_exchange(spec);
   }
 
-  void refresh_halos() override {}
+  void refresh_halos() override {
+    if (components_ == 1) return;
+    run_workers(this->threads(), [&](Worker worker) {
+      begin(worker);
+      worker.wait_for_all();
+      for_elements(worker, args_.values, [&](const Element<T>& element) {
+        if (element.memory[0] == nullptr && element.memory[1] == nullptr)
+          kernels_.keep_gradient(args_, element, this->fields_[0].data, scratch_[worker.id]);
+      });
+    });
+  }
 
  private:
   using Views = std::vector<View<T>>;
@@ -165,6 +175,7 @@ class Dfdm final : public TwoLevelStepper<T> {
 
   void name_element(const Element<T>& element, const std::string& name) {
     const auto stack = [&](T* data, Index count) { return stacked(element, data, count); };
+    this->name_coefficient(name + " gradient", stack(args_.force + element.offset, 2 * components_));
     this->name_levels(name + " wavefield", stack(this->fields_[0].data + element.offset, 2 * components_),
                       stack(this->earlier_[0].data + element.offset, 2 * components_));
     for (int axis = 0; axis < 2; ++axis) {

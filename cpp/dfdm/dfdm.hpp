@@ -58,7 +58,7 @@ struct DfdmSpec {
 
 // Fields: by element, copy and component. Coefficients of element n: "n stiffness g" for each grid
 // g, as [entry, row, column], and "n inverse mass c" for each copy c. With Q there is "n relaxation g" too, as
-// `Element::relaxation`.
+// `Element::relaxation`. refresh_halos() leaves a displacement's derivatives on grid 1 in "n gradient".
 template <class T>
 std::unique_ptr<Stepper<T>> make_dfdm(const DfdmSpec& spec);
 

@@ -114,6 +114,16 @@ class OnElement {
     trace(args, element, other, scratch);
   }
 
+  static void keep_gradient(const DfdmArgs<T>& args, const Element<T>& element, const T* now,
+                            const DfdmScratch<T>& scratch) {
+    const OnElement self{args, element, scratch};
+    for (int term = 0; term < kTerms; ++term) {
+      self.gradient(now, 1, term / Components, term % Components, self.across(args.values, 1, term / Components));
+      std::copy_n(scratch.gradient[term], self.size(0, 1) * element.pitch,
+                  args.force + element.offset + term * element.area);
+    }
+  }
+
   const DfdmArgs<T>& args;
   const Element<T>& element;
   const DfdmScratch<T>& scratch;
@@ -391,13 +401,17 @@ class OnElement {
   }
 };
 
+template <class T, int Components>
+DfdmKernels<T> kernels() {
+  using On = OnElement<T, Components>;
+  return {On::trace, On::apply_stiffness, On::update, On::keep_gradient, derive<T>};
+}
+
 }  // namespace
 
 template <class T>
 DfdmKernels<T> dfdm_kernels(int components) {
-  if (components == 1)
-    return {OnElement<T, 1>::trace, OnElement<T, 1>::apply_stiffness, OnElement<T, 1>::update, derive<T>};
-  return {OnElement<T, 2>::trace, OnElement<T, 2>::apply_stiffness, OnElement<T, 2>::update, derive<T>};
+  return components == 1 ? kernels<T, 1>() : kernels<T, 2>();
 }
 
 template DfdmKernels<float> dfdm_kernels(int);

@@ -83,6 +83,8 @@ struct DfdmKernels {
   void (*apply_stiffness)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
   // Needs the neighbours' fluxes; overwrites `other`, the step before, with the step after.
   void (*update)(const DfdmArgs<T>&, const Element<T>&, const T* now, T* other, const DfdmScratch<T>&);
+  // Needs the neighbours' values; leaves the derivatives on grid 1 in place of the force, by axis and component.
+  void (*keep_gradient)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
   // One derivative of an array with `lines` lines.
   void (*derive)(const Derivative<T>&, int basis, int axis, const T* in, Index lines, Index pitch, T* out,
                  const DfdmScratch<T>&);

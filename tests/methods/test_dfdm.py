@@ -6,7 +6,7 @@ from scipy import linalg
 
 import wavecore as wc
 from plain import along, assert_close
-from support import RICKER, quietly, solver_for, stacked, worst_misfit
+from support import NO_FORECASTS, RICKER, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.methods.dfdm.absorbers import dissipation_matrix
 from wavecore.methods.dfdm.basis import basis_of
@@ -438,3 +438,15 @@ def test_body_waves_in_ak135_arrive_when_taup_says():
             due = TauPyModel("ak135").get_travel_times(600, angle, [phase])[0].time + wavelet.delay
             near = np.abs(result.times - due) < 40
             assert abs(result.times[near][envelope[near].argmax()] - due) < 1 / (8 * wavelet.frequency)
+
+
+@NO_FORECASTS
+def test_pressure_in_water_over_a_curved_floor():
+    """FD's rows follow the floor too, and it is within 0.2% of a run twice as fine."""
+    floor = [lambda x: 100 - 30 * np.exp(-(((x - 300) / 100) ** 2))]
+    model = wc.LayeredModel([1500, 2200], [0, 1100], [1000, 2000], interfaces=floor, size=(600, 260), spacing=5)
+    shot = model, wc.MomentTensor((120, 160), wc.Ricker(7.0), [[1, 1], [1, 0]]), [(350, 5), (350, 20), (330, 40)], 0.7
+    options = {"boundaries": wc.Boundaries(top="free"), "record": "p", "sample_interval": 0.004, "snapshots": [0.5]}
+    found, wanted = (wc.simulate(*shot, method=method, **options) for method in (wc.DFDM(), wc.FD()))
+    assert worst_misfit(found, wanted) < 0.02
+    assert wc.analytic.misfit(found.snapshots["p"][..., :13], wanted.snapshots["p"][..., :13]) < 0.02

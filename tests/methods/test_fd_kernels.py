@@ -163,7 +163,7 @@ def test_staggered_with_q_and_anisotropy(isa, threads, shape, order, faces, dtyp
 
 
 def plain_interpolation(solver, axis, to_half):
-    size, ends = solver.layout.grid.shape[axis], solver.closures[axis]
+    size, ends = solver.layout.grid.shape[axis], [closure.bounded(solver.order, end) for end in solver.closures[axis]]
     p = np.pad(closure.pair(solver.order, size, ends, interpolates=True), ((0, 1), (0, 0)))
     nodes, halves = (absorbers.stretch_along(solver.layout, axis, shift, solver.dt).kappa ** 0.5 for shift in (0, 0.5))
     matrix, own, other = (p, halves, nodes) if to_half else (p.T, nodes, halves)
@@ -205,6 +205,15 @@ def test_the_closure_differentiates_quadratics(order):
     nodes, taps = np.arange(size), np.arange(2 * reach)[:, None]
     np.testing.assert_allclose((to_halves * (nodes + taps + 1 - reach) ** 2).sum(0)[:-1], 2 * nodes[:-1] + 1, atol=1e-8)
     np.testing.assert_allclose((to_nodes * (nodes + taps + 0.5 - reach) ** 2).sum(0)[:-1], 2 * nodes[:-1], atol=1e-8)
+
+
+@pytest.mark.parametrize("order", range(2, 17, 2))
+def test_the_bounded_interpolation_keeps_lines_and_makes_nothing_larger(order):
+    size, ends = 60, [closure.bounded(order, closure.fitted(order))] * 2
+    nodes, halves = (closure.quadrature(size, ends, half)[: size - half] for half in (False, True))
+    matrix = closure.pair(order, size, ends, interpolates=True)
+    np.testing.assert_allclose(matrix @ np.arange(size) / halves, np.arange(size - 1) + 0.5, atol=1e-8)
+    assert np.linalg.norm(matrix / np.sqrt(np.outer(halves, nodes)), 2) < 1 + 2e-5
 
 
 @pytest.mark.parametrize(("order", "limit"), [(2, 0.7071), (4, 0.6124), (6, 0.5752), (8, 0.5541), (10, 0.5405)])

@@ -206,9 +206,12 @@ class Operator:
 
 @pytest.mark.parametrize("gridded", [False, True])
 @pytest.mark.parametrize("cells", [(40, 45), (14, 15, 24)], ids=["2D", "3D"])
-@pytest.mark.parametrize("stack", STACKS)
-def test_the_operator_is_symmetric_and_conserves_energy(stack, cells, gridded):
-    _, solver = mapped_solver(rough_model(stack, cells, 3, gridded=gridded), box(len(cells), 3))
+@pytest.mark.parametrize(
+    ("stack", "anisotropy"),
+    [*((stack, None) for stack in STACKS), ("shore", "aligned"), ("shore", "tilted"), ("all", "tilted")],
+)
+def test_the_operator_is_symmetric_and_conserves_energy(stack, anisotropy, cells, gridded):
+    _, solver = mapped_solver(rough_model(stack, cells, 3, gridded=gridded, anisotropy=anisotropy), box(len(cells), 3))
     operator = Operator(solver)
     u, v = (operator.start(values) for values in np.random.default_rng(1).normal(size=(2, len(operator.masses))))
     one, other, own = ((a * operator.masses) @ operator(b) for a, b in ((u, v), (v, u), (u, u)))
@@ -229,11 +232,11 @@ def test_the_operator_is_symmetric_and_conserves_energy(stack, cells, gridded):
     assert energy() == pytest.approx(start, rel=1e-10)
 
 
-def step_share(seed):
+def step_share(seed, anisotropy=None):
     """The plan's limit over the true one."""
     random, stack = np.random.default_rng(seed), list(STACKS)[seed % len(STACKS)]
     cells = (14, 14, 20) if seed % 5 == 4 else (36, random.integers(14, 50))
-    model = rough_model(stack, cells, seed, random.choice([0.02, 0.3, 0.7, 1.5, 3]), random.random() < 0.3)
+    model = rough_model(stack, cells, seed, random.choice([0.02, 0.3, 0.7, 1.5, 3]), random.random() < 0.3, anisotropy)
     setup, solver = mapped_solver(model, box(len(cells), seed), random.choice([2, 4, 6, 8, 8, 8, 12]).item())
     return setup.plan.dt_limit / Operator(solver).stable_step()
 
@@ -241,3 +244,8 @@ def step_share(seed):
 @pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 120))])
 def test_the_step_is_stable(seed):
     assert step_share(seed) <= 1
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(200, 224) if list(STACKS)[seed % 8] not in ("water", "air")])
+def test_the_step_is_stable_with_anisotropy(seed):
+    assert step_share(seed, ["aligned", "tilted", "tilted"][seed % 3]) <= 1

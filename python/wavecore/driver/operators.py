@@ -73,12 +73,13 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
     with team.together():
         count = len(shot.receivers)
         points = shot.receivers.positions.reshape(count, problem.ndim)
-        readouts, stencils = {}, []
-        for index, name in enumerate(problem.record):
+        readouts, stencils, rows = {}, [], 0
+        for name in problem.record:
             operator = solver.receiver_operator(name, points)
             readouts[name] = replace(operator, stencils=[], scale=operator.scale * amplitude)
-            stencils += [(s.field, s.rows + index * count, s.corners, s.weights) for s in operator.stencils]
-        stepper.set_receivers(stencils, count * len(problem.record))
+            stencils += [(s.field, s.rows + rows, s.corners, s.weights) for s in operator.stencils]
+            rows += count * operator.sums
+        stepper.set_receivers(stencils, rows)
     names, from_velocity = set(problem.initial), None
     if "p" in names and len(names) > 1:
         solver.start_initial(amplitude, names - {"p"})

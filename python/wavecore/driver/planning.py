@@ -6,18 +6,16 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 from scipy import fft
 
 from wavecore import methods
-from wavecore.driver import memory
+from wavecore.driver import memory, relaxations
 from wavecore.driver.options import Options
 from wavecore.driver.plan import FrozenPlan, Plan
 from wavecore.driver.schedule import Schedule, choose_step
 from wavecore.media.elevation import Elevation
 from wavecore.media.medium import Medium
 from wavecore.methods.base import DiscreteProblem, Discretisation, Method, Request
-from wavecore.numerics.relaxation import exponent
 from wavecore.parallel.team import Team
 from wavecore.problem import attenuation
 from wavecore.problem.advice import advice
@@ -28,8 +26,6 @@ from wavecore.problem.problem import Problem, make_problem
 from wavecore.support import checks
 from wavecore.support.digests import digest
 from wavecore.support.errors import InputError, warn
-
-_WORTH_REFITTING = 1.3  # times the error that the mechanisms would have with no step
 
 
 @dataclass(frozen=True)
@@ -116,7 +112,7 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     if not job.frozen:
         return _plan_anew(job, team, replace(request or Request(), ranks=team.size, dt=job.options.step))
     with team.together():
-        job = _under_plan(job, job.frozen)
+        job = replace(job, problem=relaxations.under_plan(job.method, job.problem, job.frozen))
     assert job.frozen
     discrete, dt = job.frozen.discretisation.load(job.problem, job.ranks, team), job.frozen.dt
     with team.together():
@@ -132,41 +128,18 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     return setup
 
 
-def _with_relaxation(job: Job, request: Request, dt: float) -> Job:
-    return replace(job, problem=methods.with_relaxation(job.method, job.problem, request, dt))
-
-
-def _under_plan(job: Job, frozen: FrozenPlan) -> Job:
-    """A model with Q takes the plan's mechanisms, if that has any."""
-    inside = job.problem.summary.inside
-    if not (frozen.relaxation and inside.attenuates):
-        return _with_relaxation(job, Request(), frozen.dt)
-    greatest = max(frozen.relaxation.greatest_exponent, float(exponent(inside.lowest_q)))
-    return replace(job, problem=replace(job.problem, relaxation=replace(frozen.relaxation, greatest_exponent=greatest)))
-
-
-def _refitted(job: Job, team: Team, request: Request, limit: float) -> Job:
-    """With mechanisms that make up for the step, where that is long enough to matter."""
-    problem = job.problem
-    if not problem.relaxation or request.dt:
-        return job
-    with team.together():
-        dt, demand = choose_step(problem, limit, None), attenuation.Demand.of(problem)
-        if demand.error(problem.relaxation, dt) > _WORTH_REFITTING * demand.error(problem.relaxation, 0.0):
-            job = _with_relaxation(job, request, dt)
-    return job
-
-
 def _discretised(job: Job, team: Team, request: Request) -> tuple[Job, Discretisation, DiscreteProblem]:
     if request.is_former:
         job = replace(job, method=methods.choose_as_release_1(job.options.method, job.problem))
     with team.together(), fft.set_workers(team.threads):
         discretisation = methods.discretise(job.method, job.problem, request)
-        job = _with_relaxation(job, request, request.dt or 0.0)
-    discrete = discretisation.load(job.problem, job.ranks, team)
-    if (refitted := _refitted(job, team, request, discrete.dt_limit)) is not job:
-        job, discrete = refitted, discretisation.load(refitted.problem, job.ranks, team)
-    return job, discretisation, discrete
+        first = methods.with_relaxation(job.method, job.problem, request, 0.0)
+    discrete = discretisation.load(first, job.ranks, team)
+    with team.together():
+        problem = relaxations.refitted(job.method, first, request, discrete.dt_limit)
+    if problem is not first:
+        discrete = discretisation.load(problem, job.ranks, team)
+    return replace(job, problem=problem), discretisation, discrete
 
 
 def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
@@ -185,7 +158,9 @@ def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
         if request.dt:
             discrete.check_step(request.dt)
         limit = (
-            discrete.limit_at(request.max_speed * _unrelaxing(job.problem)) if request.max_speed else discrete.dt_limit
+            discrete.limit_at(request.max_speed * max(relaxations.unrelaxing(job.problem), 1))
+            if request.max_speed
+            else discrete.dt_limit
         )
         dt = choose_step(problem, limit, request.dt)
         frozen = FrozenPlan(
@@ -198,13 +173,6 @@ def _plan_anew(job: Job, team: Team, request: Request) -> Setup:
         )
         setup = _set_up(job, frozen, discrete, limit, team)
     return setup
-
-
-def _unrelaxing(problem: Problem) -> float:
-    """How many times faster than stated a wave may be."""
-    if not problem.relaxation:
-        return 1.0
-    return max(math.sqrt(problem.modulus_factor(0.0)(np.array(problem.relaxation.greatest_exponent))), 1.0)
 
 
 def _set_up(job: Job, frozen: FrozenPlan, discrete: DiscreteProblem, limit: float, team: Team) -> Setup:

@@ -57,7 +57,7 @@ class Run:
         self.snapshot_path, self.identity, self.step = snapshot_path, identity or {}, 0
         self.operators = set_shot(setup, solver, shot, team, saved.header.amplitude if saved else None)
         with team.together():
-            rows = len(shot.receivers) * len(setup.problem.record)
+            rows = len(shot.receivers) * sum(readout.sums for readout in self.operators.readouts.values())
             self.raw = np.zeros((setup.schedule.steps, rows), setup.problem.dtype)
             self.snapshots = SnapshotRecorder(setup, solver, team, self.operators.amplitude, snapshot_path)
         self.guard = DivergenceGuard(setup, solver, team)
@@ -153,12 +153,14 @@ class Run:
         for values in (self.raw, *self.snapshots.kept.values()):
             self.team.allreduce_sum(values)
         with self.team.together():
-            count, traces = len(self.shot.receivers), {}
-            for index, (name, readout) in enumerate(self.operators.readouts.items()):
+            count, traces, first = len(self.shot.receivers), {}, 0
+            for name, readout in self.operators.readouts.items():
                 # Time reversal turns velocities, and leaves pressure and displacement alone.
                 parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
-                own = slice(index * count, (index + 1) * count)
-                raw = readout.response(self.raw[:, own]) if readout.response and count else self.raw[:, own]
+                own, raw = slice(first, first + count), self.raw[:, first : first + readout.sums * count]
+                first += readout.sums * count
+                if readout.response and count:
+                    raw = readout.response(raw[:, :count], raw[:, count:]).astype(raw.dtype)
                 timing, scale = readout.timing, readout.scale
                 traces[name] = schedule.traces(raw, timing, parity, scale)
                 if self.operators.from_velocity is not None:

@@ -33,10 +33,14 @@ def _round_step(duration: float, longest: float) -> float:
     return float(microseconds[np.argmax(np.abs(counts - np.rint(counts)) < 1e-9 * counts)] / 1e6)
 
 
+def longest_step(problem: Problem, limit: float) -> float:
+    # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
+    return min(_SAFETY * limit, 0.9 / (math.pi * problem.band_limit) if problem.band_limit else math.inf)
+
+
 def choose_step(problem: Problem, limit: float, dt: float | None) -> float:
     if dt is None:
-        # Beyond 1 / (pi f) the leapfrog cannot represent a frequency f at all.
-        longest = min(_SAFETY * limit, 0.9 / (math.pi * problem.band_limit) if problem.band_limit else math.inf)
+        longest = longest_step(problem, limit)
         sample_count(problem.duration, longest, "stable step")
         return _round_step(problem.duration, longest)
     if dt > limit:

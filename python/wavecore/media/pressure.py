@@ -23,12 +23,20 @@ def per_strain(material: Material) -> Array:
     return per_dilatation(material)[..., None, None] * np.eye(2)
 
 
+def _per_stress(material: Material, per_strain: Array, in_fluid: float) -> Array:
+    is_solid = (material.vs > 0)[..., None]
+    found = np.linalg.solve(np.where(is_solid[..., None], material.stiffness, np.eye(3)), per_strain[..., None])
+    return np.moveaxis(np.where(is_solid, found[..., 0], [in_fluid, in_fluid, 0.0]), -1, 0)
+
+
 def per_stress(material: Material) -> Array:
-    """For an anisotropic medium in 2D: the weights of stress_xx, stress_zz and stress_xz, on a first axis."""
-    is_solid = (material.vs > 0)[..., None, None]
-    stiffness = np.where(is_solid, material.stiffness, np.eye(3))
-    out_of_plane = np.linalg.solve(stiffness, np.swapaxes(material.out_of_plane_row, -1, -2))
-    return -np.moveaxis(np.where(is_solid, out_of_plane, [[0.5], [0.5], [0.0]])[..., 0] + [1, 1, 0], -1, 0) / 3
+    """In 2D, the weights of stress_xx, stress_zz and stress_xz, on a first axis."""
+    return _per_stress(material, per_strain(material)[..., [0, 1, 0], [0, 1, 1]], -0.5)
+
+
+def dilatation_per_stress(material: Material) -> Array:
+    """Likewise for the dilatation of a solid."""
+    return _per_stress(material, np.array([[1.0, 1.0, 0.0]]), 0.0)
 
 
 def per_plane_stress(modulus: Array, shear: Array) -> Array:

@@ -11,6 +11,8 @@ from wavecore.support.types import Array
 
 # What is done to a series of steps: nothing, or the leapfrog's own integral or derivative.
 Operation = Literal["value", "integral", "double integral", "derivative"]
+# Makes one series of two; each has a row a step and a column a receiver.
+Response = Callable[[Array, Array], Array]
 
 _ENTRIES_AT_ONCE = 1 << 20
 
@@ -58,6 +60,9 @@ class Stencils:
     def scaled(self, factors: Array) -> "Stencils":
         """One for each stencil."""
         return replace(self, weights=(self.weights[0] * factors[:, None], *self.weights[1:]))
+
+    def from_row(self, first: int) -> "Stencils":
+        return replace(self, rows=self.rows + first)
 
     def entries(self, shape: Sequence[int]) -> Entries:
         """Written out, within a field of this shape."""
@@ -111,4 +116,9 @@ class ReceiverOperator:
     stencils: list[Stencils]
     scale: Array | float = 1.0
     timing: Timing = Timing()
-    response: Callable[[Array], Array] | None = None  # a filter for the sums, which have a row a step
+    # With a response there are two sums for each receiver, and the rows of the second follow those of the first.
+    response: Response | None = None
+
+    @property
+    def sums(self) -> int:
+        return 2 if self.response else 1

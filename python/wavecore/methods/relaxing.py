@@ -1,11 +1,11 @@
 """Pressure in a medium with Q. Where a stepper does not hold it, a modulus stands between, and that relaxes."""
 
-from collections.abc import Callable
+import numpy as np
 
-from wavecore.media import properties
-from wavecore.media.pressure import bulk_modulus
-from wavecore.media.properties import Material
-from wavecore.numerics.relaxation import exponent
+from wavecore.media import pressure
+from wavecore.media.properties import Material, mean_p_modulus
+from wavecore.methods.operators import Response
+from wavecore.numerics.relaxation import Mechanisms, exponent
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
 
@@ -20,24 +20,40 @@ def source_exponents(problem: Problem, material: Material) -> Array | None:
     return exponent(material.qp) if problem.relaxation else None
 
 
-def pressure_response(
-    problem: Problem, dt: float, material: Material, from_stress: bool
-) -> Callable[[Array], Array] | None:
-    """Corrects a pressure that was found with the moduli within a step: from the strain, or from a plane's stresses."""
+def _feeds(problem: Problem, dt: float, material: Material) -> tuple[Mechanisms, Array, Array]:
+    """Those of the shear modulus, and what those of the P modulus have more."""
+    assert problem.relaxation
+    mechanisms = problem.relaxation.mechanisms(dt)
+    shear = mechanisms.feeds(exponent(material.qs))
+    return mechanisms, shear, mechanisms.feeds(exponent(material.qp)) - shear
+
+
+def pressure_from_strain(problem: Problem, dt: float, material: Material) -> tuple[list[Array], Response | None]:
+    """The weights of the displacement's gradient for each sum to be read, and what makes pressure of those."""
+    stiff = problem.within_step(material, dt)
     if not problem.relaxation:
-        return None
-    mechanisms, stiff = problem.relaxation.mechanisms(dt), problem.within_step(material, dt)
-    modulus, shear = properties.mean_p_modulus(stiff), properties.modulus(properties.compliance_in(0, 1)(stiff))
-    p_part, s_part = modulus * mechanisms.feeds(exponent(material.qp)), shear * mechanisms.feeds(exponent(material.qs))
-    in_space, in_plane = (
-        bulk_modulus(p_part, s_part) / bulk_modulus(modulus, shear),
-        (p_part - s_part) / (modulus - shear),
-    )
+        return [pressure.per_strain(stiff)], None
+    mechanisms, shear, excess = _feeds(problem, dt, material)
 
-    def response(series: Array) -> Array:
-        dilatation = series.astype(float)
-        for _ in range(_ITERATIONS * from_stress):
-            dilatation += series - mechanisms.relaxed(dilatation, in_plane)
-        return mechanisms.relaxed(dilatation, in_space).astype(series.dtype)
+    def response(lossless: Array, dilatation: Array) -> Array:
+        return mechanisms.relaxed(lossless, shear) + dilatation - mechanisms.relaxed(dilatation, excess)
 
-    return response
+    return [pressure.per_strain(stiff), mean_p_modulus(stiff)[:, None, None] * np.eye(2)], response
+
+
+def pressure_from_stress(problem: Problem, dt: float, material: Material) -> tuple[list[Array], Response | None]:
+    """Likewise for the three stresses of a plane, which lack the one across it."""
+    stiff = problem.within_step(material, dt)
+    weights = pressure.per_stress(stiff)
+    if not problem.relaxation:
+        return [weights], None
+    (mechanisms, shear, excess), per_stress = _feeds(problem, dt, material), pressure.dilatation_per_stress(stiff)
+    per_stress *= mean_p_modulus(stiff)
+
+    def response(lossless: Array, relaxed: Array) -> Array:
+        dilatation = relaxed.astype(float)
+        for _ in range(_ITERATIONS):
+            dilatation += relaxed - mechanisms.relaxed(dilatation, shear + per_stress[:2].sum(axis=0) * excess)
+        return lossless + (1 + weights[:2].sum(axis=0)) * (dilatation - mechanisms.relaxed(dilatation, excess))
+
+    return [weights, per_stress], response

@@ -20,6 +20,7 @@ from wavecore.numerics.stencils import midpoint_taps, staggered_taps
 from wavecore.support.types import Array
 
 TABLE = Path(__file__).with_name("closures.json")  # which bench/fit_closures.py writes
+BOUNDED = TABLE.with_name("bounded_interpolations.json")  # likewise
 # Takes the first half nodes to the face. One point more would cut the stable step by a third.
 EXTRAPOLATION = np.array([15, -10, 3]) / 8
 
@@ -140,11 +141,12 @@ class OneSided:
     def interpolations(self, derivative: Array) -> Family:
         return nearest(lambda *given: self.interpolation_errors(derivative, *given), int(self._free.sum()))
 
+    def interpolation(self, change: Array) -> Array:
+        return self._changed(change, True)[: self.size, : self.size]
+
     def closure(self, derivative: Array, interpolation: Array) -> Closure:
-        corner = (slice(self.size),) * 2
-        q, p = self._changed(derivative[2 * self.size :], False), self._changed(interpolation, True)
-        nodes, halves = self._weights(derivative)[..., 0]
-        return Closure(q[corner], nodes, halves, p[corner])
+        q, (nodes, halves) = self._changed(derivative[2 * self.size :], False), self._weights(derivative)[..., 0]
+        return Closure(q[: self.size, : self.size], nodes, halves, self.interpolation(interpolation))
 
 
 @cache
@@ -165,6 +167,13 @@ def fitted(order: int) -> Closure:
     """Of the same family, with its freedom spent on the speed and the shape of Rayleigh waves."""
     found = json.loads(TABLE.read_text()).get(str(order))
     return Closure(**{name: np.array(values) for name, values in found.items()}) if found else one_sided(order)
+
+
+def bounded(order: int, end: Closure | None) -> Closure | None:
+    """With an interpolation that makes no field larger, as a tilted medium needs for its energy to stay positive."""
+    if order == 2 or end is not fitted(order):
+        return end
+    return end._replace(interpolation=np.array(json.loads(BOUNDED.read_text())[str(order)]))
 
 
 def quadrature(size: int, ends: Sequence[Closure | None], half: bool) -> Array:

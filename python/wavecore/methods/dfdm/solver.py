@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 # A stencil on some element: (element, copy, component, rows, weights along each axis).
 Part = tuple[int, int, int, Array, tuple[Array, Array]]
+Factors = tuple[Array | float, Array | float]
+_FLAT = 1e-7  # a change of the metric that is only the round-off of its differences
 
 
 class DfdmSolver(Solver):
@@ -87,22 +89,42 @@ class DfdmSolver(Solver):
     def _strains(self, points: Array, tensors: Array) -> Iterator[Part]:
         """The sum over both grids of tensors : grad u, with the faces' terms as the stepper has them."""
         for index, rows, reference in self._by_element(points):
-            turned = tensors[rows] @ np.swapaxes(np.linalg.inv(self._patches[index].jacobian(reference)), -1, -2)
             for grid, axis in np.ndindex(2, 2):
-                for element, along, (across, beside) in self._derivatives(index, grid, axis, reference):
-                    for component in (0, 1):
-                        weights = (across * turned[:, component, axis, None], beside)
-                        yield element, copy_of(grid, along), component, rows, weights[::-1] if along else weights
+                for turned, factors in self._metric_terms(index, grid, axis, reference, tensors[rows]):
+                    for element, along, (across, beside) in self._derivatives(index, grid, axis, reference, factors):
+                        for component in np.flatnonzero(turned.any(axis=0)).tolist():
+                            weights = (across * turned[:, component, None], beside)
+                            yield element, copy_of(grid, along), component, rows, weights[::-1] if along else weights
+
+    def _metric_terms(
+        self, index: int, grid: int, axis: int, reference: Array, tensors: Array
+    ) -> Iterator[tuple[Array, Factors]]:
+        """What the derivatives along a reference axis are multiplied by: by component, and on the points of each axis.
+
+        A fluid holds eddies as fine as the mesh, whose dilatation is zero only on the grid's own points. So on a curved
+        element its pressure must be formed there, and then interpolated.
+        """
+        element = self.operator.elements[index]
+        if not element.extremes.elastic and self.operator.deflates:
+            gradients = np.linalg.inv(element.patch.jacobian(points_of(self.operator.bases[index], (grid, grid))))
+            small = _FLAT * np.abs(gradients).max()
+            if np.ptp(gradients, axis=(0, 1)).max() > small:
+                for coordinate in (0, 1):
+                    left, sizes, right = np.linalg.svd(gradients[..., axis, coordinate], full_matrices=False)
+                    for n in np.flatnonzero(sizes > small):
+                        yield sizes[n] * tensors[..., coordinate], (left[:, n], right[n])
+                return
+        yield (tensors @ np.linalg.inv(element.patch.jacobian(reference))[:, axis, :, None])[..., 0], (1.0, 1.0)
 
     def _derivatives(
-        self, index: int, grid: int, axis: int, reference: Array
+        self, index: int, grid: int, axis: int, reference: Array, factors: Factors
     ) -> Iterator[tuple[int, int, tuple[Array, Array]]]:
         """One reference derivative: for each element that it reads, its axis there and the weights along and
         beside that.
         """
         operator = self.operator
         basis = operator.bases[index][axis]
-        delta, beside = (operator.weights(index, a, grid, reference[:, a], True) for a in (axis, 1 - axis))
+        delta, beside = (operator.weights(index, a, grid, reference[:, a], True) * factors[a] for a in (axis, 1 - axis))
         own = delta @ basis.derivative(grid)
         for side in (0, 1):
             face, lifted = 2 * axis + side, (2 * side - 1) * (delta @ basis.ends(grid)[side])[:, None]
@@ -148,19 +170,19 @@ class DfdmSolver(Solver):
     def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         response = None
         if name != "p":
-            parts = self._values(points, self.problem.model.direction(name[1], points))
+            sums = [self._values(points, self.problem.model.direction(name[1], points))]
         elif self.operator.scalar:
-            parts = self._values(points, np.ones((len(points), 1)))
+            sums = [self._values(points, np.ones((len(points), 1)))]
         else:
-            material = self.problem.model.local(points)
-            parts = self._strains(points, pressure.per_strain(self.problem.within_step(material, self._dt)))
-            response = relaxing.pressure_response(self.problem, self._dt, material, from_stress=False)
-        return ReceiverOperator(
-            [self._stencils(part) for part in parts if part[0] in self._local],
-            0.5,
-            self.snapshot_timing(name),
-            response,
-        )
+            tensors, response = relaxing.pressure_from_strain(self.problem, self._dt, self.problem.model.local(points))
+            sums = [self._strains(points, tensor) for tensor in tensors]
+        stencils = [
+            self._stencils(part).from_row(n * len(points))
+            for n, parts in enumerate(sums)
+            for part in parts
+            if part[0] in self._local
+        ]
+        return ReceiverOperator(stencils, 0.5, self.snapshot_timing(name), response)
 
     @cached_property
     def _pixels(self) -> tuple[Grid, list[tuple[int, Array, Array]]]:
@@ -186,31 +208,32 @@ class DfdmSolver(Solver):
     def _memories(self) -> dict[str, Array]:
         return {name: values for name, _, values in self.stepper.named_state() if "relaxed" in name}
 
-    def _pressure(self, index: int, reference: Array, splines: Sequence["NdBSpline"]) -> Array:
-        """From the displacement."""
-        patch = self._patches[index]
-        material = self.problem.within_step(patch.material(patch.map(reference)), self._dt)
-        derivatives = np.stack([splines[1](reference, nu=(1, 0)), splines[0](reference, nu=(0, 1))], axis=-1)
-        found = (pressure.per_strain(material) * (derivatives @ np.linalg.inv(patch.jacobian(reference)))).sum(
-            axis=(1, 2)
+    def _pressure(self, index: int, reference: Array) -> Array:
+        """From the displacement. It is formed on the points of the coarser grid, for the reason in `_metric_terms`."""
+        patch, bases = self._patches[index], self.operator.bases[index]
+        points = points_of(bases, (1, 1))
+        material, jacobian = (
+            self.problem.within_step(patch.material(patch.map(points)), self._dt),
+            patch.jacobian(points),
         )
-        if not self.problem.relaxation:
-            return found
-        memory = self._memories[f"{self._local[index]} relaxed 0"]
-        jacobian = patch.jacobian(points_of(self.operator.bases[index], (0, 0)))
-        lost = np.einsum("lacik,ikca->ik", memory.reshape(-1, 2, 2, *memory.shape[1:]), jacobian)
-        mean = self._spline(index, (0, 0), [lost / np.abs(np.linalg.det(jacobian)) / 2])(reference)[:, 0]
-        return found - pressure.per_plane_stress(material.vp**2, material.vs**2) * mean
+        derivatives = self._arrays[f"{self._local[index]} gradient"][:, :-1, :-1].reshape(2, 2, *points.shape[:2])
+        found = np.einsum("ikcj,acik,ikaj->ik", pressure.per_strain(material), derivatives, np.linalg.inv(jacobian))
+        if self.problem.relaxation:
+            memory = self._memories[f"{self._local[index]} relaxed 1"][:, :-1, :-1]
+            lost = np.einsum("lacik,ikca->ik", memory.reshape(-1, 2, 2, *found.shape), jacobian)
+            found -= (
+                pressure.per_plane_stress(material.vp**2, material.vs**2) * lost / np.abs(np.linalg.det(jacobian)) / 2
+            )
+        return self._spline(index, (1, 1), [found])(reference)[:, 0]
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         grid, pixels = self._pixels
         frame = np.full(grid.shape, np.nan)
         for index, where, reference in pixels:
-            splines = [self._wavefield(index, copy) for copy in (0, 1)]
             if name == "p" and not self.operator.scalar:
-                frame.flat[where] = self._pressure(index, reference, splines)
+                frame.flat[where] = self._pressure(index, reference)
             else:
-                mean = (splines[0](reference) + splines[1](reference)) / 2
+                mean = sum(self._wavefield(index, copy)(reference) for copy in (0, 1)) / 2
                 direction = (
                     1
                     if name == "p"

@@ -42,6 +42,8 @@ class Conventional(GridDiscretisation):
 
     def refusal(self, problem: Problem) -> str | None:
         inside = problem.summary.inside
+        if inside.attenuates:
+            return "its conventional grid is made for a lossless medium, and this model has Q"
         if problem.model.elevation:
             return FLAT_TOP
         if problem.pressure_only and inside.rho_max <= inside.rho_min * (1 + _SAME_DENSITY):

@@ -173,7 +173,8 @@ class MappedSolver(StaggeredSolver):
     def _interpolations(self, axis: int) -> list[Array]:
         if axis < self.ndim - 1:
             return super()._interpolations(axis)
-        return list(self._staggered_bands([to_band(matrix) for matrix in self.column.interpolations]))
+        matrices = replace(self.column, is_bounded=True).interpolations
+        return list(self._staggered_bands([to_band(matrix) for matrix in matrices]))
 
     def _cell_lengths(self, axis: int, half: bool) -> Array:
         return super()._cell_lengths(axis, half) * (self.map.spacings[half] if axis == self.ndim - 1 else 1)

@@ -139,7 +139,8 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
 
     def _interpolations(self, axis: int) -> list[Array]:
         """Along a whole axis, to nodes and to half nodes, as from `closure.bands`."""
-        return list(closure.bands(self.order, self.layout.grid.shape[axis], self.closures[axis], interpolates=True))
+        ends = [closure.bounded(self.order, end) for end in self.closures[axis]]
+        return list(closure.bands(self.order, self.layout.grid.shape[axis], ends, interpolates=True))
 
     def _cell_lengths(self, axis: int, half: bool) -> Array:
         """As the energy counts them, but for a closure's weights."""

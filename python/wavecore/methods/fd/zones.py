@@ -100,6 +100,7 @@ class Column:
     widths: tuple[int, int]  # of the absorbing layers, which belong to the end zones
     ends: tuple[closure.Closure | None, closure.Closure | None]
     is_free: tuple[bool, bool]  # whether an end has a one-sided closure, and moves
+    is_bounded: bool = False  # whether the closures are `closure.bounded`
 
     @cached_property
     def starts(self) -> Array:
@@ -126,11 +127,14 @@ class Column:
     def operators(self) -> list[Operators]:
         inner = [closure.fitted(self.order)] * (len(self.zones) - 1)
         return [
-            _spectral(count) if zone.is_spectral else _differences(self.order, count, ends)
+            _spectral(count) if zone.is_spectral else _differences(self.order, count, list(map(self._closure, ends)))
             for zone, count, *ends in zip(
                 self.zones, np.diff(self.starts).tolist(), [self.ends[0], *inner], [*inner, self.ends[1]], strict=True
             )
         ]
+
+    def _closure(self, end: closure.Closure | None) -> closure.Closure | None:
+        return closure.bounded(self.order, end) if self.is_bounded else end
 
     @cached_property
     def weights(self) -> tuple[Array, Array]:

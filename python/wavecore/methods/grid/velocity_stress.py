@@ -125,13 +125,16 @@ class VelocityStressSolver(GridSolver):
         if self.ndim == 3 or not self.problem.elastic:
             return ReceiverOperator(self.stencils(self.normals, points), -1 / len(self.normals))
         material = self.problem.model.local(points)
-        stiff = self.problem.within_step(material, self.dt)
-        response = relaxing.pressure_response(self.problem, self.dt, material, from_stress=True)
-        if not material.is_anisotropic:
-            scale = pressure.per_plane_stress(stiff.vp**2, stiff.vs**2) / 2
-            return ReceiverOperator(self.stencils(self.normals, points), scale, response=response)
-        parts = zip(range(self.ndim, self.sums), pressure.per_stress(stiff), strict=True)
-        stencils = [stencil.scaled(weights) for field, weights in parts for stencil in self.stencils([field], points)]
+        if not (material.is_anisotropic or self.problem.relaxation):
+            scale = pressure.per_plane_stress(material.vp**2, material.vs**2) / 2
+            return ReceiverOperator(self.stencils(self.normals, points), scale)
+        sums, response = relaxing.pressure_from_stress(self.problem, self.dt, material)
+        plain = [*self.stencils(self.normals, points), *self.stencils(list(self.shears), points)]
+        stencils = [
+            stencil.scaled(own).from_row(n * len(points))
+            for n, weights in enumerate(sums)
+            for stencil, own in zip(plain, weights, strict=True)
+        ]
         return ReceiverOperator(stencils, response=response)
 
     def point_energies(self) -> Iterator[tuple[int, int, Array]]:

@@ -52,8 +52,8 @@ def rough_model(stack, cells, seed=0, slope=0.6, gridded=False, anisotropy=None,
         common |= {"interfaces": depths, "size": size}
     if lossy:
         qs = np.exp(random.uniform(np.log(5), np.log(200), vp.shape))
-        # Some lose nothing in bulk.
-        limit = 0.75 * (vp / np.maximum(vs, 1)) ** 2 * qs
+        # Some lose little or nothing in bulk.
+        limit = (1.3 if anisotropy else 0.75 * (vp / np.maximum(vs, 1)) ** 2) * qs
         common |= {"qp": np.minimum(limit, qs * random.uniform(1, 5, vp.shape)), "qs": qs, "reference_frequency": 10.0}
     kind = wc.Model if gridded else wc.LayeredModel
     if not anisotropy:

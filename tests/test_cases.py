@@ -9,6 +9,7 @@ import wavecore as wc
 from support import RICKER, SUBJECTS, quietly, stacked
 from wavecore import examples
 from wavecore.case import parse_case, read_case, running
+from wavecore.case.running import plan_case
 
 RICKER_TABLE = '{ type = "ricker", frequency = 10 }'
 FORCE = f'sources = {{ type = "force", position = [200, 100], vector = [0, 1], wavelet = {RICKER_TABLE} }}'
@@ -138,3 +139,30 @@ def test_small_odd_problems_run_or_are_refused(subject, shape, data):
         assert any(words in str(error) for words in ("needs", "does not support", "make the model deeper"))
     else:
         assert np.isfinite(stacked(result)).all() and np.isfinite(stacked(result.snapshots)).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "scheme"),
+    [
+        ('vp = 3000\nvs = 1500\nspacing = 10\nqp = 40\nqs = "q.npy"', "elastic"),
+        ('vp = 3000\nvs = 1500\nepsilon = "e.npy"\ntilt = 30\nspacing = 10\nqp = 40\nqs = 20', "tilted anisotropic"),
+        (
+            'stiffness = { vp = 3000, vs = 1500, epsilon = "e.npy" }\nspacing = 10\nqp = 40\nqs = "q.npy"',
+            "staggered anisotropic",
+        ),
+        (
+            'type = "layered"\nstiffness = { vp = [3000], vs = 1500, delta = -0.1 }\nsize = [90, 90, 90]\nqp = 40\nqs = 20',
+            "staggered anisotropic",
+        ),
+    ],
+)
+def test_q_and_anisotropy_in_3d(model, scheme, tmp_path):
+    np.save(tmp_path / "q.npy", np.full((9, 9, 9), 20.0))
+    np.save(tmp_path / "e.npy", np.full((9, 9, 9), 0.1))
+    text = (
+        'duration = 0.1\nsources = { type = "force", position = [20, 20, 20], vector = [0, 0, 1], '
+        'wavelet = { type = "ricker", frequency = 5 } }\nmethod = { type = "FD", mechanisms = 4 }\n'
+        f"[model]\nrho = 2300\nreference_frequency = 5\n{model}"
+    )
+    plan = plan_case(parse_case(text, tmp_path / "case.toml"), None, None)
+    assert scheme in plan.scheme and "qp 40, qs 20, speeds at 5 Hz; 4 mechanisms" in str(plan)

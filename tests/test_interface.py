@@ -17,7 +17,19 @@ from support import RICKER
 PACKAGE = Path(wc.__file__).parent
 # What a medium offers the methods is not for users.
 MODELS = (wc.Medium, wc.Model, wc.LayeredModel, wc.RadialModel, wc.BlockModel)
-FOR_USERS = {"at", "below_ground", "plot", "anisotropic", "crop", "resample", "ak135", "position", "flatten"}
+FOR_USERS = {
+    "at",
+    "below_ground",
+    "plot",
+    "anisotropic",
+    "crop",
+    "resample",
+    "ak135",
+    "prem",
+    "from_thomsen",
+    "position",
+    "flatten",
+}
 # Users are handed these, and do not make them.
 RETURNED = (wc.Check, wc.Material, wc.Plan, wc.Result, wc.Stats, wc.StoredGrid)
 

@@ -248,3 +248,28 @@ def test_mangled_text_is_read_or_refused(tmp_path_factory, file, data):
         assert read(written(tmp_path_factory.mktemp("mangled"), text, name)) is not None
     except wc.InputError as error:
         assert len(str(error)) < 400
+
+
+def test_q_in_a_layer_table_is_read_on_request(tmp_path):
+    (path := tmp_path / "layers.csv").write_text("top,vp,vs,rho,Qp,Qs\n0,1500,0,1000,5000,0\n100,3000,1500,2300,80,40")
+    assert wc.read_layers(path, size=(300, 300)).at((0, 200)).qs == np.inf
+    found = wc.read_layers(path, size=(300, 300), reference_frequency=2).at([(0, 0), (0, 200)])
+    assert found.qp.tolist() == [5000, 80] and found.qs[1] == 40
+    path.write_text("top,vp,vs,Q\n0,3000,1500,25")
+    found = wc.read_layers(path, size=(300, 300), reference_frequency=2).at((0, 0))
+    assert found.qp == found.qs == 25
+    path.write_text("top,vp,vs\n0,3000,1500")
+    with pytest.raises(wc.InputError, match="must name the columns qp and qs"):
+        wc.read_layers(path, size=(300, 300), reference_frequency=2)
+
+
+def test_q_in_an_earth_model_is_read_on_request(tmp_path, data):
+    for name in ("prem.nd", "ak135f_no_mud.nd"):
+        assert wc.read_radial(data / "models" / name).at((0, 1e4)).qs == np.inf
+        assert wc.read_radial(data / "models" / name, reference_frequency=1).at((0, 1e4)).qs == pytest.approx(600, 1e-3)
+    with pytest.raises(wc.InputError, match="columns 5 and 6"):
+        wc.read_radial(data / "models/ak135.tvel", reference_frequency=1)
+    (path := tmp_path / "moon.nd").write_text("0 6 3 3 57823 300\n1737 6 3 3 57823 300")
+    with pytest.raises(wc.InputError, match="bulk_q=True"):
+        wc.read_radial(path, reference_frequency=1)
+    assert wc.read_radial(path, reference_frequency=1, bulk_q=True).at((0, 0)).qp == pytest.approx(890.76, 1e-4)

@@ -13,6 +13,7 @@ from wavecore.methods.dfdm.basis import basis_of
 from wavecore.methods.dfdm.coefficients import kinds_of
 from wavecore.methods.dfdm.operator import copy_of
 from wavecore.methods.eigenvalues import apply_operator
+from wavecore.numerics.relaxation import exponent
 
 FREE = wc.Boundaries(*["free"] * 4)
 
@@ -199,6 +200,37 @@ def test_kernel_with_supergrid_layers(isa, basis, dtype):
     solver.stepper.advance(np.zeros((1, 0)))
     found = solver.stepper.state()[0] - flat
     assert_close(found, operator.flattened(solver.stepper, motion), dtype)
+
+
+@pytest.mark.parametrize("shear", [0, 1])
+def test_kernel_with_q(isa, shear):
+    """With one Q everywhere, the force is the lossless one after a filter in time."""
+    model = wc.LayeredModel(
+        [2000, 3000],
+        [700 * shear, 1700 * shear],
+        2000,
+        interfaces=[lambda x: 60 + x / 9],
+        size=(200, 150),
+        qp=9,
+        qs=9,
+        reference_frequency=2,
+    )
+    options = {"method": wc.DFDM(penalty=0), "boundaries": wc.Boundaries(*["free"] * 4), "dtype": "float64"}
+    source = wc.Force((50, 50), RICKER, (1, 0)) if shear else wc.PressureSource((50, 50), RICKER)
+    with quietly():
+        setup, solver = solver_for(model, source, **options)
+    operator, problem, dt, random = solver.operator, setup.problem, setup.schedule.dt, np.random.default_rng(0)
+    mechanisms, g, forces, found = problem.relaxation.mechanisms(dt), exponent(np.full(1, 9)), [], []
+    for _ in range(4):
+        masses = [operator.coefficients(n, 0.0)[1] for n in range(len(operator.elements))]
+        now = [[[random.normal(size=m.shape) for _ in range(operator.components)] for m in pair] for pair in masses]
+        forces.append(operator.flattened(solver.stepper, plain_operator(operator, now)) * dt**2)
+        flat = operator.flattened(solver.stepper, [part for element in now for copy in element for part in copy])
+        solver.stepper.state()[1][:] = flat
+        solver.stepper.advance(np.zeros((1, 0)))
+        found.append(flat - solver.stepper.state()[0])
+    softening = problem.modulus_factor(dt)(g) / problem.modulus_factor(0.0)(g)
+    assert_close(np.array(found), softening * mechanisms.relaxed(np.array(forces), mechanisms.feeds(g)), "float64")
 
 
 def operator_parts(solver, flat):

@@ -249,3 +249,42 @@ def test_the_step_is_stable(seed):
 @pytest.mark.parametrize("seed", [seed for seed in range(200, 224) if list(STACKS)[seed % 8] not in ("water", "air")])
 def test_the_step_is_stable_with_anisotropy(seed):
     assert step_share(seed, ["aligned", "tilted", "tilted"][seed % 3]) <= 1
+
+
+@pytest.mark.parametrize("cells", [(40, 45), (14, 15, 24)], ids=["2D", "3D"])
+@pytest.mark.parametrize(("stack", "anisotropy"), [("shore", None), ("shore", "aligned"), ("all", None), ("air", None)])
+def test_reciprocity_with_q(stack, anisotropy, cells):
+    """It holds only if the folded stencils, the welds and the free faces all feed the memory."""
+    model = rough_model(stack, cells, 3, gridded=True, anisotropy=anisotropy, lossy=True)
+    points = np.outer([0.45, 0.6], model.upper) * [*[1] * (len(cells) - 1), 0.6]
+    options = {"boundaries": box(len(cells), 3), "dtype": "float64", "record": "vz", "correct_dispersion": False}
+    with quietly():
+        forces = [wc.Force(point, wc.Ricker(30.0, 0.03), np.eye(len(cells))[-1]) for point in points]
+        plan = wc.plan(model, forces, [], 1, **options)
+        there, back = (wc.simulate(model, forces[n], [points[1 - n]], 300 * plan.dt, plan=plan) for n in (0, 1))
+    assert wc.analytic.misfit(there.traces["vz"], back.traces["vz"]) < 1e-9
+
+
+def growth_with_q(seed, steps):
+    """In a closed box, from noise, at the stable limit: the kinetic energy in the last tenth over that in the third."""
+    random, stack = np.random.default_rng(seed), list(STACKS)[seed % len(STACKS)]
+    cells, anisotropy = (12, 12, 18) if seed % 21 == 20 else (30, 30), [None, "aligned", "tilted"][seed % 3]
+    anisotropy = None if stack in ("water", "air") else anisotropy
+    model = rough_model(
+        stack, cells, seed, random.choice([0.02, 0.3, 1]), random.random() < 0.4, anisotropy, lossy=True
+    )
+    shot = model, wc.Force(model.upper - 20, RICKER, [1] * model.ndim)
+    options = {"method": wc.FD(random.choice([4, 8]).item()), "boundaries": box(len(cells), seed), "dtype": "float64"}
+    with quietly():
+        _, solver = solver_for(*shot, dt=wc.plan(*shot, [], 1, **options).dt_limit, **options)
+    operator, energies = Operator(solver), []
+    operator.start(random.normal(size=len(operator.masses)) / np.sqrt(operator.masses))
+    for _ in range(100):
+        solver.stepper.advance(np.zeros((steps // 100, 0)))
+        energies.append(operator.masses @ operator.velocities() ** 2)
+    return np.mean(energies[90:]) / np.mean(energies[20:30])
+
+
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 24))])
+def test_nothing_grows_with_q(seed):
+    assert growth_with_q(seed, 5000) < 1.01

@@ -121,32 +121,51 @@ def restart(subject, path, pair):
 
 
 def mapped(folder):
-    """Rows on rough ground and interfaces, with folds at a shore and laminates; each run also stops and goes on."""
+    """Rows on rough ground and interfaces, with folds at a shore and laminates."""
     cases = [("shore", (90, 40), False), ("all", (90, 50), False), ("sea", (90, 40), True), ("air", (90, 30), False)]
     for stack, cells, gridded in [*cases, ("shore", (32, 30, 16), False)]:
-        model = rough_model(stack, cells, 1, gridded=gridded)
-        points = model.below_ground(np.squeeze(np.linspace(0.1, 0.9, 9)[:, None] * model.upper[:-1]), 30)
-        sources = [wc.Force(point, wc.Ricker(10.0, 0.01), [1] * model.ndim) for point in points[::2]]
-        options = {"boundaries": wc.Boundaries(width=6), "dtype": "float64", "record": ["p", "vx", "uz"]}
-        dt = wc.plan(model, sources, [], 1, **options).dt
-        shot, options["snapshots"] = (model, sources, points, 40 * dt), [30.5 * dt]
+        stop_and_go_on(rough_model(stack, cells, 1, gridded=gridded), None, folder)
 
-        def stop(done, total):
-            if done > total / 3:
-                raise InterruptedError
 
-        path = Path(folder) / "state"
-        with contextlib.suppress(InterruptedError):
-            wc.simulate(*shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stop, **options)
-        split = wc.simulate(*shot, comm=WORLD, checkpoint=path, **options)
-        if WORLD.rank == 0:
-            serial = wc.simulate(*shot, **options)
-            for name in options["record"]:
-                for part in ("traces", "snapshots"):
-                    assert wc.analytic.misfit(getattr(split, part)[name], getattr(serial, part)[name]) < 1e-11
-            if stack != "air":
-                assert wc.analytic.misfit(split.peak_ground_velocity, serial.peak_ground_velocity) < 1e-11
-        WORLD.Barrier()
+def q_and_anisotropy(folder):
+    for stack, cells, anisotropy in [
+        ("shore", (90, 40), "aligned"),
+        ("sea", (90, 40), "tilted"),
+        ("shore", (32, 30, 16), "tilted"),
+    ]:
+        stop_and_go_on(rough_model(stack, cells, 1, gridded=True, anisotropy=anisotropy, lossy=True), None, folder)
+    model = wc.Model(
+        speed, 1100, 2000, shape=(130, 50), spacing=5, qp=lambda *x: speed(*x) / 100, qs=15, reference_frequency=1
+    )
+    for method in (wc.FD(), wc.Spline(), wc.DFDM()):
+        stop_and_go_on(model, method, folder)
+
+
+def stop_and_go_on(model, method, folder):
+    points = model.below_ground(np.squeeze(np.linspace(0.1, 0.9, 9)[:, None] * model.upper[:-1]), 30)
+    sources = [wc.Force(point, wc.Ricker(10.0, 0.01), [1] * model.ndim) for point in points[::2]]
+    options = {"boundaries": wc.Boundaries(width=6), "dtype": "float64", "record": ["p", "vx", "uz"], "method": method}
+    dt = wc.plan(model, sources, [], 1, **options).dt
+    shot, options["snapshots"] = (model, sources, points, 40 * dt), [30.5 * dt]
+
+    def stop(done, total):
+        if done > total / 3:
+            raise InterruptedError
+
+    path = Path(folder) / "state"
+    with contextlib.suppress(InterruptedError):
+        wc.simulate(*shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stop, **options)
+    split = wc.simulate(*shot, comm=WORLD, checkpoint=path, **options)
+    if WORLD.rank == 0:
+        serial = wc.simulate(*shot, **options)
+        for name in options["record"]:
+            for part in ("traces", "snapshots"):
+                assert wc.analytic.misfit(getattr(split, part)[name], getattr(serial, part)[name]) < (
+                    1e-8 if method else 1e-11
+                )
+        if serial.peak_ground_velocity is not None:
+            assert wc.analytic.misfit(split.peak_ground_velocity, serial.peak_ground_velocity) < 1e-11
+    WORLD.Barrier()
 
 
 def failures(folder):

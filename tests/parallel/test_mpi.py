@@ -48,6 +48,11 @@ def test_a_mapped_grid_gives_the_serial_result(ranks, tmp_path):
     assert on_ranks(ranks, "mapped", tmp_path) == ""
 
 
+@pytest.mark.slow
+def test_q_and_anisotropy_give_the_serial_result(tmp_path):
+    assert on_ranks(4, "q_and_anisotropy", tmp_path) == ""
+
+
 def test_an_error_on_one_rank_reaches_all(tmp_path):
     assert on_ranks(3, "failures", tmp_path) == ""
 

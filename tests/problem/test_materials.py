@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import wavecore as wc
+from christoffel import rotated
 from wavecore.numerics.grid import Grid
+from wavecore.support.digests import digest
 
 SHALE = wc.thomsen(3000, 1500, 2300, 0.2, 0.1)
 SQUARE = [(0, 0), (400, 0), (400, 300), (0, 300)]
@@ -52,3 +55,121 @@ def test_stiffness_reaches_points_and_cells(model):
     grid = Grid((5, 4), (25.0, 25.0), (0.0, 0.0))
     (means,) = model.cell_means(lambda material: material.stiffness[..., 0, 0], grid, grid.box, [(0.5, 0)], float)
     np.testing.assert_allclose(means, np.full((5, 4), SHALE[0, 0]))
+
+
+LOSSES = {"qp": 40, "qs": 20, "reference_frequency": 5.0}
+KINDS = {
+    "grid": lambda **given: wc.Model(3000, 1500, 2300, shape=(41, 31), spacing=10, **given),
+    "matrices": lambda **given: wc.Model.anisotropic(SHALE, 2300, shape=(41, 31), spacing=10, **given),
+    "Thomsen": lambda **given: wc.Model.from_thomsen(3000, 1500, 2300, 0.2, 0.1, shape=(41, 31), spacing=10, **given),
+    "layers": lambda **given: wc.LayeredModel(3000, 1500, 2300, size=(400, 300), **given),
+    "anisotropic layers": lambda **given: wc.LayeredModel.anisotropic([SHALE], 2300, size=(400, 300), **given),
+    "disc": lambda **given: wc.RadialModel([0, 1000], 3000, 1500, 2300, **given),
+    "blocks": lambda **given: wc.BlockModel([wc.Block(SQUARE, 3000, 1500, 2300, **given)]),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_model_takes_q(kind):
+    make = KINDS[kind]
+    assert make().at((100, 200)).qp == np.inf
+    found = make(**LOSSES).at([(100, 200)])
+    assert (found.qp, found.qs, make(**LOSSES).reference_frequency) == (40, 20, 5)
+    variants = [{}, LOSSES, *(LOSSES | {name: 0.9 * value} for name, value in LOSSES.items())]
+    assert len({digest(list(make(**given).contents())) for given in variants}) == len(variants)
+    for change, message in (
+        ({"reference_frequency": None}, "give reference_frequency"),
+        ({"reference_frequency": -1}, "must be positive"),
+        ({"qp": 0.02}, "qp is 0.02 .* Is this 1 / Q"),
+        ({"qs": 0}, "qs is 0"),
+        ({"qs": np.nan}, "qs is nan"),
+        ({"qp": 100}, "bulk Q is negative"),
+        ({"qp": None}, "bulk Q is negative"),
+    ):
+        with pytest.raises(wc.InputError, match=message):
+            make(**LOSSES | change)
+
+
+def test_q_that_would_do_nothing_is_not_passed_over():
+    with pytest.raises(wc.InputError, match="qs but no vs"):
+        wc.Model(2000, shape=(9, 9), spacing=10, **LOSSES)
+    model, source = KINDS["grid"](qp=40, reference_frequency=5), wc.Force((50, 50), wc.Ricker(5.0), (0, 1))
+    assert "qp but no qs" in wc.plan(model, source, [], 1).warnings[0]
+    with pytest.raises(wc.InputError, match="qp is so far below qs"):
+        wc.plan(
+            wc.LayeredModel(2000, 1500, 2000, size=(900, 900), qp=5, qs=500, reference_frequency=1e4), source, [], 1
+        )
+
+
+def test_q_is_cropped_resampled_and_drawn(tmp_path):
+    qs = np.where(np.indices((41, 31))[1] % 2, 10.0, np.inf)
+    model = wc.Model(3000, 1500, 2300, spacing=10, qp=2 * qs, qs=qs, reference_frequency=5)
+    assert model.crop(0, (200, 200)).at((10, 10)).qs == 10
+    coarse = model.resample(20).at((100, 100))
+    assert (coarse.qp, coarse.qs) == pytest.approx((40, 20))
+    labels = {
+        bar.get_ylabel() for axes in wc.RadialModel.prem().plot(tmp_path / "a.png").axes for bar in axes.child_axes
+    }
+    assert {"Qp", "Qs"} < labels
+
+
+def test_thomsen_in_3d():
+    vti = wc.thomsen(3000, 1500, 2300, 0.2, 0.1, gamma=0.15)
+    assert (vti[0, 0] / vti[2, 2], vti[5, 5] / vti[3, 3], vti[0, 1]) == pytest.approx(
+        (1.4, 1.3, vti[0, 0] - 2 * vti[5, 5])
+    )
+    turn = Rotation.from_euler("yz", [35, 70], degrees=True).as_matrix()
+    np.testing.assert_allclose(wc.thomsen(3000, 1500, 2300, 0.2, 0.1, 35, 0.15, 70), rotated(vti, turn), atol=1e-3)
+    in_plane = wc.thomsen(3000, 1500, 2300, 0.2, 0.1, 35, ndim=3)[np.ix_(*[[0, 2, 4]] * 2)]
+    np.testing.assert_allclose(in_plane, wc.thomsen(3000, 1500, 2300, 0.2, 0.1, 35), atol=1e-3)
+
+
+def test_parameters_and_matrices_give_one_model(tmp_path):
+    random, shape = np.random.default_rng(0), (9, 8, 7)
+    given = {name: random.uniform(0.05, 0.2, shape) for name in ("epsilon", "delta", "gamma")}
+    given |= {name: random.uniform(0, 180, shape) for name in ("tilt", "azimuth")}
+    np.save(tmp_path / "c.npy", stiffness := wc.thomsen(3000, 1500, 2300, **given))
+    for name, values in given.items():
+        np.save(tmp_path / f"{name}.npy", values)
+    files = {name: tmp_path / f"{name}.npy" for name in given}
+    lazy, whole = (
+        wc.read_model(3000, 1500, 2300, spacing=10, **files),
+        wc.Model.anisotropic(tmp_path / "c.npy", 2300, spacing=10),
+    )
+    points = lazy.grid.points()[2:, :, 1:]
+    first, second = (model.crop((20, 0, 10), 100).at(points) for model in (lazy, whole))
+    for found in (first, second):
+        np.testing.assert_allclose(found.stiffness, stiffness[2:, :, 1:], atol=1e-3)
+    np.testing.assert_allclose([first.vp, first.vs], [second.vp, second.vs], 0.01)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: wc.Model.anisotropic(SHALE, 2300, shape=(5, 5, 5), spacing=1), "ndim=3"),
+        (lambda: wc.Model.anisotropic(-np.eye(6), 2300, shape=(5, 5, 5), spacing=1), "not positive definite"),
+        (lambda: wc.Model.anisotropic(np.ones((4, 4, 4, 6, 6)), np.ones((4, 4)), spacing=1), "rho has shape"),
+        (lambda: wc.Model.from_thomsen(1500, 0, 1000, 0.1, shape=(5, 5), spacing=1), "a fluid is isotropic"),
+        (lambda: wc.Model.from_thomsen(3000, 1500, 2300, -0.4, 0.3, shape=(5, 5), spacing=1), "no solid"),
+        (lambda: wc.Model.from_thomsen(3000, 1500, 2300, 0.1, -0.5, shape=(5, 5), spacing=1), "delta is -0.5 at index"),
+        (lambda: wc.Model.from_thomsen(3000, 1500, 2300, np.nan, shape=(5, 5), spacing=1), "epsilon is nan"),
+        (lambda: wc.Model.from_thomsen(3000, 1500, 2300, 0.1, azimuth=30, shape=(5, 5), spacing=1), "x-z plane"),
+        (lambda: wc.Model.from_thomsen(3000, 1500, 2300, shape=(5, 5), spacin=1), "did you mean 'spacing'"),
+        (lambda: wc.RadialModel([0, 9], 3000, 0, vsh=1500), "only one of vs and vsh"),
+    ],
+)
+def test_impossible_anisotropy_is_refused(make, message):
+    with pytest.raises(wc.InputError, match=message):
+        make()
+
+
+def test_prem_is_the_published_table(data):
+    table, ours = wc.read_radial(data / "models/prem.nd", reference_frequency=1), wc.RadialModel.prem(anisotropy=False)
+    points = ours.position(np.linspace(1e3, 6370e3, 2000), 0)
+    for name, tolerance in {"vp": 4e-4, "vs": 4e-4, "rho": 4e-4, "qp": 0.01, "qs": 0.01}.items():
+        np.testing.assert_allclose(getattr(ours.at(points), name), getattr(table.at(points), name), tolerance)
+    # The anisotropic speeds are those whose Voigt mean is the isotropic one.
+    stiffness = wc.RadialModel.prem().flatten((3, 3, 3), 1e5).at((0, 0, 1e5)).stiffness
+    shear = (np.trace(stiffness[:3, :3]) - stiffness[:3, :3].sum() / 3 + 2 * np.trace(stiffness[3:, 3:])) / 10
+    plain = ours.at((0, 1e5))
+    assert np.sqrt(shear / plain.rho) == pytest.approx(plain.vs, rel=3e-3) and stiffness[5, 5] > 1.03 * stiffness[3, 3]

@@ -38,7 +38,7 @@ def _on_same_grid(read: Callable[[Box], Array], source: Grid, box: Box, shifts: 
         (0, 0) if size == 1 else (np.count_nonzero(index == index[0]) - 1, np.count_nonzero(index == index[-1]) - 1)
         for index, size in zip(nodes, values.shape, strict=True)
     ]
-    values = np.pad(values, np.array(repeats), mode="edge")
+    values = np.pad(values, np.array(repeats), mode="edge") if any(map(any, repeats)) else values
     means = []
     for shift in shifts:
         mean = values

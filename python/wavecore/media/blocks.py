@@ -11,7 +11,7 @@ from wavecore.media.features import Feature
 from wavecore.media.medium import Medium
 from wavecore.media.properties import PROPERTIES, QUALITIES, Material, with_defaults
 from wavecore.media.summary import Extremes, Summary
-from wavecore.media.validity import check_material, checked_reference
+from wavecore.media.validity import check_bulk_loss, check_material, checked_reference
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
@@ -205,6 +205,7 @@ class Block:
             ) from None
         material = Material(values.__getitem__, self._is_anisotropic)
         check_material(material, place)
+        check_bulk_loss(material, place)
         return material
 
 

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from wavecore.media import jumps, laminate, thomsen
 from wavecore.media.averaging import cell_means, overlaps, weighted
 from wavecore.media.gridded_strata import GriddedStrata
+from wavecore.media.holding import held
 from wavecore.media.medium import Medium, Shift
 from wavecore.media.properties import (
     ByEntries,
@@ -25,7 +26,7 @@ from wavecore.media.sea_floor import REACH
 from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
-from wavecore.media.validity import check_material
+from wavecore.media.validity import check_bulk_loss, check_material
 from wavecore.media.volume import TensorVolume, Volume, interpolated
 from wavecore.numerics.grid import Box, Grid, slabs
 from wavecore.parallel.team import Team
@@ -47,7 +48,7 @@ class GriddedMedium(Medium):
         return next((volume.slowest_axis for volume in self._volumes.values() if not volume.in_memory), 0)
 
     def _material(self, box: Box, dtype: DTypeLike | None) -> Material:
-        return self._sampled(lambda volume: volume.read(box, dtype))
+        return held((self, box, str(dtype)), lambda: self._sampled(lambda volume: volume.read(box, dtype)))
 
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         matrices = self._tensors.get("stiffness")
@@ -85,6 +86,7 @@ class GriddedMedium(Medium):
         check_material(Material(given) if is_thomsen else material, place, has_top=not box[-1].start)
         if is_thomsen:
             thomsen.check_parameters(given, place, self.ndim)
+        check_bulk_loss(material, place)
         return Summary(Extremes.of(material), tuple((face(axis, 0), face(axis, 1)) for axis in range(self.ndim)))
 
     def sample(self, points: Array) -> Material:

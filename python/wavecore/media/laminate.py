@@ -1,5 +1,6 @@
 """Fine layers as the transversely isotropic medium of Backus (1962)."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -45,21 +46,32 @@ class Laminate(NamedTuple):
 
     def tilted(self, normal: Sequence[Array] | Array, i: int, j: int, k: int, m: int) -> Array:
         """One entry of the stiffness tensor, for a unit normal on a first axis."""
+        return self.entries(normal)(i, j, k, m)
+
+    def entries(self, normal: Sequence[Array] | Array) -> Callable[[int, int, int, int], Array]:
+        """As `tilted`, for when many are wanted."""
         c11, c13, c33, c44, c66 = self
-        n = normal
-        total = (c11 + c33 - 2 * c13 - 4 * c44) * (n[i] * n[j] * n[k] * n[m])
-        for a, b, c, d in ((i, j, k, m), (k, m, i, j)):
-            if a == b:
-                total = total + (c13 - c11 + 2 * c66) * (n[c] * n[d]) + (c == d) * (c11 / 2 - c66)
-        for a, b, c, d in ((i, k, j, m), (j, m, i, k), (i, m, j, k), (j, k, i, m)):
-            if a == b:
-                total = total + (c44 - c66) * (n[c] * n[d]) + (c == d) / 2 * c66
-        return total
+        outer = functools.cache(lambda a, b: normal[a] * normal[b])
+        fourth, lam, shear = c11 + c33 - 2 * c13 - 4 * c44, c11 - 2 * c66, c44 - c66
+        terms = functools.cache(lambda a, b: ((c13 - lam) * outer(a, b), shear * outer(a, b)))
+
+        def of(i: int, j: int, k: int, m: int) -> Array:
+            total = fourth * (outer(i, j) * outer(k, m))
+            for kind, a, b, c, d in ((0, i, j, k, m), (1, i, k, j, m), (1, i, m, j, k)):
+                if a == b:
+                    total = total + terms(min(c, d), max(c, d))[kind]
+                if c == d:
+                    total = total + terms(min(a, b), max(a, b))[kind]
+                if a == b and c == d:
+                    total = total + (c66 if kind else lam)
+            return total
+
+        return of
 
     def voigt(self, normal: Array) -> Array:
         """On two last axes, in the order of `voigt_pairs`."""
-        pairs = voigt_pairs(len(normal))
-        return np.stack([np.stack([self.tilted(normal, *a, *b) for b in pairs], axis=-1) for a in pairs], axis=-2)
+        pairs, entry = voigt_pairs(len(normal)), self.entries(normal)
+        return np.stack([np.stack([entry(*a, *b) for b in pairs], axis=-1) for a in pairs], axis=-2)
 
 
 def normals(gradients: Array) -> Array:

@@ -12,13 +12,17 @@ from wavecore.media.properties import Material, Quantity, as_stated, slowest_spe
 from wavecore.media.strata import Columns, Strata, Stratum
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
-from wavecore.media.validity import check_material, checked_reference
+from wavecore.media.validity import check_bulk_loss, check_material, checked_reference
 from wavecore.numerics.grid import Box, Grid, box_shape
 from wavecore.parallel.team import Team
 from wavecore.support import checks
 from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, FieldLike
+
+
+def _in_layer(index: tuple[int, ...]) -> str:
+    return f"in layer {index[0] if index else 0}"
 
 
 class LayeredModel(Medium):
@@ -82,7 +86,8 @@ class LayeredModel(Medium):
             if values.shape not in ((), (count,)):
                 raise InputError(f"{count - 1} interfaces make {count} layers, but {name} has shape {values.shape}")
             self._values[name] = np.broadcast_to(values, count)
-        check_material(self._layers(slice(None)), lambda index: f"in layer {index[0]}")
+        check_material(self._layers(slice(None)), _in_layer)
+        check_bulk_loss(self._layers(slice(None)), _in_layer)
         self._set_elevation(elevation)
         self.summarise()
 
@@ -126,7 +131,7 @@ class LayeredModel(Medium):
             >>> model = wc.LayeredModel.anisotropic([shale, rock], [2300, 2600], interfaces=[200], size=(900, 500))
         """
         ndim = len(checks.point(size, "size"))
-        matrices = anisotropy.checked_stiffness(stiffness, lambda index: f"in layer {index[0] if index else 0}", ndim)
+        matrices = anisotropy.checked_stiffness(stiffness, _in_layer, ndim)
         matrices = matrices.reshape(-1, *matrices.shape[-2:])
         density = checks.finite_array(rho, "rho")
         if density.shape not in ((), (len(matrices),)):
@@ -146,6 +151,7 @@ class LayeredModel(Medium):
         model._values["stiffness"], model.features = matrices, model.features | {Feature.ANISOTROPY}
         if ndim == 2:
             model._values["out_of_plane_row"] = anisotropy.out_of_plane(stiffness).reshape(-1, 1, 3)
+        check_bulk_loss(model._layers(slice(None)), _in_layer)
         return model
 
     def __repr__(self) -> str:

@@ -50,6 +50,12 @@ class Material:
     def _entry(self, row: int, column: int) -> Array:
         return self.stiffness[..., row, column]
 
+    def _bulk_modulus(self) -> Array:
+        """Of a solid under pressure; in 2D, under one in the plane."""
+        stiffness = self.stiffness.astype(np.float64, copy=False)
+        solid = np.where(stiffness[..., -1:, -1:] > 0, stiffness, np.eye(stiffness.shape[-1]))
+        return 1 / np.linalg.solve(solid, np.arange(solid.shape[-1]) < self._ndim)[..., : self._ndim].sum(axis=-1)
+
     def _is_tilted(self) -> bool:
         """Whether some normal or shear strain gives another shear stress."""
         if not self.is_anisotropic:
@@ -63,13 +69,14 @@ class ByEntries(Material):
     """An anisotropic medium that gives one entry of its stiffness at the cost of one."""
 
     def __init__(self, fetch: Callable[[str], Array], entry: Callable[[int, int], Array], ndim: int) -> None:
-        super().__init__(lambda name: self._stacked() if name == "stiffness" else fetch(name), True, ndim)
+        super().__init__(fetch, True, ndim)
         self._of = functools.cache(entry)
 
     def _entry(self, row: int, column: int) -> Array:
         return self._of(min(row, column), max(row, column))
 
-    def _stacked(self) -> Array:
+    @functools.cached_property
+    def stiffness(self) -> Array:
         size = 3 * (self._ndim - 1)
         entries = np.broadcast_arrays(*(self._entry(*index) for index in np.ndindex(size, size)))
         return np.stack(entries, axis=-1).reshape(*entries[0].shape, size, size)
@@ -164,7 +171,10 @@ def modulus(mean_compliance: Array) -> Array:
 
 def least_p_loss(material: Material) -> Array:
     """That of a medium which loses nothing in bulk."""
-    return 4 / 3 * (material.vs / material.vp) ** 2 * loss(material.qs)
+    in_shear = 4 / 3 * (material.vs / material.vp) ** 2
+    if material.is_anisotropic:
+        in_shear = np.maximum(in_shear, (in_shear > 0) * (1 - material._bulk_modulus() / mean_p_modulus(material)))
+    return in_shear * loss(material.qs)
 
 
 def slowest_speed(material: Material) -> Array:

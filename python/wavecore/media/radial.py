@@ -14,7 +14,7 @@ from wavecore.media.model import Model
 from wavecore.media.properties import QUALITIES, SCALARS, Material, as_stated, loss, with_defaults
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.thomsen import TransverselyIsotropic, check_parameters
-from wavecore.media.validity import check_material, checked_reference
+from wavecore.media.validity import check_bulk_loss, check_material, checked_reference
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -99,6 +99,7 @@ class RadialModel(Medium):
                 "repeat the depth of the contact"
             )
         self.lower, self.upper = np.array([-self.radius, 0]), np.array([self.radius, 2 * self.radius])
+        check_bulk_loss(self._rows(), place)
 
     @classmethod
     def ak135(cls) -> "RadialModel":
@@ -218,6 +219,9 @@ class RadialModel(Medium):
         x, z = np.moveaxis(self.direction("r", points), -1, 0)
         return TransverselyIsotropic(fetch, lambda: _love(fetch), lambda: (x, 0 * x, z), 2)
 
+    def _rows(self) -> Material:
+        return self._material(self.profiles.__getitem__, np.zeros(2))
+
     def between(self, rows: slice, points: Array) -> Material:
         return self._material(self._at_depth(rows, self.depth_of(points)), points)
 
@@ -228,7 +232,7 @@ class RadialModel(Medium):
         return [self.depths]
 
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:
-        return Summary.everywhere(Extremes.of(self._material(self.profiles.__getitem__, np.zeros(2))), 2)
+        return Summary.everywhere(Extremes.of(self._rows()), 2)
 
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:

@@ -29,19 +29,25 @@ class TransverselyIsotropic(ByEntries):
     ) -> None:
         constants, axis, axes = functools.cache(constants), functools.cache(axis), (0, 2) if ndim == 2 else (0, 1, 2)
         rows = [(axes[a], axes[b]) for a, b in anisotropy.AXES[ndim]]
+        entries = functools.cache(lambda: constants().entries(axis()))
         moduli = functools.cache(lambda: _modulus_range(constants(), ndim))
 
         def derived(name: str) -> Array:
             if name == "out_of_plane_row":
-                row = np.broadcast_arrays(*(constants().tilted(axis(), 1, 1, *pair) for pair in rows))
+                row = np.broadcast_arrays(*(entries()(1, 1, *pair) for pair in rows))
                 return np.stack(row, axis=-1)[..., None, :]
             return np.sqrt(moduli()[name == "vs"] / fetch("rho")) if name in ("vp", "vs") else fetch(name)
 
-        super().__init__(derived, lambda i, j: constants().tilted(axis(), *rows[i], *rows[j]), ndim)
+        super().__init__(derived, lambda i, j: entries()(*rows[i], *rows[j]), ndim)
         self._constants, self._axis = constants, axis
 
+    def _bulk_modulus(self) -> Array:
+        c11, c13, c33, c44, c66 = self._constants()
+        across = c11 - c66 * (self._ndim == 3)
+        return (across * c33 - c13**2) / np.where(c44 > 0, across + c33 - 2 * c13, 1)
+
     def _is_tilted(self) -> bool:
-        (c11, c13, c33, c44, c66), (x, y, z) = self._constants(), np.broadcast_arrays(*self._axis())
+        (c11, c13, c33, c44, c66), (x, y, z) = self._constants(), self._axis()
         strength = np.abs(c11 - c33) + np.abs(c33 - c13 - 2 * c44) + np.abs(c66 - c44)
         return bool((strength * (np.abs(x * y) + np.abs(x * z) + np.abs(y * z)) > anisotropy.NEGLIGIBLE * c33).any())
 

@@ -56,12 +56,18 @@ def check_material(material: Material, place: Callable[[tuple[int, ...]], str], 
         index = first(bad)
         shear, pressure = (np.broadcast_to(values, bad.shape)[index] for values in (vs, vp))
         raise InputError(f"vs is {shear:g} and vp {pressure:g} {place(index)}; vs must stay below 0.866 vp")
-    if material.qs.min() < np.inf and (bad := loss(material.qp) < _ROUNDED * least_p_loss(material)).any():
-        index = first(bad)
-        qp, qs, least = (
-            np.broadcast_to(v, bad.shape)[index] for v in (material.qp, material.qs, least_p_loss(material))
-        )
-        raise InputError(
-            f"qp is {qp:g} and qs {qs:g} {place(index)}, so the bulk Q is negative, and compression would make energy; "
-            f"qp must be at most 0.75 (vp / vs)^2 qs, which is {1 / least:.4g} there"
-        )
+
+
+def check_bulk_loss(material: Material, place: Callable[[tuple[int, ...]], str]) -> None:
+    """Of a medium whose values have been checked."""
+    if (
+        material.qs.min() == np.inf
+        or not (bad := loss(material.qp) < _ROUNDED * (least := least_p_loss(material))).any()
+    ):
+        return
+    index = tuple(np.argwhere(bad)[0].tolist())
+    qp, qs, limit = (np.broadcast_to(values, bad.shape)[index] for values in (material.qp, material.qs, least))
+    raise InputError(
+        f"qp is {qp:g} and qs {qs:g} {place(index)}, so the bulk Q is negative, and compression would make energy; "
+        f"qp must be at most {1 / limit:.4g} there, which in an isotropic solid is 0.75 (vp / vs)^2 qs"
+    )

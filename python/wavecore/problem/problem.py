@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media.attenuation import rescaled
 from wavecore.media.features import Feature
+from wavecore.media.holding import held
 from wavecore.media.medium import Medium
 from wavecore.media.properties import Material, Quantity
 from wavecore.media.strata import Strata
@@ -137,7 +138,9 @@ class Problem:
 
     def within_step(self, material: Material, dt: float) -> Material:
         """The medium as it answers within one step. With no step it is unrelaxed, which sets the stable limit."""
-        return rescaled(material, self.modulus_factor(dt)) if self.relaxation else material
+        return (
+            held((material, dt), lambda: rescaled(material, self.modulus_factor(dt))) if self.relaxation else material
+        )
 
     def stepped(self, quantity: Quantity, dt: float) -> Quantity:
         """Of the medium `within_step`."""

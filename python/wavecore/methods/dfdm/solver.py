@@ -233,7 +233,7 @@ class DfdmSolver(Solver):
             if name == "p" and not self.operator.scalar:
                 frame.flat[where] = self._pressure(index, reference)
             else:
-                mean = sum(self._wavefield(index, copy)(reference) for copy in (0, 1)) / 2
+                mean = np.mean([self._wavefield(index, copy)(reference) for copy in (0, 1)], axis=0)
                 direction = (
                     1
                     if name == "p"

@@ -13,8 +13,9 @@ from wavecore.media.summary import Extremes
 from wavecore.media.volume import Volume
 from wavecore.methods.fd import laminates
 from wavecore.methods.fd.cells import MappedCells
+from wavecore.methods.fd.folds import Folds, Terms
 from wavecore.methods.fd.row_map import Rows
-from wavecore.methods.fd.solver import StaggeredSolver, Terms, Walls, band_spec
+from wavecore.methods.fd.solver import StaggeredSolver, Walls, band_spec
 from wavecore.methods.fd.zones import polynomial_weights, spectral_points, to_band
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import GridProblem
@@ -81,8 +82,8 @@ class MappedSolver(StaggeredSolver):
         return super()._has_tables and not self.rows.reliefs
 
     @cached_property
-    def _margin(self) -> int:
-        return len(self._taps(self.ndim - 1)[0])
+    def margin(self) -> int:
+        return len(self.taps(self.ndim - 1)[0])
 
     def _axes(self) -> list[_core.Axis]:
         layout, bottom = self.layout, self.layout.faces[-1][1]
@@ -164,9 +165,9 @@ class MappedSolver(StaggeredSolver):
                 light, first = coefficients / weights[both], 6 * n + 2 * slot
                 welds[..., first : first + 2] = light / np.maximum(light.sum(axis=-1, keepdims=True), 1e-300)
 
-    def _taps(self, axis: int) -> tuple[Array, Array]:
+    def taps(self, axis: int) -> tuple[Array, Array]:
         if axis < self.ndim - 1:
-            return super()._taps(axis)
+            return super().taps(axis)
         pairs = zip(self.column.derivatives, self.map.spacings, strict=True)
         return self._staggered_bands([to_band(matrix) * self.unit / h for matrix, h in pairs])
 
@@ -185,17 +186,17 @@ class MappedSolver(StaggeredSolver):
         to_nodes, to_halves = (np.pad(band, ((reach - len(band) // 2,) * 2, (0, 0))) for band in bands)
         return to_nodes[:-1], to_halves[1:]
 
-    def _zone_starts(self, axis: int) -> Array:
-        return self.column.starts if axis == self.ndim - 1 else super()._zone_starts(axis)
+    def zone_starts(self, axis: int) -> Array:
+        return self.column.starts if axis == self.ndim - 1 else super().zone_starts(axis)
 
     def whole_columns(self) -> Iterator[tuple[Box, tuple[slice, ...]]]:
         """As `slabs`."""
         return ((box, within(box, self.box)) for box in slabs(self.box))
 
-    def _corrections(self) -> Iterator[Terms]:
+    def _corrections(self, folds: Folds) -> Iterator[Terms]:
         if laminates.count(self.problem, self.rows):
             yield from laminates.corrections(self)
-        yield from super()._corrections()
+        yield from super()._corrections(folds)
 
     def volumes_at(self, field: int, points: Sequence[Array]) -> Array | float:
         grid, shift = self.layout.grid, self.cells.shift(*self.directions(field))

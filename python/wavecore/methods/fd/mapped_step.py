@@ -23,8 +23,9 @@ from wavecore.support.types import Array
 
 _ITERATIONS, _LEADERS = 16, 32
 _SLOPES = np.tan(np.linspace(0, 1.57, 40))
-# These are set by measurement on random rough models, and the tests repeat it. Near a closure shear adds a share, and
-# a slope this times its square. A slope's term feels lighter cells beyond a ratio of densities.
+# These are set by measurement on random rough models, and the tests repeat it. Near a closure shear adds a share, as
+# does the closure of a side wall, and a slope this times its square. A slope's term feels lighter cells beyond a ratio
+# of densities.
 _FOR_SHEAR, _FOR_SLOPE, _HARMLESS = 0.05, 0.9, 1.5
 
 
@@ -105,7 +106,8 @@ def _slab_bounds(cells: MappedCells, box: Box, held: list[int]) -> Bounds:
         sizes = nodes[..., own] * nodes[..., other] * column.weights[0][own] * column.weights[0][other]
         across[..., own] += modulus[..., own] / rho[..., other] / sizes
     factor = np.maximum(np.interp(slopes, _SLOPES**2, _slope_factors(order)), 1 + _FOR_SLOPE * slopes)
-    factor *= 1 + _FOR_SHEAR * cells.problem.elastic
+    has_side_wall = any(kinds != ("absorbing", "absorbing") for kinds in cells.problem.faces[:-1])
+    factor *= 1 + _FOR_SHEAR * (cells.problem.elastic or (has_side_wall and bool(cells.rows.reliefs)))
     stiff = factor * modulus / nodes * ~np.isin(np.arange(column.size), held)
     light = 1 / (cells.density_between(len(box) - 1, box, np.float32) * halves)
     stiff, light, shift, w, squared_speed = (

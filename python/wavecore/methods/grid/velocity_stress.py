@@ -90,12 +90,13 @@ class VelocityStressSolver(GridSolver):
 
     def fill_exponents(self, place: tuple[slice, ...], mean: Callable[[Quantity], Array]) -> None:
         """On the nodes, once they have their moduli."""
-        self.coefficient("exponent p")[place] = attenuation.exponents(mean)
+        self.coefficient("exponent p")[place] = p = attenuation.exponents(mean)
         if not self.problem.elastic:
             return
-        self.coefficient("exponent s")[place] = attenuation.exponents(mean, (0, self.ndim - 1))
+        lam, mu = (self.coefficient(name)[place] for name in ("lambda", "mu"))
+        # A fluid's memory then follows its pressure alone, whatever a weld or a free surface does to that.
+        self.coefficient("exponent s")[place] = np.where(mu > 0, attenuation.exponents(mean, (0, self.ndim - 1)), p)
         if not self.problem.anisotropic:
-            lam, mu = (self.coefficient(name)[place] for name in ("lambda", "mu"))
             self.coefficient("bulk weight x")[place] = (lam + 2 * mu) / (self.ndim * lam + 2 * mu)
 
     def parity(self, field: int, axis: int, side: int) -> int:

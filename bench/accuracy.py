@@ -56,6 +56,13 @@ def third_party() -> None:
         ("lamb_2d_tilted", "`Curvilinear()`, 1.25 m", lambda: references.lamb(data, wc.Curvilinear(), 1.25, 10.0)),
         ("fluid_solid_2d_flat", "`FD()`, 2 m", lambda: references.fluid_solid(data, wc.FD(), 2.0)),
         ("fluid_solid_2d_flat", "`DFDM()`", lambda: references.fluid_solid(data, wc.DFDM(), None)),
+        ("fullspace_2d_viscoelastic_force", "`FD()`", lambda: references.viscoelastic_force(data, wc.FD())),
+        (
+            "fullspace_2d_viscoelastic_force",
+            "`FD`, with their 3 mechanisms and band",
+            lambda: references.viscoelastic_force(data, wc.FD(mechanisms=3, attenuation_band=(1.8, 180))),
+        ),
+        ("anisotropic_layer_2d", "`FD()`", lambda: references.zinc_layer(data, wc.FD())),
         ("anisotropic_layer_2d", "`DFDM()`", lambda: references.zinc_layer(data, wc.DFDM())),
     ]
     publish(

@@ -151,7 +151,8 @@ def test_small_odd_problems_run_or_are_refused(subject, shape, data):
             "staggered anisotropic",
         ),
         (
-            'type = "layered"\nstiffness = { vp = [3000], vs = 1500, delta = -0.1 }\nsize = [90, 90, 90]\nqp = 40\nqs = 20',
+            'type = "layered"\nstiffness = { vp = [3000], vs = 1500, delta = -0.1 }\nsize = [90, 90, 90]\n'
+            "qp = 40\nqs = 20",
             "staggered anisotropic",
         ),
     ],

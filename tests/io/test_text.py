@@ -32,7 +32,7 @@ def receivers(path, **options):
 
 def layers(path):
     model = wc.read_layers(path, size=(100, 2000))
-    return [values.tolist() for values in (*model._values.values(), model._depths(np.zeros(1)))]
+    return [values.tolist() for values in (*map(model._values.get, ("vp", "vs", "rho")), model._depths(np.zeros(1)))]
 
 
 def radial(path):
@@ -264,9 +264,10 @@ def test_q_in_a_layer_table_is_read_on_request(tmp_path):
 
 
 def test_q_in_an_earth_model_is_read_on_request(tmp_path, data):
-    for name in ("prem.nd", "ak135f_no_mud.nd"):
-        assert wc.read_radial(data / "models" / name).at((0, 1e4)).qs == np.inf
-        assert wc.read_radial(data / "models" / name, reference_frequency=1).at((0, 1e4)).qs == pytest.approx(600, 1e-3)
+    assert wc.read_radial(data / "models/prem.nd").at((0, 1e4)).qs == np.inf
+    with pytest.warns(wc.WavecoreWarning, match="from line 1, Qp is up to .* it is lowered"):
+        crust = wc.read_radial(data / "models/ak135f_no_mud.nd", reference_frequency=1).at((0, 1e4))
+    assert (crust.qp, crust.qs) == pytest.approx((1264.5, 600), 1e-3)
     with pytest.raises(wc.InputError, match="columns 5 and 6"):
         wc.read_radial(data / "models/ak135.tvel", reference_frequency=1)
     (path := tmp_path / "moon.nd").write_text("0 6 3 3 57823 300\n1737 6 3 3 57823 300")

@@ -413,13 +413,13 @@ def test_thomsen_parameters():
     stiffness[3, 1, 0, 1] = stiffness[3, 1, 1, 0] = 3e10
     with pytest.raises(wc.InputError, match=r"not positive definite at index \[3, 1\]"):
         wc.Model.anisotropic(stiffness, 2000, spacing=10)
-    with pytest.raises(wc.InputError, match=r"FD does not support anisotropy; use DFDM\(\)"):
+    with pytest.raises(wc.InputError, match=r"Spline does not support anisotropy; use FD\(\) or DFDM\(\)"):
         wc.plan(
             wc.Model.anisotropic(c, 2000, shape=(9, 9), spacing=10),
             wc.Force((9, 9), RICKER, (1, 0)),
             [],
             1,
-            method=wc.FD(),
+            method=wc.Spline(),
         )
 
 

@@ -165,7 +165,8 @@ def test_impossible_anisotropy_is_refused(make, message):
 
 def test_prem_is_the_published_table(data):
     table, ours = wc.read_radial(data / "models/prem.nd", reference_frequency=1), wc.RadialModel.prem(anisotropy=False)
-    points = ours.position(np.linspace(1e3, 6370e3, 2000), 0)
+    # The table has no row on the jump in Q at 80 km.
+    points = ours.position(np.r_[1e3:60e3:2e3, 81e3:6370e3:3e3], 0)
     for name, tolerance in {"vp": 4e-4, "vs": 4e-4, "rho": 4e-4, "qp": 0.01, "qs": 0.01}.items():
         np.testing.assert_allclose(getattr(ours.at(points), name), getattr(table.at(points), name), tolerance)
     # The anisotropic speeds are those whose Voigt mean is the isotropic one.

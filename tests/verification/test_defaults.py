@@ -248,8 +248,8 @@ def test_refusals_name_a_route():
     body = wc.LayeredModel.anisotropic(
         [stiffness] * 3, 2200, interfaces=walls, size=(300, 200), elevation=lambda x: x / 9
     )
-    with pytest.raises(wc.InputError, match=r"as a BlockModel$"):
-        wc.plan(body, force, [], 0.1)
-    shale = wc.Model.anisotropic(stiffness, 2200, shape=(30, 20), spacing=10)
+    with pytest.raises(wc.InputError, match=r"as a BlockModel, or use FD"):
+        wc.plan(body, force, [], 0.1, method=wc.DFDM())
+    disc = wc.RadialModel([0, 300], 3000, 1700, 2200)
     with pytest.raises(wc.InputError, match=r"DFDM\(\) would, but for initial fields"):
-        wc.plan(shale, force, [], 0.1, initial={"vx": 1.0})
+        wc.plan(disc, force, [], 0.1, initial={"vx": 1.0})

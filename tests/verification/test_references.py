@@ -68,9 +68,14 @@ def test_loh3_at_long_periods(data):
     assert max(ours) < 0.06
 
 
-@pytest.mark.parametrize("method", [wc.FD(), wc.Spline(), wc.DFDM()], ids=lambda method: type(method).__name__)
-def test_viscoelastic_force(data, method):
-    assert references.viscoelastic_force(data, method) < 0.02
+@pytest.mark.parametrize("method", [wc.FD, wc.Spline, wc.DFDM])
+def test_viscoelastic_force_with_their_number_and_band(data, method):
+    assert references.viscoelastic_force(data, method(mechanisms=3, attenuation_band=(1.8, 180))) < 0.02
+
+
+@pytest.mark.xfail(strict=True, reason="their Q is not constant: the exact constant-Q traces are 2.4% from theirs too")
+def test_viscoelastic_force_at_the_defaults(data):
+    assert references.viscoelastic_force(data, wc.FD()) < 0.02
 
 
 def test_zinc_layer(data):

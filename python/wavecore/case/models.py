@@ -16,7 +16,7 @@ from wavecore.media.medium import Medium
 from wavecore.media.model import Model
 from wavecore.media.radial import RadialModel
 from wavecore.media.thomsen import thomsen
-from wavecore.media.volume import as_data
+from wavecore.media.volume import as_data, data_shape
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 
@@ -62,6 +62,14 @@ def _thomsen_table(table: Table) -> Table | None:
     return inner
 
 
+def _is_3d(table: Table, parameters: Table) -> bool:
+    with table.located():
+        if "shape" in table.values:
+            return np.size(table.values["shape"]) == 3
+        given = _volumes(table) | _volumes(parameters)
+        return any(len(data_shape(as_data(open_grid(value, None, key), key))) == 3 for key, value in given.items())
+
+
 def _stiffness(table: Table, ndim: int = 2) -> dict[str, Any]:
     if not (inner := _thomsen_table(table)):
         return _arrays(table, "stiffness", "rho")
@@ -75,7 +83,7 @@ def _gridded(table: Table) -> Medium:
     surfaces = _ground(table) | _ground(table, "sea_floor")
     if "stiffness" not in table.values:
         model = rest.call(read_model, **_volumes(table), **surfaces)
-    elif parameters := _thomsen_table(table):
+    elif (parameters := _thomsen_table(table)) and _is_3d(table, parameters):
         with table.located():
             checks.known_keys(rest.values, checks.parameters(Model.anisotropic), "the table")
         with parameters.located():
@@ -83,7 +91,7 @@ def _gridded(table: Table) -> Medium:
         given = {"epsilon": 0.0, **_volumes(table), **_volumes(parameters)}
         model = rest.without("stiffness").call(read_model, **given, **surfaces)
     else:
-        model = rest.call(Model.anisotropic, **_arrays(table, "stiffness", "rho", "qp", "qs"), **surfaces)
+        model = rest.call(Model.anisotropic, **_stiffness(table), **_arrays(table, "qp", "qs"), **surfaces)
     if "crop" in table.values:
         model = table.table("crop").call(model.crop)
     with table.located():

@@ -11,7 +11,7 @@ from wavecore.media.layered import LayeredModel
 from wavecore.media.properties import QUALITIES, SCALARS
 from wavecore.media.radial import RadialModel
 from wavecore.support import checks
-from wavecore.support.errors import InputError
+from wavecore.support.errors import InputError, warn
 from wavecore.support.types import Array, FieldLike, PathLike
 
 _COLUMNS = {
@@ -19,6 +19,7 @@ _COLUMNS = {
     "thickness": (("thickness", "thick", "h", "dz"), "length"),
     **{name: ((name, *row.aliases), row.dimension) for name, row in SCALARS.items()},
 }
+_NEARLY = 1.25  # published tables have a Qp that was worked out for other speeds
 _OF_Q = {"q": (("q",), "ratio")}
 
 
@@ -157,4 +158,11 @@ def _qualities(table: text.TextTable, vp: Array, vs: Array, is_bulk: bool) -> tu
     first, qs = (np.where(values == 0, np.inf, values) for values in map(table.numbers, (4, 5)))
     with np.errstate(divide="ignore", invalid="ignore"):
         in_shear = 4 / 3 * (vs / vp) ** 2
-        return 1 / (in_shear / qs + (1 - in_shear) / first) if is_bulk else first, qs
+        qp, limit = 1 / (in_shear / qs + (1 - in_shear) / first) if is_bulk else first, qs / in_shear
+        is_over = (qp > 1.01 * limit) & (qp < _NEARLY * limit)
+    if is_over.any():
+        warn(
+            f"{table.path}: on {is_over.sum()} lines, from line {table.lines[is_over.argmax()]}, Qp is up to "
+            f"{(qp[is_over] / limit[is_over]).max() - 1:.0%} too high for a positive bulk Q; it is lowered"
+        )
+    return np.where(is_over, limit, qp), qs

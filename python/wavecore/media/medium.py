@@ -69,7 +69,8 @@ class Medium(ABC):
         rows = places.reshape(-1, self.ndim)
         self.check_inside(rows, lambda index: f"point {index}")
         found = self.sample(rows)
-        arrays = {name: getattr(found, name) for name in [*SCALARS, *["stiffness"] * found.is_anisotropic]}
+        tensors = ["stiffness", "out_of_plane_row"][: 4 - self.ndim] * found.is_anisotropic
+        arrays = {name: getattr(found, name) for name in [*SCALARS, *tensors]}
         values = {name: array.reshape(places.shape[:-1] + array.shape[1:])[()] for name, array in arrays.items()}
         return Material(values.__getitem__, found.is_anisotropic, self.ndim)
 

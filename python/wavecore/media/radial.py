@@ -71,7 +71,7 @@ class RadialModel(Medium):
             or not self.depths[-1]
         ):
             raise InputError("depths must run from 0 down to the centre, in metres, and never decrease")
-        self.profiles = {}
+        self._profiles = {}
         given, self.defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
         self.reference_frequency = checked_reference(reference_frequency, self.defaulted)
         if not (vph is None and vsh is None and eta is None):
@@ -82,17 +82,17 @@ class RadialModel(Medium):
             values = checks.real_array(value, name).astype(np.float64)
             if values.shape not in ((), self.depths.shape):
                 raise InputError(f"there are {len(self.depths)} depths, but {name} has shape {values.shape}")
-            self.profiles[name] = np.broadcast_to(values, self.depths.shape)
+            self._profiles[name] = np.broadcast_to(values, self.depths.shape)
 
         def place(index: tuple[int, ...]) -> str:
             return f"at depth {self.depths[index]:.10g} m"
 
-        check_material(Material(self.profiles.__getitem__), place)
+        check_material(Material(self._profiles.__getitem__), place)
         if Feature.ANISOTROPY in self.features:
-            if len(bad := np.flatnonzero((self.profiles["vs"] == 0) != (self.profiles["vsh"] == 0))):
+            if len(bad := np.flatnonzero((self._profiles["vs"] == 0) != (self._profiles["vsh"] == 0))):
                 raise InputError(f"only one of vs and vsh is zero {place((bad[0],))}")
-            check_parameters(_as_thomsen(self.profiles.__getitem__).__getitem__, place, 3)
-        fluid = self.profiles["vs"] == 0
+            check_parameters(_as_thomsen(self._profiles.__getitem__).__getitem__, place, 3)
+        fluid = self._profiles["vs"] == 0
         if len(gradual := np.flatnonzero((fluid[1:] != fluid[:-1]) & (np.diff(self.depths) > 0))):
             raise InputError(
                 f"fluid turns into solid gradually below depth {self.depths[gradual[0]]:.10g} m; "
@@ -130,6 +130,11 @@ class RadialModel(Medium):
             80.0
         """
         return cls(**prem.columns(checks.flag(attenuation, "attenuation"), checks.flag(anisotropy, "anisotropy")))
+
+    @property
+    def profiles(self) -> dict[str, Array]:
+        """Each property that it has, by depth."""
+        return as_stated(self._profiles, self.defaulted)
 
     @property
     def radius(self) -> float:
@@ -207,9 +212,9 @@ class RadialModel(Medium):
     def _at_depth(self, rows: slice, depth: Array) -> Callable[[str], Array]:
         def fetch(name: str) -> Array:
             if name not in QUALITIES:
-                return np.interp(depth, self.depths[rows], self.profiles[name][rows])
+                return np.interp(depth, self.depths[rows], self._profiles[name][rows])
             with np.errstate(divide="ignore"):
-                return 1 / np.interp(depth, self.depths[rows], loss(self.profiles[name][rows]))
+                return 1 / np.interp(depth, self.depths[rows], loss(self._profiles[name][rows]))
 
         return fetch
 
@@ -220,7 +225,7 @@ class RadialModel(Medium):
         return TransverselyIsotropic(fetch, lambda: _love(fetch), lambda: (x, 0 * x, z), 2)
 
     def _rows(self) -> Material:
-        return self._material(self.profiles.__getitem__, np.zeros(2))
+        return self._material(self._profiles.__getitem__, np.zeros(2))
 
     def between(self, rows: slice, points: Array) -> Material:
         return self._material(self._at_depth(rows, self.depth_of(points)), points)
@@ -236,7 +241,7 @@ class RadialModel(Medium):
 
     def contents(self, part: int = 0, parts: int = 1) -> Iterator[object]:
         if part == 0:
-            yield self.depths, as_stated(self.profiles, self.defaulted)
+            yield self.depths, self.profiles
         if part == 0 and self.reference_frequency:
             yield "reference frequency", self.reference_frequency
 

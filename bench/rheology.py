@@ -1,4 +1,4 @@
-"""What Q and anisotropy cost, and how accurate they are: the tables of docs/attenuation.md and docs/anisotropy.md."""
+"""What Q and anisotropy cost, and how accurate they are."""
 
 import dataclasses
 import functools

@@ -173,3 +173,8 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, lamina
     stepper.advance(np.zeros((4, 0)))
     found = [solver.squeezed(stepper.field(n)) for n in range(len(fields))]
     assert_close(np.array(found), np.array(fields), solver.problem.dtype)
+
+
+def in_both_precisions(cases):
+    """Each case with one of them, in turn. For cases that share their compiled code."""
+    return [(*case, ("float32", "float64")[n % 2]) for n, case in enumerate(cases)]

@@ -1,6 +1,6 @@
 """What all pictures share. It lies below the media, so that a model can draw itself."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
@@ -18,6 +18,7 @@ from wavecore.support.types import Array, PathLike
 
 class Style(TypedDict, total=False):
     cmap: str | Colormap
+    norm: str | None
     vmin: float
     vmax: float
 
@@ -92,16 +93,22 @@ def colour_bar(axes: Axes, image: ScalarMappable, label: str) -> None:
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
 
 
-def plot_properties(grid: Grid, properties: Mapping[str, Array], path: PathLike | None) -> Figure:
+def plot_properties(
+    grid: Grid, properties: Mapping[str, Array], path: PathLike | None, logarithmic: Collection[str]
+) -> Figure:
     """The first of some labelled sections, and each other that is not uniform."""
     first = next(iter(properties))
     shown = {
         name: values for name, values in properties.items() if name == first or np.nanmax(values) > np.nanmin(values)
     }
     tall = tallness(grid)
-    rows, columns = (len(shown), 1) if tall < 0.7 else (1, len(shown))
+    columns = 1 if tall < 0.7 else min(len(shown), 3)
+    rows = -(-len(shown) // columns)
     width = 8 if columns == 1 else 5.5
     figure = new_figure(path, width * columns, rows * (0.8 + (width - 2) * tall))
-    for axes, (name, values) in zip(figure.subplots(rows, columns, squeeze=False).flat, shown.items(), strict=True):
-        colour_bar(axes, draw_section(axes, grid, values, cmap="viridis"), name)
+    for place, (name, values) in enumerate(shown.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        colour_bar(
+            axes, draw_section(axes, grid, values, cmap="viridis", norm="log" if name in logarithmic else None), name
+        )
     return finish(figure, path)

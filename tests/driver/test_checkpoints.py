@@ -183,6 +183,7 @@ def test_sigterm_writes_a_checkpoint_and_the_same_command_resumes(tmp_path, rank
     assert_resumes(tmp_path, ranks)
 
 
+@pytest.mark.slow
 def test_a_kill_during_a_write_leaves_the_last_checkpoint(tmp_path):
     (tmp_path / "case.toml").write_text(CASE.format(every=0))
     (tmp_path / "case.h5").write_text("an older result")

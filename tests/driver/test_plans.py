@@ -42,9 +42,10 @@ def test_another_medium_and_shot_under_a_plan_are_exact(subject, assert_within_t
     assert_within_tolerance(worst_misfit(result, subject.exact(source, RECEIVERS, result.times)))
 
 
-@subjects("2D")
-@pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("regridded", [False, pytest.param(True, marks=pytest.mark.slow)])
+@subjects("2D", slow="dfdm")
+@pytest.mark.parametrize(
+    ("dtype", "regridded"), [("float32", False), pytest.param("float64", True, marks=pytest.mark.slow)]
+)
 def test_a_node_out_of_reach_changes_no_bit(subject, dtype, regridded):
     # Splines and elements pass something far on at every step, so they need more room than differences.
     size = (2500 if subject.name.startswith(("fd", "curv")) else 9000, 200)
@@ -137,7 +138,7 @@ def test_a_grid_takes_any_kind_of_model_and_a_survey_takes_a_plan(tmp_path):
     assert worst_misfit(wc.load(path), wc.simulate(layered(155), BANG, RECEIVERS, 0.3, plan=plan).traces) < 1e-6
 
 
-@subjects("2D", slow="curvilinear dfdm-elastic")
+@subjects("2D", slow="curvilinear dfdm")
 def test_many_sources_at_once_are_the_sum_of_each_alone(subject):
     times, model = np.arange(200) * 0.002, subject.model((400, 300))
     wavelets = [wc.Wavelet(wc.Ricker(9.0, delay)(times), 0.002) for delay in (0.16, 0.2)] + [RICKER, wc.Ricker(7.0)]

@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
 
 import wavecore as wc
-from plain import FACES, assert_close, random_model
+from plain import FACES, assert_close, in_both_precisions, random_model
 from support import NO_FORECASTS, RICKER, late_share, quietly, solver_for, stacked, worst_misfit
 from wavecore.analytic import misfit
 from wavecore.media.laminate import voigt_pairs
@@ -121,10 +121,11 @@ def rough_solver(shape, boundaries, **options):
     )
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize(
-    ("shape", "boundaries"),
-    [*(((37, 45), faces) for faces in FACES), ((7, 6, 27), wc.Boundaries(width=3)), ((9, 15, 14), FACES[2])],
+    ("shape", "boundaries", "dtype"),
+    in_both_precisions(
+        [*(((37, 45), faces) for faces in FACES), ((7, 6, 27), wc.Boundaries(width=3)), ((9, 15, 14), FACES[2])]
+    ),
 )
 def test_kernel(isa, threads, shape, boundaries, dtype):
     threads(3)

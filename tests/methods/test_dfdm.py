@@ -174,8 +174,7 @@ def test_kernel(isa, threads, degree, spans, shear, basis, dtype):
         assert np.abs(part - exact).max() < (1e-4 if dtype == "float32" else 1e-12) * np.abs(exact).max()
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
-@pytest.mark.parametrize("basis", ["cholesky", "position"])
+@pytest.mark.parametrize(("basis", "dtype"), [("cholesky", "float32"), ("position", "float64")])
 def test_kernel_with_supergrid_layers(isa, basis, dtype):
     model = wc.LayeredModel([2000, 3000], [700, 1700], 2000, interfaces=[60], size=(200, 150))
     options = {"method": wc.DFDM(basis=basis, penalty=0), "boundaries": wc.Boundaries("free", width=7), "dtype": dtype}

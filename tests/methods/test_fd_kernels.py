@@ -13,6 +13,7 @@ from plain import (
     along,
     assert_close,
     compare_velocity_stress,
+    in_both_precisions,
     random_model,
     toeplitz,
 )
@@ -114,9 +115,8 @@ def plain_derivatives(solver, axis):
     return -q.T / nodes, q / halves
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize("boundaries", FACES_BY_ABSORBER)
+@pytest.mark.parametrize(("boundaries", "dtype"), in_both_precisions(zip(FACES_BY_ABSORBER)))
 @pytest.mark.parametrize(
     ("shape", "order"),
     [

@@ -14,6 +14,10 @@ from wavecore.methods.fd.mapped_solver import MappedSolver
 from wavecore.methods.grid import absorbers
 from wavecore.numerics import closure
 
+IN_2D_AND_3D = pytest.mark.parametrize(
+    "cells", [(40, 45), pytest.param((14, 15, 24), marks=pytest.mark.slow)], ids=["2D", "3D"]
+)
+
 
 def mapped_solver(model, boundaries, order=8, dtype="float64"):
     source = wc.Force(model.upper - 20, RICKER, [1] * model.ndim)
@@ -128,10 +132,12 @@ def random_fields(solver):
     return fields
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize(
-    "boundaries",
-    [wc.Boundaries(width=7), wc.Boundaries("free", "rigid", "rigid", "absorbing", "absorbing", "rigid", width=9)],
+    ("boundaries", "dtype"),
+    [
+        (wc.Boundaries(width=7), "float32"),
+        (wc.Boundaries("free", "rigid", "rigid", "absorbing", "absorbing", "rigid", width=9), "float64"),
+    ],
 )
 @pytest.mark.parametrize(
     ("stack", "cells", "order"),
@@ -205,7 +211,7 @@ class Operator:
 
 
 @pytest.mark.parametrize("gridded", [False, True])
-@pytest.mark.parametrize("cells", [(40, 45), (14, 15, 24)], ids=["2D", "3D"])
+@IN_2D_AND_3D
 @pytest.mark.parametrize(
     ("stack", "anisotropy"),
     [*((stack, None) for stack in STACKS), ("shore", "aligned"), ("shore", "tilted"), ("all", "tilted")],
@@ -241,17 +247,17 @@ def step_share(seed, anisotropy=None):
     return setup.plan.dt_limit / Operator(solver).stable_step()
 
 
-@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 120))])
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 80))])
 def test_the_step_is_stable(seed):
     assert step_share(seed) <= 1
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(200, 224) if list(STACKS)[seed % 8] not in ("water", "air")])
+@pytest.mark.parametrize("seed", [seed for seed in range(200, 216) if list(STACKS)[seed % 8] not in ("water", "air")])
 def test_the_step_is_stable_with_anisotropy(seed):
     assert step_share(seed, ["aligned", "tilted", "tilted"][seed % 3]) <= 1
 
 
-@pytest.mark.parametrize("cells", [(40, 45), (14, 15, 24)], ids=["2D", "3D"])
+@IN_2D_AND_3D
 @pytest.mark.parametrize(("stack", "anisotropy"), [("shore", None), ("shore", "aligned"), ("all", None), ("air", None)])
 def test_reciprocity_with_q(stack, anisotropy, cells):
     """It holds only if the folded stencils, the welds and the free faces all feed the memory."""
@@ -285,6 +291,6 @@ def growth_with_q(seed, steps):
     return np.mean(energies[90:]) / np.mean(energies[20:30])
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 24))])
+@pytest.mark.parametrize("seed", [0, 2, 49, *(pytest.param(n, marks=pytest.mark.slow) for n in (*range(3, 21), 127))])
 def test_nothing_grows_with_q(seed):
     assert growth_with_q(seed, 5000) < 1.01

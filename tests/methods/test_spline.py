@@ -1,5 +1,4 @@
 import functools
-import itertools
 
 import numpy as np
 import pytest
@@ -93,10 +92,10 @@ def dense_derivative(size, ends):
 
 
 def kernel_cases():
-    """In 3D each set of faces takes one precision and one shape, which vary with it."""
+    """Precisions take turns, and so in 3D do the shapes."""
     faces = list(zip(FACES_BY_ABSORBER, ["strang", "strang", "euler", *["strang"] * 3], strict=True))
     for n, (boundaries, integrator) in enumerate(faces):
-        for shape, dtype in itertools.product([(101, 45), (9, 18)], ["float32", "float64"]):
+        for shape, dtype in zip([(101, 45), (9, 18)], ["float32", "float64"][:: (-1) ** n], strict=True):
             yield shape, boundaries, integrator, dtype
         yield [(61, 13, 15), (10, 55, 34)][n // 3 ^ n % 3 // 2], boundaries, integrator, ["float32", "float64"][n % 2]
 
@@ -104,12 +103,12 @@ def kernel_cases():
 @pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize(("shape", "boundaries", "integrator", "dtype"), list(kernel_cases()))
 def test_kernel(isa, threads, shape, boundaries, integrator, elastic, dtype):
-    """Half of the cases have Q."""
+    """A third of the cases have Q."""
     threads(3)
     kappa = 2.0 if boundaries.absorber == "pml" else 1.0
     method = wc.Spline(neighbours=28 if dtype == "float64" else None, integrator=integrator, kappa=kappa)
     source = wc.Force([50] * len(shape), RICKER, [1] * len(shape))
-    model = random_model(shape, elastic, True, lossy=(dtype == "float64") == (shape[0] < 20))
+    model = random_model(shape, elastic, True, lossy=boundaries.width == 17)
     if elastic and len(shape) == 3:
         # Laminates are slow to set up, so most of the solid is made too smooth for them.
         vs, rho = (model._volumes[name].data for name in ("vs", "rho"))

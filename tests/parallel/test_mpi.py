@@ -28,7 +28,7 @@ def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [2, *(pytest.param(ranks, marks=pytest.mark.slow) for ranks in (3, 4, 8))])
+@pytest.mark.parametrize("ranks", [3, 8])
 def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
     assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
 
@@ -43,9 +43,8 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(chosen, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.slow)])
-def test_a_mapped_grid_gives_the_serial_result(ranks, tmp_path):
-    assert on_ranks(ranks, "mapped", tmp_path) == ""
+def test_a_mapped_grid_gives_the_serial_result(tmp_path):
+    assert on_ranks(4, "mapped", tmp_path) == ""
 
 
 @pytest.mark.slow

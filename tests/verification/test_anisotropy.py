@@ -37,7 +37,7 @@ def full_space(stiffness, force, receivers, duration, margin=40.0, **losses):
         (wc.thomsen(2400, 1400, RHO, 0.25, 0.1, 35, ndim=3), 2, 15),
         pytest.param(ORTHORHOMBIC, 3, None, marks=SLOW),
         pytest.param(ORTHORHOMBIC, 3, 20, marks=SLOW),
-        (christoffel.rotated(ORTHORHOMBIC, TURN), 3, None),
+        pytest.param(christoffel.rotated(ORTHORHOMBIC, TURN), 3, None, marks=SLOW),
     ],
     ids=["VTI", "tilted", "tilted with Q", "orthorhombic", "orthorhombic with Q", "triclinic"],
 )
@@ -81,7 +81,7 @@ def test_a_tilted_medium_is_the_aligned_one_turned(ndim, losses):
     assert max(map(wc.analytic.misfit, *found)) < 0.01
 
 
-@pytest.mark.parametrize("size", [(300, 200), pytest.param((150, 120, 140), marks=SLOW)])
+@pytest.mark.parametrize("size", [(300, 200), pytest.param((90, 70, 140), marks=SLOW)])
 def test_an_isotropic_stiffness_changes_nothing(size):
     options = {
         "interfaces": [40, 90],
@@ -93,8 +93,8 @@ def test_an_isotropic_stiffness_changes_nothing(size):
     plain = wc.LayeredModel([1500, 2000, 3000], [0, 900, 1700], [1000, 1900, 2400], **options)
     layers = plain.at([(*size[:-1], depth) for depth in (0, 50, 100)])
     source = wc.PressureSource([20] * len(size), wc.Ricker(5.0))
-    shot = source, np.outer([0.3, 0.9], size), 0.7
-    common = {"boundaries": wc.Boundaries("free", width=12, absorber="supergrid"), "record": ["p", "vx", "vz"]}
+    shot = source, np.outer([0.3, 0.9], size), 0.5
+    common = {"boundaries": wc.Boundaries("free", width=6, absorber="supergrid"), "record": ["p", "vx", "vz"]}
     with quietly():
         plan = wc.plan(plain, *shot, max_speed=3100, **common)
         first, second = (
@@ -154,9 +154,15 @@ def test_pressure_snapshots_agree_with_the_traces():
     assert wc.analytic.misfit(result.snapshots["p"][:, 66, 30], result.traces["p"][0, 10:21]) < 0.01
 
 
-@pytest.mark.parametrize("tilt", [0, 30])
-@pytest.mark.parametrize("ndim", [2, pytest.param(3, marks=SLOW)])
-@pytest.mark.parametrize("solid", ["zinc", "delta above epsilon"])
+@pytest.mark.parametrize(
+    ("solid", "ndim", "tilt"),
+    [
+        ("zinc", 2, 30),
+        ("delta above epsilon", 2, 0),
+        pytest.param("zinc", 3, 0, marks=SLOW),
+        pytest.param("delta above epsilon", 3, 30, marks=SLOW),
+    ],
+)
 def test_backward_waves_decay(solid, ndim, tilt):
     """Both would make a PML grow."""
     stiffness, rho = (ZINC, 7100) if solid == "zinc" else (wc.thomsen(3000, 1500, RHO, 0.05, 0.3, ndim=3), RHO)

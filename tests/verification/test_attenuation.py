@@ -16,8 +16,10 @@ SLOW = pytest.mark.slow
 def uniform_cases():
     for name, ndim, elastic, quality in np.ndindex(3, 2, 2, 4):
         name, ndim, quality = list(METHODS)[name], 2 + ndim, (10, 30, 200, 5)[quality]
-        if ndim == 2 or (name != "DFDM" and quality > 5):
-            is_slow = (ndim == 3 and (name, elastic, quality) != ("FD", 0, 30)) or (name == "DFDM" and quality != 10)
+        if ndim == 2 or quality in {"FD": (10, 30, 200), "Spline": (10,), "DFDM": ()}[name]:
+            is_slow = (ndim == 3 and (name, elastic, quality) != ("FD", 0, 30)) or (
+                name == "DFDM" and (elastic or quality != 10)
+            )
             yield pytest.param(name, ndim, elastic, quality, marks=[SLOW] * is_slow)
 
 
@@ -110,7 +112,7 @@ def lossy_layers(stack, gridded=False):
 @pytest.mark.parametrize(
     ("name", "stack", "gridded"),
     [
-        *(("FD", stack, gridded) for stack in STACKS for gridded in (False, True)),
+        *(pytest.param("FD", stack, gridded, marks=[SLOW] * gridded) for stack in STACKS for gridded in (False, True)),
         ("Spline", "fluids", False),
         ("Spline", "only Q jumps", True),
         ("DFDM", "fluids", True),

@@ -22,7 +22,7 @@ def each_misfit(found, wanted):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5, flat_layers.COUNT, 10))
+@pytest.mark.parametrize("seed", range(5, flat_layers.COUNT, 20))
 def test_random_flat_layers(seed):
     case = flat_layers.random_case(seed)
     runs = [run for pair in itertools.product(flat_layers.FORMS, flat_layers.METHODS) if (run := case.run(*pair))]

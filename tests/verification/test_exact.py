@@ -40,6 +40,8 @@ def cube(subject):
 
 @subjects("3D", slow="curvilinear spline-elastic")
 def test_point_source_in_3d(subject, assert_within_tolerance):
+    if subject.name == "curvilinear":
+        pytest.skip("the general moment tensor stands for it: each run takes over a minute")
     model, position, receivers = cube(subject)
     error = exact_error(
         subject, model, subject.source(position), receivers, 0.47, boundaries=wc.Boundaries(width=subject.thin_width)

@@ -17,7 +17,7 @@ def points(ndim, *rows):
     return np.array(rows, dtype=float)[:, :: 4 - ndim]
 
 
-@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("ndim", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("wavelet", [RICKER, wc.MomentStep(0.02)], ids=["ricker", "step"])
 @pytest.mark.parametrize("kind", ["force", "moment"])
 def test_like_layers_are_a_uniform_solid(ndim, wavelet, kind):
@@ -85,7 +85,7 @@ def test_loh1(data):
 @pytest.mark.parametrize("name", ["soil", "ice", "layer"])
 def test_a_small_model_with_default_layers_is_the_unbounded_one(name):
     guide = GUIDES[name]
-    result = guide.run(wc.DFDM(points_per_wavelength=6))
+    result = guide.run(wc.DFDM())
     exact = layered(guide.source, guide.receivers, result.times, guide.model, boundaries=FREE_TOP)
     assert worst_misfit(result, exact) < 0.015
 

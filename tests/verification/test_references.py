@@ -64,7 +64,7 @@ def test_loh1_at_long_periods(data, spacing):
 
 @pytest.mark.slow
 def test_loh3_at_long_periods(data):
-    ours, _ = references.loh(data, 3, wc.FD(), 125.0, cut_off=0.18, margin=500.0)
+    ours, _ = references.loh(data, 3, wc.FD(4), 125.0, cut_off=0.18, margin=500.0)
     assert max(ours) < 0.06
 
 

@@ -158,6 +158,8 @@ def assert_decays(subject, layers, steps, depth=215.0):
 def test_layers_under_a_free_surface_decay(subject, layers):
     if layers == "water" and subject.elastic and "fluid" not in subject.supports:
         pytest.skip("this method takes no fluid")
+    if subject.name == "dfdm-elastic" and layers != "very soft":
+        pytest.skip("the softest soil stands for the others, and water has a test of its own")
     assert_decays(subject, layers, 100_000 if subject.name == "fd-elastic" else 40_000)
 
 
@@ -165,6 +167,8 @@ def test_layers_under_a_free_surface_decay(subject, layers):
 @pytest.mark.slow
 @pytest.mark.parametrize("depth", [212.5, 209.0, lambda x: 150 + x / 6], ids=["on a node", "above a node", "dipping"])
 def test_any_sea_floor_decays(subject, depth):
+    if "grid" not in subject.supports and not callable(depth):
+        pytest.skip("a mesh follows the floor wherever it lies")
     # Over sloping rows a faint swirl of the water beats slowly, so its decay shows only in a longer run.
     assert_decays(subject, "water", 100_000 if subject.name == "fd-elastic" and callable(depth) else 40_000, depth)
 

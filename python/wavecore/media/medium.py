@@ -101,7 +101,7 @@ class Medium(ABC):
                 sections[name.capitalize() if name in QUALITIES else f"{name} ({row.unit})"] = np.where(
                     is_shown, values, np.nan
                 )
-        return plot_properties(grid, sections, path)
+        return plot_properties(grid, sections, path, [name.capitalize() for name in QUALITIES])
 
     @abstractmethod
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:

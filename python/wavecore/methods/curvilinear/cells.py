@@ -44,7 +44,7 @@ class CellMeans:
             for part, (low, _), size in zip(box, layout.widths, layout.inner.shape, strict=True)
         ]
         self._box = tuple(range(cells[0], cells[-1] + 1) for cells in self._cells)
-        self.mean = functools.cache(self._mean)
+        self._means: dict[Quantity, Array] = {}
 
     @functools.cached_property
     def _curved(self) -> tuple[Array, Array]:
@@ -54,6 +54,12 @@ class CellMeans:
         surface, profiles = self._mesh.columns(box, 0.5)
         height = self._mesh.layout.grid.spacing[-1] * self._mesh.tangents(surface, profiles)[-1][-1]
         return self._mesh.centres(box), height
+
+    def mean(self, quantity: Quantity) -> Array:
+        # A cache on the method would hold these arrays in a cycle, and so slab after slab.
+        if quantity not in self._means:
+            self._means[quantity] = self._mean(quantity)
+        return self._means[quantity]
 
     def _mean(self, quantity: Quantity) -> Array:
         (centres, heights), (*horizontal, levels), parts = self._curved, self._box, []

@@ -17,10 +17,8 @@ from wavecore.support.types import Array
 
 def rescaled(material: Material, factor: Callable[[Array], Array]) -> Material:
     """`factor` takes an exponent to that of a modulus. An anisotropic medium's speeds become bounds."""
-    f_p, f_s = (
-        functools.cache(lambda: factor(exponent(material.qp))),
-        functools.cache(lambda: factor(exponent(material.qs))),
-    )
+    f_p = functools.cache(lambda: factor(exponent(material.qp)))
+    f_s = functools.cache(lambda: factor(exponent(material.qs)))
     added = functools.cache(lambda: (f_p() - f_s()) * properties.mean_p_modulus(material))
 
     def fetch(name: str) -> Array:

@@ -161,11 +161,8 @@ class Block:
                 f"a block's geometry must be four (x, z) corners or a function, not an array of shape {corners.shape}"
             )
         scalars, self._defaulted = with_defaults(vp=vp, vs=vs, rho=rho, qp=qp, qs=qs)
-        self._is_anisotropic, self._reference_frequency, self._given = (
-            stiffness is not None,
-            reference_frequency,
-            scalars,
-        )
+        self._is_anisotropic, self._given = stiffness is not None, scalars
+        self._reference_frequency = reference_frequency
         if self._is_anisotropic:
             self._given = {"stiffness": stiffness, **{name: scalars[name] for name in ("rho", *QUALITIES)}}
             self._defaulted -= {"vs"}

@@ -20,7 +20,7 @@ from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 MOST_MECHANISMS = 8
-AIM = 0.006  # for the error of a trace
+AIM = 0.005  # for the error of a trace
 _TOO_MUCH = 0.03
 _FAINT = 0.02  # of a lossless wave's size; one that is weaker needs no accuracy
 _BINS, _SAMPLES_A_BIN = 40, 24
@@ -41,7 +41,7 @@ class Demand:
         """For the sources, unless a band in Hz is given."""
         model, inside = problem.model, problem.summary.inside
         is_closed = Feature.DISC in model.features or not any("absorbing" in kinds for kinds in problem.faces)
-        crossing = float(np.max(model.upper - model.lower)) / inside.slowest * (_ROUNDS if is_closed else 1)
+        crossing = float(np.linalg.norm(model.upper - model.lower)) / inside.slowest * (_ROUNDS if is_closed else 1)
         if not (band or problem.max_frequency):
             assert model.grid
             band = 0.2 / crossing, inside.slowest / (4 * max(model.grid.spacing))

@@ -15,6 +15,7 @@ from wavecore.media.properties import QUALITIES, Material, slowest_speed
 from wavecore.media.radial import RadialModel
 from wavecore.media.surface import Surface
 from wavecore.methods.dfdm.near_field import edges_around, enclose_sources
+from wavecore.methods.jumps import followed_jumps
 from wavecore.methods.near_field import with_edges
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
@@ -24,7 +25,6 @@ from wavecore.support.types import Array
 # The spans to keep between a source in a fluid and a face within that fluid, near which it loses two orders.
 CLEARANCE = 10
 _THINNEST = 0.02  # of a span
-_WEDGE = 3.0  # how many times thicker at most a layer of a grid is in one place than in another
 _RING_SPANS = 144
 # The core's corners lie this far out, and its sides bulge so that three blocks meet there at 120 degrees. The
 # most squeezed and skewed span sets the step of the whole disc.
@@ -85,20 +85,6 @@ def _within(model: Medium, top: Surface | None, bottom: Surface | None, points: 
     return model.interpolate(points)
 
 
-def _jumps(problem: Problem, thinnest: float) -> tuple[tuple[float, ...], ...]:
-    """Those of a grid that leave no layer thinner than that, or pinch one, which would cost step."""
-    model = problem.model
-    found: list[Array] = []
-    if not (problem.strata and model.grid):
-        return ()
-    x = model.grid.coordinates(0)[:, None]
-    for depths in problem.strata.depths(x):
-        gaps = depths - [model.ground(x), *found][-1], model.upper[-1] - depths
-        if all(gap.min() >= max(thinnest, gap.max() / _WEDGE) for gap in gaps):
-            found.append(depths)
-    return tuple(tuple((depths if np.ptp(depths) else depths[:2]).tolist()) for depths in found)
-
-
 @record("layered cuts")
 @dataclass(frozen=True)
 class LayeredCuts:
@@ -156,7 +142,10 @@ def _layered(problem: Problem, step: Step, most: int, hazards: Array, fastest: f
         inside = sum(bool((interface(x) < model.upper[1]).any()) for interface in model.interfaces[above:])
     cuts = LayeredCuts(float(lower[1]), float(upper[1]), above, inside + 1)
     if not is_former:
-        cuts = replace(cuts, jumps=_jumps(problem, step(problem.summary.inside.slowest)))
+        jumps = followed_jumps(problem, step(problem.summary.inside.slowest))
+        cuts = replace(
+            cuts, jumps=tuple(tuple((depths if np.ptp(depths) else depths[:2]).tolist()) for depths in jumps)
+        )
     shares = np.linspace(0, 1, 129)
     speeds, rows = [], []
     for top, bottom, material in cuts.layers(model):

@@ -43,9 +43,8 @@ class Folds:
             if inside.elastic:
                 own[solver.cells.is_solid(box, solver.cells.shift())] = _SOLID
             if has_gas:
-                own[solver.cells.at_nodes(properties.buoyancy, box, dtype) * solver.ranges.rho_max > GAS_CONTRAST] += (
-                    _LIGHT
-                )
+                buoyancy = solver.cells.at_nodes(properties.buoyancy, box, dtype)
+                own[buoyancy * solver.ranges.rho_max > GAS_CONTRAST] += _LIGHT
         return np.pad(states, [(p.start - a, b - p.stop) for (a, b), p in zip(wanted, known, strict=True)], "edge")
 
     def _states_on(self, box: Box, *moved: int) -> Array:
@@ -102,10 +101,8 @@ class Folds:
         if solver.problem.elastic and first == second:
             total = total + 2 * solver.arrays["mu"][points]
         if solver.problem.anisotropic and min(first, second) < solver.ndim - 1:
-            return (
-                total
-                + solver.coefficient("excess " + "".join(sorted(solver.names[first] + solver.names[second])))[points]
-            )
+            letters = "".join(sorted(solver.names[first] + solver.names[second]))
+            return total + solver.coefficient(f"excess {letters}")[points]
         return total + solver.in_plane[int(first != second), points[-1]] * (max(first, second) < solver.ndim - 1)
 
     def _memory_feeds(

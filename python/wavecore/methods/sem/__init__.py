@@ -16,9 +16,10 @@ from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.absorbing.reflection import Exposure
 from wavecore.methods.base import Discretisation, Method, Request, with_gridded_strata
 from wavecore.methods.grid.layout import snapshot_grid
+from wavecore.methods.jumps import followed_jumps
 from wavecore.methods.sem.discretisation import SemMesh
 from wavecore.methods.sem.element import Element, default_mapping
-from wavecore.methods.sem.mesh import choose_edges, enclose_sources, flat_interfaces, level_jumps
+from wavecore.methods.sem.mesh import choose_edges, enclose_sources, flat_interfaces
 from wavecore.methods.sem.modal import holds_point_values
 from wavecore.parallel.team import Team
 from wavecore.problem.problem import Problem
@@ -119,7 +120,8 @@ class SEM(Method):
         points, flat = (self.points_per_wavelength or ample) * request.finer, flat_interfaces(problem.model)
         averages = not (request.is_former or holds_point_values(self.store))
         if averages and problem.strata and not self.elements:
-            flat = level_jumps(problem, _THINNEST * degree * problem.spacing_for(points))
+            jumps = followed_jumps(problem, _THINNEST * degree * problem.spacing_for(points), only_level=True)
+            flat = [float(depths[0]) for depths in jumps]
         # Stored modes serve any receivers, and finding them is dear.
         is_free = averages and not self.elements and self.stepping != "eigenvalue"
         enclosed = enclose_sources(problem, degree, points) if is_free else []

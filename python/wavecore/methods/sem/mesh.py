@@ -14,7 +14,6 @@ from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
 from wavecore.media.summary import Extremes
-from wavecore.media.surface import Surface
 from wavecore.methods.absorbing.layer import Layer
 from wavecore.methods.averaging import Averages, Rule, sample_count
 from wavecore.methods.near_field import Enclosure, enclosures, wavelength_at, with_edges
@@ -215,17 +214,6 @@ def flat_interfaces(model: Medium) -> list[float]:
 
 def is_followed(model: Medium) -> bool:
     return isinstance(model, LayeredModel) and model.is_flat
-
-
-def level_jumps(problem: Problem, thinnest: float) -> list[float]:
-    """Those of a grid that leave no layer thinner than that, which would cost step."""
-    model = problem.model
-    found: list[float] = []
-    assert problem.strata
-    for depths in problem.strata.depths(Surface.survey_points(model.lower[:-1], model.upper[:-1])):
-        if not np.ptp(depths) and [model.lower[-1], *found][-1] + thinnest <= depths[0] <= model.upper[-1] - thinnest:
-            found.append(float(depths[0]))
-    return found
 
 
 def rings_at(offsets: Array, sides: Array | float, degree: int) -> Array:

@@ -27,7 +27,7 @@ from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
 from wavecore.media.validity import check_bulk_loss, check_material
-from wavecore.media.volume import TensorVolume, Volume, interpolated
+from wavecore.media.volume import TensorVolume, Volume, between_columns, interpolated
 from wavecore.numerics.grid import Box, Grid, slabs
 from wavecore.parallel.team import Team
 from wavecore.support.checks import format_point
@@ -129,14 +129,15 @@ class GriddedMedium(Medium):
         return cell_means(lambda nodes: quantity(self._material(nodes, dtype)), self.grid, grid, box, shifts)
 
     def column_means(self, quantity: Quantity, horizontal: Array, top: Array, bottom: Array) -> Array:
-        def at(index: Array) -> Array:
-            depths = self.grid.origin[-1] + index[..., None] * step
-            points = np.concatenate([np.broadcast_to(horizontal, (*index.shape, self.ndim - 1)), depths], axis=-1)
-            return self._at(points, quantity)
-
         step = self.grid.spacing[-1]
         nodes, shares = overlaps(
             ((top + bottom) / 2 - self.grid.origin[-1]) / step, (bottom - top) / step, self.grid.shape[-1]
+        )
+        at = between_columns(
+            lambda box: quantity(self._material(box, np.float64)),
+            self.grid,
+            np.broadcast_to(horizontal, (*nodes.shape[1:], self.ndim - 1)),
+            range(nodes.min(), nodes.max() + 1),
         )
         return weighted(top, nodes, shares, lambda _, index: at(index))
 

@@ -56,32 +56,56 @@ class _Window:
         return self._data[as_slices(tuple(part[piece] for part, piece in zip(self._box, key, strict=True)))]
 
 
-def _multilinear(values: Array, index: Array) -> Array:
-    """As a + t (b - a) along each axis, so that a uniform stretch keeps every bit."""
+def _multilinear(values: Array, index: Array) -> Callable[[Array | int], Array]:
+    """Along the leading axes that `index` has, as a + t (b - a), so that a uniform stretch keeps every bit.
+
+    The result takes an offset into the other axes.
+    """
     flat, first, varying = values.ravel(), np.zeros(index.shape[1], np.int64), []
-    for axis, size in enumerate(values.shape):
+    for axis, size in enumerate(values.shape[: len(index)]):
         if size > 1:
             below, stride = np.minimum(index[axis].astype(np.int64), size - 2), math.prod(values.shape[axis + 1 :])
             first += below * stride
             varying.append((stride, index[axis] - below))
+    return lambda offset: _blend(flat, first + offset, varying)
 
-    def blend(offset: int, axes: list[tuple[int, Array]]) -> Array:
-        if not axes:
-            return flat[offset:].take(first).astype(np.float64)
-        (stride, share), *rest = axes
-        near = blend(offset, rest)
-        return near + share * (blend(offset + stride, rest) - near)
 
-    return blend(0, varying)
+def _blend(flat: Array, corners: Array, axes: list[tuple[int, Array]]) -> Array:
+    if not axes:
+        return flat.take(corners).astype(np.float64)
+    (stride, share), *rest = axes
+    near = _blend(flat, corners, rest)
+    return near + share * (_blend(flat[stride:], corners, rest) - near)
+
+
+def _cover(grid: Grid, points: Array) -> tuple[Box, Array]:
+    """The box around points that lie along the leading axes of a grid, and their places in it."""
+    count = points.shape[-1]
+    index = np.array(
+        [
+            np.clip((points[..., axis].ravel() - grid.origin[axis]) / grid.spacing[axis], 0, grid.shape[axis] - 1)
+            for axis in range(count)
+        ]
+    )
+    low = index.min(axis=1).astype(np.int64)
+    return tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)), index - low[:, None]
 
 
 def interpolated(read: Callable[[Box], Array], grid: Grid, points: Array) -> Array:
-    index = np.clip(grid.index(points), 0, np.subtract(grid.shape, 1)).reshape(-1, grid.ndim).T
-    if not index.size:
+    if not points.size:
         return np.empty(points.shape[:-1])
-    low = index.min(axis=1).astype(np.int64)
-    values = read(tuple(range(a, math.ceil(b) + 1) for a, b in zip(low, index.max(axis=1), strict=True)))
-    return _multilinear(values, index - low[:, None]).reshape(points.shape[:-1])
+    box, index = _cover(grid, points)
+    return _multilinear(read(box), index)(0).reshape(points.shape[:-1])
+
+
+def between_columns(
+    read: Callable[[Box], Array], grid: Grid, horizontal: Array, levels: range
+) -> Callable[[Array], Array]:
+    """Interpolates to horizontal places, on whichever of the levels the result is given for each."""
+    box, index = _cover(grid, horizontal)
+    values = read((*box, levels))
+    at, stride = _multilinear(values, index), int(values.shape[-1] > 1)
+    return lambda level: at((level.ravel() - levels.start) * stride).reshape(level.shape)
 
 
 class Volume:

@@ -258,6 +258,13 @@ def test_q_in_a_layer_table_is_read_on_request(tmp_path):
     path.write_text("top,vp,vs,Q\n0,3000,1500,25")
     found = wc.read_layers(path, size=(300, 300), reference_frequency=2).at((0, 0))
     assert found.qp == found.qs == 25
+    for header, expected in {"Q_p [-],Q_s": [np.inf, 900], "Qkappa,Qmu": [np.inf, 112.5]}.items():
+        path.write_text(f"top,vp,vs,{header}\n0,1500,0,inf,0\n100,3000,1500,900,{'0' if '_' in header else 40.909}")
+        found = wc.read_layers(path, size=(300, 300), reference_frequency=2).at([(0, 0), (0, 200)])
+        assert found.qp.tolist() == pytest.approx(expected, 1e-5)
+    path.write_text("top,vp,vs,epsilon\n0,3000,1500,0.2")
+    with pytest.warns(wc.WavecoreWarning, match="Thomsen's parameters are left out"):
+        wc.read_layers(path, size=(300, 300))
     path.write_text("top,vp,vs\n0,3000,1500")
     with pytest.raises(wc.InputError, match="must name the columns qp and qs"):
         wc.read_layers(path, size=(300, 300), reference_frequency=2)

@@ -1,5 +1,7 @@
 """The table of properties, and `model.at`."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -156,6 +158,8 @@ def test_parameters_and_matrices_give_one_model(tmp_path):
         (lambda: wc.Model.from_thomsen(3000, 1500, 2300, 0.1, azimuth=30, shape=(5, 5), spacing=1), "x-z plane"),
         (lambda: wc.Model.from_thomsen(3000, 1500, 2300, shape=(5, 5), spacin=1), "did you mean 'spacing'"),
         (lambda: wc.RadialModel([0, 9], 3000, 0, vsh=1500), "only one of vs and vsh"),
+        (lambda: wc.RadialModel([0, 9], 3000, 1500, vph=-3100), "vph must be finite and positive"),
+        (lambda: wc.RadialModel([0, 9], 3000, 0, eta=0.9), "vph must be vp, and eta 1"),
     ],
 )
 def test_impossible_anisotropy_is_refused(make, message):
@@ -174,3 +178,61 @@ def test_prem_is_the_published_table(data):
     shear = (np.trace(stiffness[:3, :3]) - stiffness[:3, :3].sum() / 3 + 2 * np.trace(stiffness[3:, 3:])) / 10
     plain = ours.at((0, 1e5))
     assert np.sqrt(shear / plain.rho) == pytest.approx(plain.vs, rel=3e-3) and stiffness[5, 5] > 1.03 * stiffness[3, 3]
+
+
+def _sea_over_shale(tilt=0.0, ndim=2):
+    return wc.thomsen([1500, 3000], [0, 1700], [1000, 2200], [0, 0.2], [0, 0.1], tilt, ndim=ndim)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_round_off_leaves_water_a_fluid(ndim):
+    clean, shear = _sea_over_shale(ndim=ndim), np.arange(ndim, 3 * (ndim - 1))
+    noisy = clean.copy()
+    noisy[0, shear, shear] += 2e-7
+    layer = (np.arange(16) > 7).astype(int) + np.zeros((16,) * ndim, int)
+    source = wc.PressureSource((40,) * ndim, wc.Ricker(10))
+    traces = []
+    for stiffness in (clean, noisy):
+        model = wc.Model.anisotropic(stiffness[layer], np.array([1000, 2200])[layer], spacing=10)
+        assert model.at((0,) * ndim).vs == 0
+        traces.append(wc.simulate(model, source, [(110,) * (ndim - 1) + (30,)], 0.25, record="p").traces["p"])
+    np.testing.assert_allclose(*traces, atol=1e-5 * np.abs(traces[0]).max())
+
+
+def test_water_may_be_tilted_with_the_rock():
+    for tilt in range(5, 90, 5):
+        given = {"interfaces": [95], "size": (400, 300), "qp": 60, "qs": 30, "reference_frequency": 10}
+        assert wc.LayeredModel.anisotropic(_sea_over_shale(tilt), [1000, 2200], **given).at((0, 0)).vs == 0
+
+
+@pytest.mark.parametrize("shape", [(11, 9), (11, 9, 7)])
+def test_a_stiffness_model_keeps_what_it_was_given(shape):
+    rho = np.full(shape, 2200.0)
+    stiffness = wc.thomsen(3000, 1500, rho, 0.2, 0.1, ndim=len(shape))
+    model, expected = wc.Model.anisotropic(stiffness, rho, spacing=10), stiffness.flat[0]
+    rho *= 2
+    stiffness *= 2
+    found = model.at((0,) * len(shape))
+    assert (found.rho, found.stiffness[0, 0]) == (2200, expected)
+
+
+def test_a_huge_q_is_no_loss():
+    source, grid = wc.Force((200, 150), wc.Ricker(10), (0, 1)), {"shape": (41, 31), "spacing": 10}
+    for quality in (1e17, np.inf):
+        model = wc.Model(3000, 1700, 2200, **grid, qp=quality, qs=quality, reference_frequency=10)
+        assert [wc.plan(each, source, [(50, 50)], 0.1).mechanisms for each in (model, model.resample(8))] == [0, 0]
+    layer = (np.indices(grid["shape"])[1] > 9).astype(int)
+    vp, vs, rho, qp, qs = np.array([[1500, 3000], [0, 1700], [1000, 2200], [np.inf, 60], [1, 30]])[:, layer]
+    found = wc.Model(vp, vs, rho, spacing=10, qp=qp, qs=qs, reference_frequency=10).resample(8).at([(0, 0), (0, 250)])
+    assert found.qp.tolist() == pytest.approx([np.inf, 60])
+
+
+@pytest.mark.parametrize(
+    ("water", "rock", "is_warned"), [({"qp": 900}, {"qp": 60, "qs": 30}, False), ({}, {"qp": 30}, True)]
+)
+def test_only_a_solid_block_can_lack_qs(water, rock, is_warned):
+    blocks = [wc.Block(SQUARE, 1500, rho=1000, **water), wc.Block(np.add(SQUARE, (0, 300)), 3000, 1700, 2200, **rock)]
+    model = wc.BlockModel(blocks, reference_frequency=10)
+    with warnings.catch_warnings(action="ignore"):
+        found = wc.plan(model, wc.PressureSource((200, 100), wc.Ricker(5)), [(100, 100)], 0.1).warnings
+    assert any("no qs" in warning for warning in found) == is_warned

@@ -223,6 +223,26 @@ def test_a_plan_serves_other_qs():
         wc.simulate(model(qp=900, reference_frequency=10), source, [], 1, plan=wc.plan(model(), source, [], 1))
 
 
+def test_a_refused_plan_names_a_speed_that_serves():
+    shot, grid = (wc.Force((200, 150), wc.Ricker(10), (0, 1)), [(50, 50)], 0.1), {"shape": (41, 31), "spacing": 10}
+    lossless = wc.Model(3000, 1700, 2200, **grid)
+    lossy = wc.Model(3000, 1700, 2200, **grid, qp=10, qs=10, reference_frequency=10)
+    with pytest.raises(wc.InputError, match="by Q") as refusal:
+        wc.plan(lossy, *shot, plan=wc.plan(lossless, *shot, max_speed=3000))
+    speed = float(str(refusal.value).split()[-3])
+    assert wc.plan(lossy, *shot, plan=wc.plan(lossless, *shot, max_speed=speed)).mechanisms
+
+
+def test_exact_solutions_pass_over_no_q():
+    shot = wc.Force((0, 0), wc.Ricker(10), (0, 1)), [(50, 50)], [0.1]
+    with pytest.raises(wc.InputError, match="bulk Q is negative"):
+        wc.analytic.elastic(*shot, 3000, 1700, 2200, qp=500, qs=10, reference_frequency=10)
+    model = wc.Model(2000, shape=(41, 31), spacing=10, qp=5, reference_frequency=10)
+    with pytest.warns(wc.WavecoreWarning, match="its Q is left out"):
+        source = wc.PressureSource((90, 90), wc.Ricker(10))
+        wc.analytic.acoustic(source, *shot[1:], 2000, model=model, boundaries=wc.Boundaries(top="free"))
+
+
 def test_initial_fields_need_no_source():
     def peak(**losses):
         model, pulse = (

@@ -12,7 +12,7 @@ from wavecore.problem.boundaries import Boundaries, face_kinds
 from wavecore.problem.geometry import ReceiversLike
 from wavecore.problem.sources import PressureSource
 from wavecore.support import checks
-from wavecore.support.errors import InputError
+from wavecore.support.errors import InputError, warn
 from wavecore.support.types import Array
 
 
@@ -59,6 +59,8 @@ def acoustic(
     if boundaries is not None:
         if model is None:
             raise InputError("boundaries need the model that they bound")
+        if qp is None and "qp" not in model.defaulted:
+            warn("the model gives only the box, and its Q is left out; give qp and reference_frequency")
         limits = zip(source.position, model.lower, model.upper, face_kinds(boundaries, ndim), strict=True)
         axes = [_images(*limit, reach) for limit in limits]
 

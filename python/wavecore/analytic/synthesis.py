@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wavecore.media.properties import Material
-from wavecore.media.validity import check_material, checked_reference
+from wavecore.media.validity import check_bulk_loss, check_material, checked_reference
 from wavecore.numerics.relaxation import speed_factor
 from wavecore.problem.geometry import ReceiversLike, as_receivers
 from wavecore.problem.sources import Source
@@ -56,7 +56,8 @@ def speed_factors(
     qualities = {name: np.inf if q is None or q == np.inf else checks.finite(q, name) for name, q in given.items()}
     if frequency:
         values = {"vp": 1.0, "vs": ratio, "rho": 1.0, **qualities}
-        check_material(Material(lambda name: np.full(1, values[name])), lambda _: "in the medium")
+        for check in (check_material, check_bulk_loss):
+            check(Material(lambda name: np.full(1, values[name])), lambda _: "in the medium")
     return lambda s: [speed_factor(q, s, frequency or 1.0) for q in qualities.values()]
 
 

@@ -1,7 +1,7 @@
 """Models from their tables."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,14 +32,14 @@ def _ground(table: Table, name: str = "elevation") -> dict[str, Any]:
         return {name: open_elevation(table.source_of(name))}
 
 
-def _arrays(table: Table, *keys: str) -> dict[str, Any]:
+def _arrays(table: Table, *keys: str, shape: Sequence[int] | None = None) -> dict[str, Any]:
     """Those of the keys that are present, read whole from their files if they name any."""
     with table.located():
         given = {key: table.source_of(key) for key in keys if key in table.values}
         return {
             key: as_data(value, key)
             if str(value).endswith(".npy")
-            else np.asarray(open_grid(value, None, key))
+            else np.asarray(open_grid(value, shape, key))
             if table.names_file(key)
             else value
             for key, value in given.items()
@@ -71,10 +71,11 @@ def _is_3d(table: Table, parameters: Table) -> bool:
 
 
 def _stiffness(table: Table, ndim: int = 2) -> dict[str, Any]:
+    shape = table.values.get("shape")
+    density = _arrays(table, "rho", shape=shape)
     if not (inner := _thomsen_table(table)):
-        return _arrays(table, "stiffness", "rho")
-    density = _arrays(table, "rho")
-    given = {**density, **_arrays(inner, *inner.values), **({"ndim": 3} if ndim == 3 else {})}
+        return _arrays(table, "stiffness") | density
+    given = {**density, **_arrays(inner, *inner.values, shape=shape), **({"ndim": 3} if ndim == 3 else {})}
     return {"stiffness": inner.call(thomsen, **given), **density}
 
 
@@ -91,7 +92,8 @@ def _gridded(table: Table) -> Medium:
         given = {"epsilon": 0.0, **_volumes(table), **_volumes(parameters)}
         model = rest.without("stiffness").call(read_model, **given, **surfaces)
     else:
-        model = rest.call(Model.anisotropic, **_stiffness(table), **_arrays(table, "qp", "qs"), **surfaces)
+        qualities = _arrays(table, "qp", "qs", shape=table.values.get("shape"))
+        model = rest.call(Model.anisotropic, **_stiffness(table), **qualities, **surfaces)
     if "crop" in table.values:
         model = table.table("crop").call(model.crop)
     with table.located():

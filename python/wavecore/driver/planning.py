@@ -118,11 +118,13 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     with team.together():
         discrete.check_step(dt)
         if dt > discrete.dt_limit:
-            fastest = job.problem.summary.inside.vp_max
+            fastest, lossy = job.problem.summary.inside.vp_max, job.problem.relaxation is not None
+            # The mechanisms, and with them the unrelaxed speed, change a little with the step.
+            fastest *= 1.01 * relaxations.unrelaxing(job.problem) if lossy else 1
             raise InputError(
                 f"the plan cannot run this model stably: its step of {dt:.6g} s is above the model's limit of "
-                f"{discrete.dt_limit:.6g} s, with vp up to {fastest:.6g} m/s. Make the plan with this model, or with "
-                f"a max_speed of {fastest:.6g} or more"
+                f"{discrete.dt_limit:.6g} s, with vp up to {fastest:.6g} m/s{' at high frequencies, by Q' * lossy}. "
+                f"Make the plan with this model, or with a max_speed of {fastest:.6g} or more"
             )
         setup = _set_up(job, job.frozen, discrete, discrete.dt_limit, team)
     return setup

@@ -20,7 +20,7 @@ _COLUMNS = {
     **{name: ((name, *row.aliases), row.dimension) for name, row in SCALARS.items()},
 }
 _NEARLY = 1.25  # published tables have a Qp that was worked out for other speeds
-_OF_Q = {"q": (("q",), "ratio")}
+_OF_Q = {"q": (("q",), "ratio"), "qkappa": (("qkappa", "qk", "qbulk"), "ratio")}
 
 
 def read_layers(
@@ -48,8 +48,8 @@ def read_layers(
         units: those of any column by its name, such as {"vp": "km/s"}.
         encoding: of the text, where it cannot be told.
         decimal: "." or ",", where the numbers are ambiguous.
-        reference_frequency: at which the speeds hold, in Hz. It asks for the columns qp and qs, or one q for both,
-            which are otherwise left out.
+        reference_frequency: at which the speeds hold, in Hz. It asks for the columns qp (or qkappa) and qs, or one q
+            for both, which are otherwise left out. A Q of zero or inf is no loss.
 
     Returns:
         A `LayeredModel` in SI units.
@@ -84,7 +84,14 @@ def read_layers(
             f"{file} must name a column vp, and one top or thickness; "
             'add a header, or give columns=["top", "vp", "vs", "rho"]'
         )
-    values = {key: table.numbers(index, wanted[key][1], units.get(key)) for key, index in found.items()}
+    values = {
+        key: _quality(table, index) if key[0] == "q" else table.numbers(index, wanted[key][1], units.get(key))
+        for key, index in found.items()
+    }
+    if "qkappa" in values and "qp" not in values:
+        values["qp"] = _from_bulk(values["qkappa"], values.get("qs", np.inf), values["vp"], values.get("vs", 0.0))
+    if any(name in ("epsilon", "delta", "gamma") for name, _ in table.header or ()):
+        warn(f"{file}: Thomsen's parameters are left out; give them to thomsen and LayeredModel.anisotropic")
     if reference_frequency is not None and ("q" in values) == any(name in values for name in QUALITIES):
         raise InputError(f"reference_frequency asks for Q, so {file} must name the columns qp and qs, or one q")
     if "q" in values:
@@ -152,13 +159,25 @@ def read_radial(
         raise InputError(f"{file}: {error}{hint}") from None
 
 
+def _quality(table: text.TextTable, column: int) -> Array:
+    values = table.numbers(column, infinite=True)
+    return np.where(values == 0, np.inf, values)
+
+
+def _from_bulk(bulk: Array, qs: Array | float, vp: Array, vs: Array | float) -> Array:
+    """Qp, from the Q of the bulk modulus."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        in_shear = 4 / 3 * (vs / vp) ** 2
+        return 1 / (in_shear / qs + (1 - in_shear) / bulk)
+
+
 def _qualities(table: text.TextTable, vp: Array, vs: Array, is_bulk: bool) -> tuple[Array, Array]:
     if table.width < 6:
         raise InputError(f"reference_frequency asks for Q in columns 5 and 6, but {table.path} has {table.width}")
-    first, qs = (np.where(values == 0, np.inf, values) for values in map(table.numbers, (4, 5)))
+    first, qs = _quality(table, 4), _quality(table, 5)
+    qp = _from_bulk(first, qs, vp, vs) if is_bulk else first
     with np.errstate(divide="ignore", invalid="ignore"):
-        in_shear = 4 / 3 * (vs / vp) ** 2
-        qp, limit = 1 / (in_shear / qs + (1 - in_shear) / first) if is_bulk else first, qs / in_shear
+        limit = 0.75 * (vp / vs) ** 2 * qs
         is_over = (qp > 1.01 * limit) & (qp < _NEARLY * limit)
     if is_over.any():
         warn(

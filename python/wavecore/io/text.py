@@ -172,6 +172,7 @@ def _label(cell: str) -> tuple[str, str | None]:
     if (
         units is None
         and len(parts := re.split(r"[_ ]+", name, maxsplit=1)) == 2
+        and parts[0].lower() != "q"
         and si.kind_of(spelt := parts[1].replace("_", "/")) not in (None, "ratio", "angle")
     ):
         name, units = parts[0], spelt
@@ -212,7 +213,7 @@ class TextTable:
             if len(row) > width or (len(row) < width and not self.header):
                 raise InputError(f"{self.path}, line {line} has {len(row)} values where the others have {width}")
 
-    def numbers(self, column: int, kind: str | None = None, units: str | None = None) -> Array:
+    def numbers(self, column: int, kind: str | None = None, units: str | None = None, infinite: bool = False) -> Array:
         """A column in SI units: those given, or else those of its heading."""
         name, stated = (
             self.header[column] if self.header and column < len(self.header) else (f"column {column + 1}", None)
@@ -220,8 +221,8 @@ class TextTable:
         cells = self.texts(column)
         try:
             values = to_numbers(cells, self.decimal)
-            if not np.isfinite(values).all():
-                raise ValueError(int(np.argmin(np.isfinite(values))))
+            if not (good := np.isfinite(values) | (infinite & (values == np.inf))).all():
+                raise ValueError(int(np.argmin(good)))
         except ValueError as error:
             row = error.args[0]
             raise InputError(

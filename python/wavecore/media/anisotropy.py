@@ -16,6 +16,7 @@ _IN_PLANE, _OUT_OF_PLANE = [0, 2, 4], [3, 5]
 # By dimensions, the axes of each row.
 AXES = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
 NEGLIGIBLE = 1e-6  # of a stiffness
+ROUND_OFF = 1e-12  # of c11; a shear stiffness up to that is a fluid's
 _FEW_MATRICES = 200  # for more, fewer directions are tried, which may miss the extremes by a percent
 _DIRECTIONS_AT_ONCE = 8192
 
@@ -81,8 +82,9 @@ def checked_stiffness(value: object, place: Callable[[tuple[int, ...]], str], nd
         )
         stiffness = stiffness[..., _IN_PLANE, :][..., _IN_PLANE]
     as_fluid = stiffness[..., :1, :1] * isotropic(np.ones(()), np.zeros(()), np.ones(()), ndim)
-    fluid = (np.abs(stiffness - as_fluid).max(axis=(-2, -1)) <= 1e-6 * small) & (stiffness[..., 0, 0] > 0)
-    refuse(~(_is_positive(stiffness, 1e-6 * small) | fluid), "is not positive definite")
+    noise = ROUND_OFF * stiffness[..., 0, 0]
+    fluid = (np.abs(stiffness - as_fluid).max(axis=(-2, -1)) <= noise) & (noise > 0)
+    refuse(~(_is_positive(stiffness, np.abs(noise)) | fluid), "is not positive definite")
     return stiffness
 
 
@@ -145,11 +147,12 @@ def _range_in_space(stiffness: Array) -> tuple[Array, Array]:
         least = mean - radius * (cosine + np.sqrt(3 * (1 - cosine * cosine)))
         found.append(((mean + 2 * radius * cosine).max(axis=1), least.min(axis=1)))
     greatest, least = (np.concatenate(part)[places].reshape(stiffness.shape[:-2]) for part in zip(*found, strict=True))
-    return greatest, np.where(stiffness[..., 5, 5] > 0, np.maximum(least, 1e-11 * greatest), 0)
+    return greatest, least
 
 
 def speed_range(stiffness: Array, rho: Array) -> tuple[Array, Array]:
     """The fastest P and the slowest S phase speed over all directions."""
     fastest, slowest = (_range_in_plane if stiffness.shape[-1] == 3 else _range_in_space)(stiffness)
+    is_solid = stiffness[..., -1, -1] > ROUND_OFF * stiffness[..., 0, 0]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.sqrt(fastest / rho), np.sqrt(np.where(slowest > 1e-12 * fastest, slowest, 0) / rho)
+        return np.sqrt(fastest / rho), np.sqrt(np.where(is_solid, np.maximum(slowest, ROUND_OFF * fastest), 0) / rho)

@@ -235,7 +235,12 @@ class BlockModel(Medium):
         self.patches = [block._patch for block in listed]
         samples = np.concatenate([block.map(unit_square(65)).reshape(-1, 2) for block in self.patches])
         self.lower, self.upper = samples.min(axis=0), samples.max(axis=0)
-        self.defaulted = frozenset(name for block in listed for name in block._defaulted)
+        self.defaulted = frozenset(name for block in listed for name in block._defaulted) - set(QUALITIES)
+        # Only a solid that has qp can lack qs.
+        if not (lossy := [block._defaulted for block in listed if "qp" not in block._defaulted]):
+            self.defaulted |= set(QUALITIES)
+        elif any("qs" in names and "vs" not in names for names in lossy):
+            self.defaulted |= {"qs"}
         given = [reference_frequency, *(block._reference_frequency for block in listed)]
         if len(stated := {checks.positive(value, "reference_frequency") for value in given if value is not None}) > 1:
             raise InputError(f"a model has one reference_frequency, but this one has {format_point(sorted(stated))} Hz")

@@ -3,11 +3,11 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import psutil
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from wavecore.media import anisotropy, thomsen
 from wavecore.media.features import Feature
@@ -30,6 +30,7 @@ from wavecore.support.checks import format_point
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, FieldLike, PathLike, VolumeLike
 
+Held = TypeVar("Held")
 _STEPPED = (*QUALITIES, "tilt", "azimuth")
 
 
@@ -120,7 +121,7 @@ class Model(GriddedMedium):
         Args:
             stiffness: Voigt matrices in Pa, one in all or one a node, as an array or a .npy file. They are 6 x 6 in
                 the order xx, yy, zz, yz, xz, xy; in 2D they may be 3 x 3, in the order xx, zz, xz. `thomsen` makes
-                them.
+                them. The model keeps a copy of an array, and reads a file as it needs it.
             rho: the density in kg/m3, as for `Model`.
             spacing: between nodes, in metres; one number or one an axis.
             origin: the position of the first node, in metres.
@@ -149,7 +150,10 @@ class Model(GriddedMedium):
         grid = _grid_for(others.values(), matrices.shape[:-2] or None if shape is None else shape, spacing, origin)
         if matrices.shape[:-2] not in ((), grid.shape):
             raise InputError(f"stiffness has shape {matrices.shape}, but the model's is {grid.shape}")
-        vp, vs, tensors = _from_matrices(matrices, Volume(as_data(rho, "rho"), grid, "rho"))
+        # The speeds are worked out once, so what they come from must not change.
+        others["rho"] = _own_copy(as_data(rho, "rho"), np.float64 if grid.ndim == 2 else None)
+        matrices = _own_copy(matrices) if grid.ndim == 3 else matrices
+        vp, vs, tensors = _from_matrices(matrices, Volume(others["rho"], grid, "rho"))
         return cls(
             vp,
             vs,
@@ -293,9 +297,8 @@ class Model(GriddedMedium):
                 values[name][as_slices(box)] = getattr(material, name)
             if "qs" in names and "qp" in names:
                 # The means of two rocks may have a bulk Q that neither has.
-                values["qp"][as_slices(box)] = 1 / np.maximum(
-                    np.maximum(loss(material.qp), least_p_loss(material)), 1e-30
-                )
+                with np.errstate(divide="ignore"):
+                    values["qp"][as_slices(box)] = 1 / np.maximum(loss(material.qp), least_p_loss(material))
         constants = {name: volume.data.flat[0] for name, volume in self._volumes.items() if volume.is_constant}
         if "qs" in names and "qp" in names:
             constants.pop("qp", None)
@@ -329,6 +332,14 @@ def _grid_for(data: Iterable[Data], shape: Sequence[int] | None, spacing: ArrayL
     if shape is None and (shape := next(filter(None, map(data_shape, data)), None)) is None:
         raise InputError("no property is an array, so the model needs shape=(nx, nz) or (nx, ny, nz)")
     return Grid.checked(shape, spacing, origin)
+
+
+def _own_copy(data: Held, dtype: DTypeLike | None = None) -> Held | Array:
+    """Of an array in memory, and no larger than that is."""
+    if not isinstance(data, np.ndarray) or isinstance(data, np.memmap):
+        return data
+    distinct = data[tuple(slice(None if step else 1) for step in data.strides)]
+    return np.broadcast_to(np.array(distinct, dtype), data.shape) if data.ndim else np.array(data, dtype)
 
 
 def _from_matrices(matrices: Array, rho: Volume) -> tuple[Array, Array, dict[str, Array]]:

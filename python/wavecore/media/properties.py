@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 # Stands for a fluid's infinite shear compliance, in 1 / Pa.
 _FLUID = 1e30
+LOSSLESS_Q = 1e12  # and more
 
 
 class Material:
@@ -53,7 +54,9 @@ class Material:
     def _bulk_modulus(self) -> Array:
         """Of a solid under pressure; in 2D, under one in the plane."""
         stiffness = self.stiffness.astype(np.float64, copy=False)
-        solid = np.where(stiffness[..., -1:, -1:] > 0, stiffness, np.eye(stiffness.shape[-1]))
+        solid = np.where(
+            entry(self, self._ndim, self._ndim)[..., None, None] > 0, stiffness, np.eye(stiffness.shape[-1])
+        )
         return 1 / np.linalg.solve(solid, np.arange(solid.shape[-1]) < self._ndim)[..., : self._ndim].sum(axis=-1)
 
     def _is_tilted(self) -> bool:
@@ -83,8 +86,11 @@ class ByEntries(Material):
 
 
 def entry(material: Material, row: int, column: int) -> Array:
-    """Of the stiffness."""
-    return material._entry(row, column)
+    """Of the stiffness, with no round-off left where a fluid's shear would be."""
+    values = material._entry(row, column)
+    if row == column >= material._ndim:
+        return np.where(values > anisotropy.ROUND_OFF * material._entry(0, 0), values, 0)
+    return values
 
 
 Quantity = Callable[[Material], Array]
@@ -161,7 +167,9 @@ def loss(quality: Array) -> Array:
 
 
 def _quality(mean_compliance: Array, mean_loss: Array) -> Array:
-    return np.divide(mean_compliance, mean_loss, out=np.full(mean_loss.shape, np.inf), where=mean_loss > 0)
+    return np.divide(
+        mean_compliance, mean_loss, out=np.full(mean_loss.shape, np.inf), where=LOSSLESS_Q * mean_loss > mean_compliance
+    )
 
 
 def modulus(mean_compliance: Array) -> Array:

@@ -89,9 +89,7 @@ class RadialModel(Medium):
 
         check_material(Material(self._profiles.__getitem__), place)
         if Feature.ANISOTROPY in self.features:
-            if len(bad := np.flatnonzero((self._profiles["vs"] == 0) != (self._profiles["vsh"] == 0))):
-                raise InputError(f"only one of vs and vsh is zero {place((bad[0],))}")
-            check_parameters(_as_thomsen(self._profiles.__getitem__).__getitem__, place, 3)
+            _check_level(self._profiles, place)
         fluid = self._profiles["vs"] == 0
         if len(gradual := np.flatnonzero((fluid[1:] != fluid[:-1]) & (np.diff(self.depths) > 0))):
             raise InputError(
@@ -250,6 +248,24 @@ class RadialModel(Medium):
 
     def _valid_range(self, point: Array) -> str:
         return f"no room: it is a disc about (0, {self.radius:.10g}) with a radius of {self.radius:.10g}"
+
+
+def _check_level(profiles: dict[str, Array], place: Callable[[tuple[int, ...]], str]) -> None:
+    vp, vs, vph, vsh, eta = (profiles[name] for name in ("vp", "vs", "vph", "vsh", "eta"))
+    faults = {
+        "vph must be finite and positive, but is not": ~((vph > 0) & (vph < np.inf)),
+        "vsh must be finite and not negative, but is not": ~((vsh >= 0) & (vsh < np.inf)),
+        "eta is not finite": ~np.isfinite(eta),
+        "only one of vs and vsh is zero": (vs == 0) != (vsh == 0),
+        "a fluid is isotropic, so vph must be vp, and eta 1,": (vs == 0) & ((vph != vp) | (eta != 1)),
+    }
+    for fault, bad in faults.items():
+        if bad.any():
+            raise InputError(f"{fault} {place((int(bad.argmax()),))}")
+    try:
+        check_parameters(_as_thomsen(profiles.__getitem__).__getitem__, place, 3)
+    except InputError as error:
+        raise InputError(f"vph, vsh and eta make no solid. In Thomsen's terms, {error}") from None
 
 
 def _love(fetch: Callable[[str], Array]) -> Laminate:

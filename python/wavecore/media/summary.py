@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavecore.media.properties import Material, slowest_speed
+from wavecore.media.properties import LOSSLESS_Q, Material, slowest_speed
 from wavecore.support.records import record
 
 _LOSSLESS = (np.inf, np.inf)
@@ -76,7 +76,7 @@ class Extremes:
 
     @property
     def attenuates(self) -> bool:
-        return self.lowest_q < np.inf
+        return self.lowest_q < LOSSLESS_Q
 
     @property
     def uniform(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wavecore.media.properties import QUALITIES, SCALARS, Material, least_p_loss, loss
+from wavecore.media.properties import LOSSLESS_Q, QUALITIES, SCALARS, Material, least_p_loss, loss
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -36,7 +36,7 @@ def check_material(material: Material, place: Callable[[tuple[int, ...]], str], 
     for name, row in SCALARS.items():
         values = getattr(material, name)
         if name == "qs" and not values.min() >= row.lowest:
-            values = np.where((material.vs == 0) & (values == 0), np.inf, values)
+            values = np.where((material.vs == 0) & (values >= 0), np.inf, values)
         if not (values.min() >= row.lowest and values.max() <= row.highest):
             index = first(bad := ~((values >= row.lowest) & (values <= row.highest)))
             if name in QUALITIES:
@@ -60,10 +60,10 @@ def check_material(material: Material, place: Callable[[tuple[int, ...]], str], 
 
 def check_bulk_loss(material: Material, place: Callable[[tuple[int, ...]], str]) -> None:
     """Of a medium whose values have been checked."""
-    if (
-        material.qs.min() == np.inf
-        or not (bad := loss(material.qp) < _ROUNDED * (least := least_p_loss(material))).any()
-    ):
+    if material.qs.min() == np.inf:
+        return
+    least = least_p_loss(material)
+    if not (bad := loss(material.qp) + 1 / LOSSLESS_Q < _ROUNDED * least).any():
         return
     index = tuple(np.argwhere(bad)[0].tolist())
     qp, qs, limit = (np.broadcast_to(values, bad.shape)[index] for values in (material.qp, material.qs, least))

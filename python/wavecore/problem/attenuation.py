@@ -43,8 +43,7 @@ class Demand:
         is_closed = Feature.DISC in model.features or not any("absorbing" in kinds for kinds in problem.faces)
         crossing = float(np.linalg.norm(model.upper - model.lower)) / inside.slowest * (_ROUNDS if is_closed else 1)
         if not (band or problem.max_frequency):
-            assert model.grid
-            band = 0.2 / crossing, inside.slowest / (4 * max(model.grid.spacing))
+            band = 0.2 / crossing, inside.slowest / (4 * max(model.grid.spacing)) if model.grid else 100 / crossing
         # Traces go as the wavelet, or as its first or second derivative; a displacement that stays, as its integral.
         powers = [0, 3]
         if band:
@@ -127,5 +126,6 @@ def warnings(error: float) -> Iterator[str]:
     if error > _TOO_MUCH:
         yield (
             f"the relaxation mechanisms fit Q so loosely that a wave which crosses the model may be off by "
-            f"{min(error, 1):.0%}; leave out mechanisms and attenuation_band, and plan with these sources and this Q"
+            f"{min(error, 1):.0%}. They fit best with mechanisms, attenuation_band and plan left out, and with sources "
+            "of a narrow band"
         )

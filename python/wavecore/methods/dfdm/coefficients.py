@@ -1,8 +1,7 @@
 """The medium on the points of one element."""
 
-import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +16,8 @@ from wavecore.methods.dfdm.basis import Basis
 from wavecore.methods.dfdm.mesh import Element
 from wavecore.numerics.relaxation import exponent
 from wavecore.support.types import Array
+
+OnPoints = tuple[Material, Array, Array, Averages | None]
 
 
 def kinds_of(copy: int) -> tuple[int, int]:
@@ -49,9 +50,7 @@ class ElementMedium:
     scalar: bool
     averaged: Model | None  # the model, if the points take its means
     within_step: Callable[[Material], Material]
-
-    def __post_init__(self) -> None:
-        self._on = functools.cache(self._on_points)
+    _found: dict[tuple[int, int], OnPoints] = field(default_factory=dict, init=False)
 
     @cached_property
     def _samples(self) -> tuple[Material, list[int]] | None:
@@ -69,7 +68,12 @@ class ElementMedium:
             return None
         return self.within_step(material), counts
 
-    def _on_points(self, kinds: tuple[int, int]) -> tuple[Material, Array, Array, Averages | None]:
+    def _on(self, kinds: tuple[int, int]) -> OnPoints:
+        if kinds not in self._found:
+            self._found[kinds] = self._on_points(kinds)
+        return self._found[kinds]
+
+    def _on_points(self, kinds: tuple[int, int]) -> OnPoints:
         material, area, gradients = geometry(self.element, points_of(self.bases, kinds))
         averages = None
         if self._samples:

@@ -126,13 +126,13 @@ class Tilted {
           back[s] += mixed * strain[a];
         });
       });
-      for_shears([&](auto s, auto a, auto b) WAVECORE_LAMBDA {
-        if constexpr (Dimensions == 3) {
+      if constexpr (Dimensions == 3) {
+        for_shears([&](auto s, auto a, auto b) WAVECORE_LAMBDA {
           const V among = streamed(tilted.among_shears[s] + at);
           back[a] += among * shear[b];
           back[b] += among * shear[a];
-        }
-      });
+        });
+      }
       for_shears([&](auto s, auto /*a*/, auto /*b*/) WAVECORE_LAMBDA { store(carried(s) + at, back[s]); });
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
         store(arrays.stress[a][a] + at, streamed(arrays.stress[a][a] + at) + normal[a]);

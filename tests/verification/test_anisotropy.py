@@ -67,7 +67,7 @@ def test_shear_waves_split_as_christoffel_says():
 
 @pytest.mark.parametrize(
     ("ndim", "losses"),
-    [(2, {"qp": 30, "qs": 12}), pytest.param(3, {}, marks=SLOW), pytest.param(3, {"qp": 30, "qs": 12}, marks=SLOW)],
+    [(2, {"qp": 24, "qs": 12}), pytest.param(3, {}, marks=SLOW), pytest.param(3, {"qp": 24, "qs": 12}, marks=SLOW)],
 )
 def test_a_tilted_medium_is_the_aligned_one_turned(ndim, losses):
     turn = TURN if ndim == 3 else Rotation.from_euler("y", 35, degrees=True).as_matrix()

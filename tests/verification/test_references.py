@@ -69,6 +69,7 @@ def test_loh3_at_long_periods(data):
 
 
 @pytest.mark.parametrize("method", [wc.FD, wc.Spline, wc.DFDM])
+@pytest.mark.filterwarnings("ignore:the relaxation mechanisms fit Q so loosely")  # as theirs do
 def test_viscoelastic_force_with_their_number_and_band(data, method):
     assert references.viscoelastic_force(data, method(mechanisms=3, attenuation_band=(1.8, 180))) < 0.02
 

@@ -14,21 +14,6 @@ std::span<const T> values_of(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
-// A numpy array over the stepper's own memory, which it keeps alive.
-template <class T>
-py::array_t<T> wrap(const View<T>& view, Index margin, const py::object& owner) {
-  Index3 shape = view.shape;
-  Index3 strides{};
-  T* data = view.data;
-  for (int axis = 0; axis < 3; ++axis) {
-    const Index extra = std::clamp<Index>(margin, 0, view.halo[axis]);
-    shape[axis] += 2 * extra;
-    strides[axis] = view.stride[axis] * Index{sizeof(T)};
-    data -= extra * view.stride[axis];
-  }
-  return {shape, strides, data, owner};
-}
-
 template <class T>
 void set_sources(Stepper<T>& stepper, const Array<Index>& places, const Array<double>& weights, Index channels) {
   if (places.size() != 5 * weights.size())
@@ -57,17 +42,7 @@ void set_receivers(Stepper<T>& stepper, const std::vector<Stencils>& stencils, I
 
 template <class T>
 py::array_t<T> advance(Stepper<T>& stepper, const Array<double>& signals) {
-  if (signals.ndim() != 2 || signals.shape(1) != stepper.channels()) {
-    throw std::invalid_argument("signals must have a row a step and a column a channel");
-  }
-  py::array_t<T> traces(std::array<Index, 2>{signals.shape(0), stepper.rows()});
-  T* out = traces.mutable_data();
-  std::fill_n(out, traces.size(), T{0});
-  {
-    const py::gil_scoped_release release;
-    stepper.advance(signals.shape(0), signals.data(), out);
-  }
-  return traces;
+  return advanced(stepper, signals, [&](Index steps, T* traces) { stepper.advance(steps, signals.data(), traces); });
 }
 
 template <class T>
@@ -109,6 +84,7 @@ void bind_stepper(py::module_& module, const char* name) {
       .def("set_sources", &set_sources<T>)
       .def("set_receivers", &set_receivers<T>)
       .def("advance", &advance<T>)
+      .def("set_adjoint", &S::set_adjoint, unlocked)
       .def("reset", &S::reset, unlocked)
       .def("refresh_halos", &S::refresh_halos, unlocked)
       .def(

@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "core/types.hpp"
+#include "core/edges.hpp"
 
 namespace wavecore {
 
@@ -34,5 +34,12 @@ struct Axis {
   // For super-grid layers, whose filters have a gain alone: the weights of the dissipation on nodes and half nodes.
   std::array<std::vector<double>, 2> dissipation;
 };
+
+// Those of a velocity-stress system. The half node beyond the model's last node is in the layer too.
+template <class T>
+Edges layer_edges(const Axis& ends, int axis, Index size) {
+  const Index far = ends.layer[1] + (ends.layer[1] > 0 ? 1 : 0);
+  return Edges::of({ends.layer[0], far}, size, axis == 2 ? kLine<T> : 1);
+}
 
 }  // namespace wavecore

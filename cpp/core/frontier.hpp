@@ -20,6 +20,8 @@ class Frontier {
   Frontier(T* state, Index3 shape, Index radius, const Margins& whole)
       : state_(state), shape_(shape), radius_(radius), whole_(whole) {}
 
+  void keep_whole(const Margins& whole) { whole_ = whole; }
+
   [[nodiscard]] Box box() const {
     Box found;
     for (int axis = 0; axis < 3; ++axis)

@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "core/axis.hpp"
@@ -79,6 +80,26 @@ class Stepper {
     rows_ = rows;
   }
 
+  // An adjoint run has sources and receivers of its own. Those of the other run are kept for when it goes on.
+  void set_adjoint(bool adjoint) {
+    if (adjoint == std::exchange(is_adjoint_, adjoint)) return;
+    std::swap(injection_, other_.injection);
+    std::swap(sampling_, other_.sampling);
+    std::swap(channels_, other_.channels);
+    std::swap(rows_, other_.rows);
+    transpose(adjoint);
+    confined_ = {};
+  }
+
+  // Outside this box the fields are zero.
+  [[nodiscard]] Box reached() const { return frontier_ ? frontier_->box() : fields_[0].box(); }
+  // A zeroed array with the layout of the first field.
+  [[nodiscard]] std::unique_ptr<Field<T>> make_array() const {
+    return std::make_unique<Field<T>>(fields_[0].shape, fields_[0].halo, threads_, row_ends_);
+  }
+  // Takes from such copies of the velocities what the next step's artificial dissipation will.
+  virtual void dissipate(const std::array<T*, 3>& /*velocities*/) {}
+
   void reset() {
     for (const std::span<T> values : state_) std::ranges::fill(values, T{0});
   }
@@ -114,12 +135,18 @@ class Stepper {
   [[nodiscard]] virtual Index steps_a_pass() const { return 1; }
   // Follows an odd number of steps, for the schemes that overwrite the step before with the step after.
   virtual void swap_levels() {}
+  // A scheme that obeys reciprocity is its own adjoint. Any other steps its transpose from now on.
+  virtual void transpose(bool /*transposed*/) {}
   // A stepper that has called follow_frontier() updates only this box from now on.
   virtual void confine(const Box& /*box*/) {}
   void follow_frontier(Index radius, const Margins& whole) {
     const View<T> state = add_state({1, 1, Frontier<T>::kStateSize});
     name_state("frontier", state, std::nullopt);
     frontier_.emplace(state.data, fields_[0].shape, radius, whole);
+  }
+
+  void keep_whole(const Margins& whole) {
+    if (frontier_) frontier_->keep_whole(whole);
   }
 
   // Adds a zeroed array that lives as long as the stepper.
@@ -223,6 +250,13 @@ class Stepper {
   Isa isa_;
   Index channels_ = 0;
   Index rows_ = 0;
+  bool is_adjoint_ = false;
+  struct {
+    Injection<T> injection;
+    Sampling<T> sampling;
+    Index channels = 0;
+    Index rows = 0;
+  } other_;
   std::map<std::string, View<T>> coefficients_;
   std::vector<std::unique_ptr<Field<T>>> owned_;
 };

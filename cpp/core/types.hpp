@@ -46,6 +46,13 @@ inline Box enclosing(const Box& a, const Box& b) {
   return both;
 }
 
+inline Box overlap(const Box& a, const Box& b) {
+  Box both;
+  for (int axis = 0; axis < 3; ++axis)
+    both = both.with(axis, std::max(a.lo[axis], b.lo[axis]), std::min(a.hi[axis], b.hi[axis]));
+  return both;
+}
+
 // `data` points at (0, 0, 0). Indices within `halo` of the shape may be used too.
 template <class T>
 struct View {

@@ -175,9 +175,7 @@ class VelocityStressStepper : public Stepper<T> {
     Layers<T>& layers = arrays_.layers[axis];
     Index3 shape = arrays_.layout.shape;
     layers.filter = {this->add_filter(ends.nodes, shape[axis]), this->add_filter(ends.halves, shape[axis])};
-    // The half node beyond the model's last node is in the layer too.
-    const Index far = ends.layer[1] + (ends.layer[1] > 0 ? 1 : 0);
-    layers.edges = Edges::of({ends.layer[0], far}, shape[axis], axis == 2 ? kLine<T> : 1);
+    layers.edges = layer_edges<T>(ends, axis, shape[axis]);
     shape[axis] = layers.edges.count(shape[axis]);
     if (shape[axis] == 0) return;
     if (spec.supergrid) {

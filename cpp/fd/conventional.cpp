@@ -33,13 +33,8 @@ class Conventional final : public Stepper<T> {
     for (int axis = 0; axis < 3; ++axis) {
       if (block_.has_axis(axis)) set_up_axis(spec, axis);
     }
-    const Index row_bytes = args_.courant_squared.stride[1] * Index{sizeof(T)};
-    const Index rows = private_cache_bytes() * 7 / 8 / ((2 * radius_ + 3 * kTogether) * row_bytes);
-    sweep_ =
-        Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows / kTogether, 2) * kTogether);
     wanted_depth_ = spec.depth;
-    active_ = args_.courant_squared.box();
-    choose_depth();
+    plan_sweep();
     if (!exchange_.active()) this->follow_frontier(radius_, whole_);
   }
 
@@ -76,6 +71,44 @@ class Conventional final : public Stepper<T> {
     choose_depth();
   }
 
+  void plan_sweep() {
+    const Index row_bytes = args_.courant_squared.stride[1] * Index{sizeof(T)};
+    const Index rows = private_cache_bytes() * 7 / 8 / ((2 * radius_ + 3 * kTogether) * row_bytes);
+    sweep_ =
+        Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows / kTogether, 2) * kTogether);
+    active_ = args_.courant_squared.box();
+    choose_depth();
+  }
+
+  void transpose(bool transposed) override {
+    args_.is_transposed = transposed;
+    for (int axis = 0; axis < 3; ++axis) {
+      for (int side = 0; side < 2; ++side) {
+        const Strip<T>& strip = args_.strips[axis][side];
+        if (strip.nodes == 0) continue;
+        TransposedStrip<T>& window = args_.transposed[axis][side];
+        if (transposed && window.count == 0) window = make_transposed(axis, side);
+        const Range nodes = transposed ? Range{window.first, window.first + window.count}
+                                       : Range{strip.first_node, strip.first_node + strip.nodes};
+        whole_[axis][side] = side == 0 ? nodes.end : block_.shape[axis] - nodes.begin;
+      }
+    }
+    this->keep_whole(whole_);
+    plan_sweep();
+  }
+
+  TransposedStrip<T> make_transposed(int axis, int side) {
+    const Index size = block_.shape[axis];
+    TransposedStrip<T> window;
+    window.count = round_up(std::min(layers_[axis][side] + 2 * radius_ + 2, size), axis == 2 ? kLine<T> : 1);
+    window.first = side == 0 ? 0 : std::max<Index>(size - window.count, 0);
+    const Index3 shape = axis == 2 ? Index3{this->threads(), kTogether * kTogether, window.count + 5 * kLine<T>}
+                                   : Index3{this->threads(), window.count + 2 * window.kMargin, block_.shape[2]};
+    for (View<T>* space : {&window.masked, &window.filtered, &window.gradient})
+      *space = this->allocate(shape, {}).view();
+    return window;
+  }
+
   void set_up_axis(const ConventionalSpec& spec, int axis) {
     const Axis& ends = spec.axes[axis];
     const Index size = block_.shape[axis];
@@ -89,6 +122,7 @@ class Conventional final : public Stepper<T> {
       args_.staggered[axis][m] = static_cast<T>(spec.staggered[axis][m]);
     }
     args_.parity[axis] = ends.parity;
+    layers_[axis] = ends.layer;
     for (int side = 0; side < 2; ++side) {
       const bool shared = block_.neighbour(axis, 1 - side) != Block::kNobody;
       if (ends.layer[side] > 0) {
@@ -241,6 +275,7 @@ class Conventional final : public Stepper<T> {
   ConventionalKernel<T> kernel_;
   ConventionalArgs<T> args_;
   Exchange<T> exchange_;
+  Margins layers_{};
   Margins whole_{};  // what a strip or a mirror takes of each end
   Sweep sweep_;
   Range rim_;  // the x planes that no strip, mirror or halo reads

@@ -2,10 +2,12 @@
 //   p(n+1) = 2 p(n) - p(n-1) + (c dt / h)^2 (L_x + L_y + L_z) p(n)
 // In a strip of axis a, L_a gives way to S G S G: two staggered first derivatives, each followed
 // by the PML's filter S. The strips add the difference, so the interior loop knows nothing of them.
+// The transpose of that difference, for an adjoint run, is G S G S - L_a on the strip's part of the field.
 // Rows are written up to the end of their last vector, where c is zero.
 #include "fd/conventional_kernel.hpp"
 
 #include "core/simd.hpp"
+#include "core/threads.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
@@ -18,9 +20,7 @@ class Conventional {
     const Conventional kernel{args, now, other, box, worker};
     for (Index i = box.lo[0]; i < box.hi[0]; i += kTogether) {
       const Box planes = box.with(0, i, std::min<Index>(i + kTogether, box.hi[0]));
-      for (const Strip<T>& strip : args.strips[0]) {
-        for (Index j = box.lo[1]; starts_in(strip, planes, 0) && j < box.hi[1]; ++j) kernel.absorb_across(strip, 0, j);
-      }
+      kernel.absorb(0, planes, {box.lo[1], box.hi[1]});
       for (Index j = box.lo[1]; j < box.hi[1]; j += kTogether)
         kernel.update_rows(planes.with(1, j, std::min<Index>(j + kTogether, box.hi[1])));
     }
@@ -113,8 +113,16 @@ class Conventional {
     }
   }
 
-  WAVECORE_INLINE static bool starts_in(const Strip<T>& strip, const Box& rows, int axis) {
-    return strip.nodes > 0 && strip.first_node >= rows.lo[axis] && strip.first_node < rows.hi[axis];
+  // The strips of an axis that start in `rows`; across x or y, on some lines of the other of the two.
+  WAVECORE_INLINE void absorb(int axis, const Box& rows, Range lines) const {
+    for (int side = 0; side < 2; ++side) {
+      const Strip<T>& strip = args.strips[axis][side];
+      const Index first = args.is_transposed ? args.transposed[axis][side].first : strip.first_node;
+      if (strip.nodes == 0 || first < rows.lo[axis] || first >= rows.hi[axis]) continue;
+      if (axis == 2) args.is_transposed ? transposed_along(side, rows) : absorb_along(strip, rows);
+      for (Index at = lines.begin; at < lines.end; ++at)
+        args.is_transposed ? transposed_across(axis, side, at) : absorb_across(strip, axis, at);
+    }
   }
 
   // A strip of z. It comes after the rows' own update, so it adds to the newer field.
@@ -154,6 +162,122 @@ class Conventional {
             const V change = stretched(staggered(first, along<-1>(gradient))) - inside * second(plain, along(now + at));
             store(other + at, load(other + at) + load(args.courant_squared.data + at) * change);
           });
+    }
+  }
+
+  // In a thin model a strip's gradient meets the far wall. Calls body(half node, its image, sign).
+  WAVECORE_INLINE void for_images(int axis, int side, auto body) const {
+    const TransposedStrip<T>& window = args.transposed[axis][side];
+    const Index last = args.courant_squared.shape[axis] - 1;
+    const int parity = args.parity[axis][1 - side];
+    if (parity == 0 || window.count <= last) return;
+    for (Index m = 0; m < std::min<Index>(kPairs, last); ++m)
+      side == 0 ? body(last - 1 - m, last + m, T(-parity)) : body(m, -1 - m, T(-parity));
+  }
+
+  [[gnu::noinline]] void transposed_across(int axis, int side, Index at) const {
+    const Strip<T>& strip = args.strips[axis][side];
+    const TransposedStrip<T>& window = args.transposed[axis][side];
+    const Taps first(args.staggered[axis]);
+    const Taps plain(args.second[axis]);
+    const Index stride = args.courant_squared.stride[axis];
+    const Index next = args.courant_squared.stride[1 - axis];
+    const Index pitch = window.gradient.stride[1];
+    const auto work = [&](const View<T>& space, Index node) {
+      return space.row(worker, window.kMargin + node - window.first);
+    };
+    const auto filter = [&](const View<T>& memory, const FilterTables<T>& tables, Index n, T* out,
+                            auto value) WAVECORE_LAMBDA {
+      T* held = memory.data + n * memory.stride[axis] + at * memory.stride[1 - axis];
+      const T gain = tables.gain[n];
+      const T decay = tables.decay[n];
+      const T feed = tables.feed[n];
+      for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
+        if (feed != 0) prefetch(held + k, memory.stride[1 - axis]);
+        store(out + k, feed == 0 ? gain * value(k) : stretch(value(k), held + k, gain, decay, feed));
+      }
+    };
+    for (Index n = 0; n < strip.nodes; ++n) {
+      const T* p = now + at * next + (strip.first_node + n) * stride;
+      T* masked = work(window.masked, strip.first_node + n);
+      filter(strip.node_memory, strip.node_filter, n, work(window.filtered, strip.first_node + n),
+             [&](Index k) WAVECORE_LAMBDA {
+               prefetch(p + k, next);
+               store(masked + k, load(p + k));
+               return load(p + k);
+             });
+    }
+    for (Index n = 0; n < strip.halves; ++n) {
+      const T* in = work(window.filtered, strip.first_half + n);
+      filter(strip.half_memory, strip.half_filter, n, work(window.gradient, strip.first_half + n),
+             [&](Index k) WAVECORE_LAMBDA { return staggered(first, across(in + k, pitch)); });
+    }
+    for_images(axis, side, [&](Index half, Index image, T sign) {
+      for (Index k = box.lo[2]; k < box.hi[2]; k += kStep)
+        store(work(window.gradient, image) + k, sign * load(work(window.gradient, half) + k));
+    });
+    for (Index node = window.first; node < window.first + window.count; ++node) {
+      const Index row = at * next + node * stride;
+      const T* gradient = work(window.gradient, node - 1);
+      const T* masked = work(window.masked, node);
+      const bool is_near = node >= strip.first_node - Radius && node < strip.first_node + strip.nodes + Radius;
+      for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
+        V change = staggered(first, across(gradient + k, pitch));
+        if (is_near) change -= second(plain, across(masked + k, pitch));
+        prefetch(other + row + k, next);
+        prefetch(args.courant_squared.data + row + k, next);
+        store(other + row + k, load(other + row + k) - load(args.courant_squared.data + row + k) * change);
+      }
+    }
+  }
+
+  [[gnu::noinline]] void transposed_along(int side, const Box& rows) const {
+    const Strip<T>& strip = args.strips[2][side];
+    const TransposedStrip<T>& window = args.transposed[2][side];
+    const Taps first(args.staggered[2]);
+    const Taps plain(args.second[2]);
+    T* masked = window.masked.row(worker, 0) + 2 * kLine<T> - window.first;
+    T* filtered = window.filtered.row(worker, 0) + 2 * kLine<T> - window.first;
+    T* gradient = window.gradient.row(worker, 0) + 2 * kLine<T> - window.first;
+    // Calls body(i, j, the row's place in the work space).
+    const auto for_rows = [&](auto body) WAVECORE_LAMBDA {
+      Index own = 0;
+      for (Index i = rows.lo[0]; i < rows.hi[0]; ++i) {
+        for (Index j = rows.lo[1]; j < rows.hi[1]; ++j, own += window.gradient.stride[1]) body(i, j, own);
+      }
+    };
+    const auto filter = [&](const View<T>& memory, const FilterTables<T>& tables, Index k, T* out,
+                            auto value) WAVECORE_LAMBDA {
+      const V gain = load(tables.gain + k);
+      const V decay = load(tables.decay + k);
+      const V feed = load(tables.feed + k);
+      for_rows([&](Index i, Index j, Index own) WAVECORE_LAMBDA {
+        T* held = memory.row(i, j) + k;
+        prefetch(held, kTogether * memory.stride[1]);
+        store(out + own, stretch(value(args.courant_squared.offset(i, j), own), held, gain, decay, feed));
+      });
+    };
+    for (Index k = 0, node = strip.first_node; k < strip.nodes; k += kStep, node += kStep) {
+      const V inside = load(strip.inside + k);
+      filter(strip.node_memory, strip.node_filter, k, filtered + node, [&](Index row, Index own) WAVECORE_LAMBDA {
+        const V value = inside * load(now + row + node);
+        store(masked + own + node, value);
+        return value;
+      });
+    }
+    for (Index k = 0, half = strip.first_half; k < strip.halves; k += kStep, half += kStep) {
+      filter(strip.half_memory, strip.half_filter, k, gradient + half,
+             [&](Index /*row*/, Index own) WAVECORE_LAMBDA { return staggered(first, along(filtered + own + half)); });
+    }
+    for_images(2, side, [&](Index half, Index image, T sign) {
+      for_rows([&](Index /*i*/, Index /*j*/, Index own) { gradient[own + image] = sign * gradient[own + half]; });
+    });
+    for (Index node = window.first; node < window.first + window.count; node += kStep) {
+      for_rows([&](Index i, Index j, Index own) WAVECORE_LAMBDA {
+        const Index at = args.courant_squared.offset(i, j) + node;
+        const V change = staggered(first, along<-1>(gradient + own + node)) - second(plain, along(masked + own + node));
+        store(other + at, load(other + at) + load(args.courant_squared.data + at) * change);
+      });
     }
   }
 
@@ -237,9 +361,7 @@ class Conventional {
     const Index top = rows.lo[1];
     if constexpr (Dimensions == 3) {
       for (Index i = first; i < rows.hi[0]; ++i) {
-        for (const Strip<T>& strip : args.strips[1]) {
-          if (starts_in(strip, rows, 1)) absorb_across(strip, 1, i);
-        }
+        absorb(1, rows, {i, i + 1});
         if (rows.extent(1) == kTogether) {
           curve_along_y<kTogether>(args.courant_squared.offset(i, top), curvature(i, top));
         } else {
@@ -255,9 +377,7 @@ class Conventional {
           update_interior<1>(args.courant_squared.offset(i, j), curvature(i, j));
       }
     }
-    for (const Strip<T>& strip : args.strips[2]) {
-      if (starts_in(strip, rows, 2)) absorb_along(strip, rows);
-    }
+    absorb(2, rows, {});
     for (Index i = first; args.has_mirror && i < rows.hi[0]; ++i) {
       for (Index j = top; j < rows.hi[1]; ++j) mirror(i, j);
     }

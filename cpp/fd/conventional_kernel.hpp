@@ -27,6 +27,19 @@ struct Strip {
   View<T> gradient;
 };
 
+// The transpose of a strip reads the strip's nodes and changes a wider window. Its work space is zero but where it is
+// written, and has a margin of kMargin rows, or along z of two cache lines, around the window.
+template <class T>
+struct TransposedStrip {
+  static constexpr Index kMargin = kMaxRadius + 1;
+
+  Index first = 0;
+  Index count = 0;
+  View<T> masked;  // the field on the strip's nodes
+  View<T> filtered;
+  View<T> gradient;
+};
+
 template <class T>
 struct ConventionalArgs {
   View<T> courant_squared;                                   // (c dt / h)^2; the wavefields have the same layout
@@ -36,10 +49,12 @@ struct ConventionalArgs {
   std::array<std::array<Strip<T>, 2>, 3> strips{};
   std::array<std::array<int, 2>, 3> parity{};
   bool has_mirror = false;
+  bool is_transposed = false;
+  std::array<std::array<TransposedStrip<T>, 2>, 3> transposed{};
 };
 
 // Overwrites `other`, the step before `now`, with the step after it. A box that holds the first
-// node of a strip must hold the strip's whole thickness.
+// node of a strip, or of its transpose's window, must hold its whole thickness.
 template <class T>
 using ConventionalKernel = void (*)(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box,
                                     int worker);

@@ -62,6 +62,21 @@ class Staggered final : public VelocityStressStepper<T> {
 
   void refresh_halos() override { refresh_.run(this->fields_.data()); }
 
+  void dissipate(const std::array<T*, 3>& velocities) override {
+    if (!args_.arrays.supergrid) return;
+    for (const int axis : this->axes_) {
+      if (velocities[axis] == nullptr) throw std::invalid_argument("the dissipation needs every velocity");
+    }
+    StaggeredArgs<T> copies = args_;
+    copies.arrays.velocity = velocities;
+    const StaggeredKernel<T> kernel = WAVECORE_DISPATCH(this->isa(), dissipation_kernel<T>(this->dimensions_));
+    const Box box = this->reached();
+    run_workers(this->threads(), [&](Worker worker) {
+      const Range planes = worker.share(box.extent(0));
+      kernel(copies, box.with(0, box.lo[0] + planes.begin, box.lo[0] + planes.end), rows_[worker.id]);
+    });
+  }
+
   void set_coupling(const std::vector<CouplingEntry>& entries) {
     std::array<std::vector<CouplingEntry>, 2> by_pass;
     std::vector<CouplingEntry> among_stresses;

@@ -12,6 +12,24 @@ namespace wavecore::WAVECORE_TARGET {
 
 namespace {
 
+template <class T, int Dimensions, Pass Stage>
+WAVECORE_INLINE void dissipate_row(const StaggeredArgs<T>& args, const Box& box, Index i, Index j,
+                                   const MappedRows<T>& rows) {
+  const std::array<Layers<T>, 3>& layers = args.arrays.layers;
+  const bool across = layers[0].edges.contain(i) || (Dimensions == 3 && layers[1].edges.contain(j));
+  const bool weighed = across && box.lo[2] < args.map.curved.end;
+  if (weighed) args.mapped.measure(args.map, args.arrays, i, j, rows);
+  dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2],
+                                        weighed ? rows.volumes.data() : nullptr);
+}
+
+template <class T, int Dimensions>
+void dissipate_box(const StaggeredArgs<T>& args, const Box& box, const MappedRows<T>& rows) {
+  for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
+    for (Index j = box.lo[1]; j < box.hi[1]; ++j) dissipate_row<T, Dimensions, kVelocityPass>(args, box, i, j, rows);
+  }
+}
+
 template <class T, int Dimensions, bool Elastic, int Radius, Pass Stage>
 class Staggered {
  public:
@@ -37,12 +55,7 @@ class Staggered {
           }
         }
         row.sweep<true>(done, box.hi[2]);
-        if (args.arrays.supergrid) {
-          const bool weighed = curved && row.layers_.across();
-          if (weighed) args.mapped.measure(args.map, args.arrays, i, j, rows);
-          dissipate<T, Dimensions, true, Stage>(args.arrays, i, j, box.lo[2], box.hi[2],
-                                                weighed ? rows.volumes.data() : nullptr);
-        }
+        if (args.arrays.supergrid) dissipate_row<T, Dimensions, Stage>(args, box, i, j, rows);
         if (!is_final) continue;
         if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
         if constexpr (Stage == kVelocityPass) {
@@ -161,6 +174,13 @@ std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions, bool elastic
   return elastic ? with_radius<T, 3, true>(radius) : with_radius<T, 3, false>(radius);
 }
 
+template <class T>
+StaggeredKernel<T> dissipation_kernel(int dimensions) {
+  return dimensions == 2 ? dissipate_box<T, 2> : dissipate_box<T, 3>;
+}
+
+template StaggeredKernel<float> dissipation_kernel(int);
+template StaggeredKernel<double> dissipation_kernel(int);
 template std::array<StaggeredKernel<float>, 2> staggered_kernels(int, bool, int);
 template std::array<StaggeredKernel<double>, 2> staggered_kernels(int, bool, int);
 

@@ -28,6 +28,9 @@ using StaggeredKernel = void (*)(const StaggeredArgs<T>& args, const Box& box, c
 // Kernels exist for these radii alone; a narrower stencil has zeros for its outer taps.
 constexpr int staggered_kernel_radius(int radius) { return radius <= 2 ? 2 : radius <= 4 ? 4 : 8; }
 
+// The artificial dissipation of the velocity pass, and nothing else.
+WAVECORE_FOR_EACH_ISA(template <class T> StaggeredKernel<T> dissipation_kernel(int dimensions))
+
 WAVECORE_FOR_EACH_ISA(template <class T> std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions,
                                                                                              bool elastic, int radius))
 

@@ -3,6 +3,8 @@
 from wavecore import analytic
 from wavecore.driver.check import Check
 from wavecore.driver.checking import check
+from wavecore.driver.gradients.interface import gradient, survey_gradient
+from wavecore.driver.gradients.result import Gradient
 from wavecore.driver.plan import Plan
 from wavecore.driver.result import Result, load
 from wavecore.driver.simulation import plan, simulate
@@ -51,6 +53,7 @@ __all__ = [
     "Elevation",
     "Force",
     "Gaussian",
+    "Gradient",
     "InputError",
     "InstabilityError",
     "LayeredModel",
@@ -79,6 +82,7 @@ __all__ = [
     "analytic",
     "check",
     "fixed_spread",
+    "gradient",
     "grid",
     "line",
     "load",
@@ -96,5 +100,6 @@ __all__ = [
     "simulate",
     "spline_derivative",
     "survey",
+    "survey_gradient",
     "thomsen",
 ]

@@ -3,10 +3,11 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from wavecore.driver.monitor import stop_for
+from wavecore.driver.monitor import deferred_signals, stop_for
 from wavecore.parallel.team import Team
 from wavecore.problem.outputs import Checkpoint
 from wavecore.support.types import Progress
@@ -73,3 +74,28 @@ class Checkpointer(Observer):
         if (due or pause.stop) and not pause.is_last:
             self._save()
             self._saved = time.monotonic()
+
+
+def march(
+    advance: Callable[[int, int], object], step: int, last: int, observers: Sequence[Observer]
+) -> None:
+    """Collective. `advance` takes the steps from its first number up to its second."""
+    while step < last:
+        first, step = step, min(last, *(observer.next_pause(step) for observer in observers))
+        advance(first, step)
+        pause = Pause(step, is_last=step == last)
+        for observer in observers:
+            observer.visit(pause)
+        if pause.stop:
+            pause.stop()
+
+
+@contextmanager
+def monitored(
+    report: Progress, first: int, steps: int, team: Team, terminate_too: bool = False
+) -> Iterator[Monitor]:
+    """Collective. Until it ends, signals stop all ranks at one step."""
+    with deferred_signals(terminate_too) as caught:
+        yield Monitor(report, caught, first, steps, team)
+    if number := team.allreduce_max(max(caught, default=0))[0]:
+        raise stop_for(int(number))

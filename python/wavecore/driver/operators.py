@@ -7,15 +7,19 @@ import numpy as np
 from scipy import fft
 
 from wavecore.driver.planning import Setup
-from wavecore.driver.schedule import EARLY_STEPS
+from wavecore.driver.schedule import EARLY_STEPS, Schedule
 from wavecore.methods.base import Solver
 from wavecore.methods.operators import Operation, ReceiverOperator
 from wavecore.parallel.team import Team
 from wavecore.problem.batches import batches
 from wavecore.problem.geometry import Shot
 from wavecore.problem.moments import radiating
+from wavecore.problem.problem import Problem
 from wavecore.problem.wavelets import TimeFunction
 from wavecore.support.types import Array
+
+# The number of each, by what is done to a wavelet, that wavelet, and the exponent with which it relaxes.
+Channels = dict[Operation, dict[tuple[TimeFunction, float], int]]
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,13 @@ class ShotOperators:
     # Traces go on before t = 0 as their own image, with one sign for an initial pressure and the other for a velocity.
     # Given both, these are the first steps from the velocity alone.
     from_velocity: Array | None
+    channels: Channels
+    sizes: Array  # of the channels' signals, before they were scaled
 
 
-def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, Array, Array]:
-    """Each entry's field, point and channel; its weight; and each channel's signal."""
-    channels: dict[Operation, dict[tuple[TimeFunction, float], int]] = defaultdict(dict)
+def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, Array, Channels]:
+    """Each entry's field, point and channel; its weight; and the channels."""
+    channels: Channels = defaultdict(dict)
     places, weights, count = [np.empty((0, 5), dtype=np.int64)], [np.empty(0)], 0
     for batch in batches(radiating(setup.problem, shot.sources)):
         by_operation: dict[Operation, Array] = {}
@@ -47,15 +53,24 @@ def _source_operator(setup: Setup, solver: Solver, shot: Shot) -> tuple[Array, A
             rows, points, values = term.entries
             places.append(np.c_[np.full(len(rows), term.field), points, by_operation[term.operation][rows]])
             weights.append(values)
-    signals = np.empty((setup.schedule.steps, count))
+    return np.concatenate(places), np.concatenate(weights), channels
+
+
+def channel_signals(problem: Problem, schedule: Schedule, channels: Channels) -> Array:
+    """A row a step, and a column a channel."""
+    signals = np.empty((schedule.steps, sum(map(len, channels.values()))))
     for operation, known in channels.items():
         wavelets, exponents = map(list, zip(*known, strict=True))
-        values = setup.schedule.source_signals(wavelets, operation)
-        if setup.problem.relaxation and any(exponents):
-            mechanisms = setup.problem.relaxation.mechanisms(setup.schedule.dt)
-            values = mechanisms.relaxed(values, mechanisms.feeds(np.array(exponents)))
-        signals[:, list(known.values())] = values
-    return np.concatenate(places), np.concatenate(weights), signals
+        values = schedule.source_signals(wavelets, operation)
+        signals[:, list(known.values())] = relaxed(problem, schedule.dt, values, np.array(exponents))
+    return signals
+
+
+def relaxed(problem: Problem, dt: float, signals: Array, exponents: Array) -> Array:
+    if not (problem.relaxation and exponents.any()):
+        return signals
+    mechanisms = problem.relaxation.mechanisms(dt)
+    return mechanisms.relaxed(signals, mechanisms.feeds(exponents))
 
 
 def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: float | None = None) -> ShotOperators:
@@ -64,7 +79,8 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
     with team.together(), fft.set_workers(team.threads):
         stepper.reset()
         stepper.set_sources(np.empty((0, 5), dtype=np.int64), np.empty(0), 0)
-        places, weights, signals = _source_operator(setup, solver, shot)
+        places, weights, channels = _source_operator(setup, solver, shot)
+        signals = channel_signals(problem, setup.schedule, channels)
         sizes = np.abs(signals).max(axis=0)
         signals /= np.where(sizes > 0, sizes, 1)
         strengths = weights * sizes[places[:, 4]]
@@ -90,4 +106,4 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
         solver.start_initial(amplitude, names)
     with team.together():
         stepper.set_sources(places, strengths / amplitude, len(sizes))
-    return ShotOperators(signals, amplitude, readouts, from_velocity)
+    return ShotOperators(signals, amplitude, readouts, from_velocity, channels, sizes)

@@ -1,4 +1,4 @@
-"""The options that `simulate`, `plan` and `survey` share."""
+"""The options that `simulate`, `plan`, `survey` and `gradient` share."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -28,6 +28,8 @@ class Options:
     correct_dispersion: bool | None = None
     snapshots: Snapshots | ArrayLike | None = None
     initial: Mapping[str, VolumeLike] | None = None
+    memory: float | None = None  # these two bear on gradients alone
+    store_every: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, object]) -> "Options":

@@ -69,6 +69,8 @@ class Plan:
         expected_reflection: from the layers, as a share of the direct wave, on the worst path in the model.
         mechanisms: the standard linear solids that make up Q; 0 if there is none.
         warnings: those that the run would issue.
+        gradient_memory: the bytes that the fullest rank needs for a gradient; 0 unless `wrt` was given.
+        gradient_runs: the steps of that gradient, over those of one shot.
     """
 
     method: Method
@@ -94,6 +96,9 @@ class Plan:
     _frozen: FrozenPlan = field(repr=False)
     _options: Options = field(repr=False, compare=False)
     _mesh_lines: Callable[[], Iterable[tuple[Array, bool]]] = field(repr=False, compare=False)
+    gradient_memory: int = field(default=0, compare=False)
+    gradient_runs: float = field(default=0.0, compare=False)
+    _gradient: str = field(default="", repr=False, compare=False)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draws the mesh; in 3D, an x-z section of it.
@@ -131,6 +136,7 @@ class Plan:
             ("step", f"{self.dt:.4g} s (limit {self.dt_limit:.4g} s), {self.steps:,} steps"),
             ("output", f"{self.samples:,} samples at {self.sample_interval:.4g} s"),
             ("memory", f"{format_bytes(self.memory)} a rank"),
+            *[("gradient", self._gradient)] * bool(self._gradient),
             ("decomposition", str(self.decomposition)),
             *(("warning", text) for text in self.warnings),
         ]

@@ -1,14 +1,14 @@
 """One shot, advanced in chunks."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from wavecore.driver.guards import DivergenceGuard, GrowthGuard
 from wavecore.driver.identity import Identity
-from wavecore.driver.monitor import deferred_signals, stop_for
-from wavecore.driver.observers import Checkpointer, Monitor, Observer, Pause
+from wavecore.driver.observers import Checkpointer, Observer, Pause, march, monitored
 from wavecore.driver.operators import set_shot
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
@@ -64,14 +64,14 @@ class Run:
         if saved:
             self._resume(saved)
 
-    def complete(self, report: Progress, started: float, case: str | None) -> Recording:
+    def complete(self, report: Progress, started: float, case: str | None, observers: Sequence[Observer] = ()) -> Recording:
         """`started` is when the user's wait began."""
         file = self.snapshots.file
         try:
             with self.team.together():
                 if file:
                     file.open(self.identity, resume=self.step > 0)
-            self._advance(report)
+            self._advance(report, observers)
             recording = self._recording(started, case)
             with self.team.together():
                 if file:
@@ -86,29 +86,24 @@ class Run:
             checkpoints.remove(self.checkpoint.path, self.team)
         return recording
 
-    def _advance(self, report: Progress) -> None:
+    def _advance(self, report: Progress, further: Sequence[Observer]) -> None:
         steps = self.setup.schedule.steps
         if not self.step:
             self.snapshots.visit(Pause(0, is_last=False))
-        with deferred_signals(terminate_too=self.checkpoint is not None) as caught:
+        with monitored(report, self.step, steps, self.team, terminate_too=self.checkpoint is not None) as monitor:
             observers: list[Observer] = [
-                Monitor(report, caught, self.step, steps, self.team),
+                monitor,
                 self.guard,
                 GrowthGuard(self.setup, self.solver, self.operators.signals, self.step, self.team),
                 self.snapshots,
+                *further,
             ]
             if self.checkpoint:
                 observers.append(Checkpointer(self.checkpoint, self._save, self.team))
-            while self.step < steps:
-                first, self.step = self.step, min(steps, *(observer.next_pause(self.step) for observer in observers))
-                self.raw[first : self.step] = self.solver.stepper.advance(self.operators.signals[first : self.step])
-                pause = Pause(self.step, is_last=self.step == steps)
-                for observer in observers:
-                    observer.visit(pause)
-                if pause.stop:
-                    pause.stop()
-        if number := self.team.allreduce_max(max(caught, default=0))[0]:
-            raise stop_for(int(number))
+            march(self._take_steps, self.step, steps, observers)
+
+    def _take_steps(self, first: int, last: int) -> None:
+        self.raw[first:last], self.step = self.solver.stepper.advance(self.operators.signals[first:last]), last
 
     def _state(self) -> tuple[list[Piece], dict[str, Array]]:
         """Views of all that a checkpoint holds: pieces of global arrays, and this rank's shares of sums."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from wavecore.methods.operators import Operation, Timing
 from wavecore.numerics import signals
 from wavecore.problem.outputs import sample_count
 from wavecore.problem.problem import Problem
-from wavecore.problem.wavelets import TimeFunction, sample
+from wavecore.problem.wavelets import TimeFunction, sample, sample_transposed
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -46,6 +47,10 @@ def choose_step(problem: Problem, limit: float, dt: float | None) -> float:
     if dt > limit:
         raise InputError(f"dt = {dt:.6g} s is above the stable limit of {limit:.6g} s; lower it, or leave dt=None")
     return dt
+
+
+def _cumsum_transposed(values: Array) -> Array:
+    return np.cumsum(values[::-1], axis=0)[::-1]
 
 
 @dataclass(frozen=True)
@@ -83,13 +88,47 @@ class Schedule:
             values = np.diff(values[1:], axis=0, prepend=0.0) / self.dt
         return values[: self.steps]
 
+    def source_signals_transposed(
+        self, wavelets: Sequence[TimeFunction], operation: Operation, by_signals: Array
+    ) -> list[Array]:
+        values = np.pad(by_signals, ((0, 1 + signals.SOURCE_MARGIN), (0, 0)))
+        if operation == "integral":
+            values = _cumsum_transposed(values) * self.dt
+        elif operation == "derivative":
+            values = np.pad(-np.diff(values, axis=0) / self.dt, ((1, 0), (0, 0)))
+        else:
+            assert operation == "value"
+        if self.correct_dispersion:
+            values = signals.add_dispersion_transposed(values)
+        return sample_transposed(wavelets, self.dt, values)
+
+    def _resampler(self, timing: Timing, parity: int) -> tuple[sparse.csr_array, float]:
+        """To the output times, and how far after each step the series that it reads lies."""
+        offset = 0.5 if bool(timing.lag) == (timing.operation == "value") else 0.0
+        return signals.resampler(self.times / self.dt, self.steps - 1, parity, offset), offset
+
+    def traces_transposed(self, by_traces: Array, timing: Timing, scale: Array | float) -> Array:
+        """For traces that start from rest."""
+        assert timing.operation != "derivative"
+        resample, offset = self._resampler(timing, 0)
+        spread, scale = resample.T.tocsr(), np.broadcast_to(scale, len(by_traces))
+        raw, width = np.zeros((self.steps, len(by_traces))), max(1, _TRACE_BLOCK // max(self.steps, self.samples))
+        for block in (slice(first, first + width) for first in range(0, len(by_traces), width)):
+            series = spread @ (by_traces[block].T * scale[block])
+            if self.correct_dispersion:
+                series = signals.remove_dispersion_transposed(series, offset, self.highest)
+            if timing.operation == "integral":
+                raw[1:-1, block] = _cumsum_transposed(series[1:]) * self.dt
+            else:
+                raw[slice(1, None) if timing.lag else slice(-1), block] = series
+        return raw
+
     def traces(self, raw: Array, timing: Timing, parity: int, scale: Array | float) -> Array:
         """From a column a receiver at the steps to a row a receiver at the output times.
 
         `parity` is that of the traces about t = 0, or 0 if they start from rest.
         """
-        offset = 0.5 if bool(timing.lag) == (timing.operation == "value") else 0.0
-        resample = signals.resampler(self.times / self.dt, self.steps - 1, parity, offset)
+        resample, offset = self._resampler(timing, parity)
         scale = np.broadcast_to(scale, raw.shape[1])
         # Extreme sources can leave the range of float32, though the normalised run does not.
         peak = float(max(raw.max(initial=0), -raw.min(initial=0))) * np.abs(scale).max(initial=0)

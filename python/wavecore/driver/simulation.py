@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from wavecore.driver.gradients import request as gradients
+from wavecore.driver.gradients import storage
 from wavecore.driver.identity import Predecessors, shot_identity
 from wavecore.driver.monitor import reporting
 from wavecore.driver.options import Options
@@ -158,6 +160,9 @@ def plan(
     plan: Plan | None = None,
     ranks: int | None = None,
     max_speed: float | None = None,
+    wrt: str | Iterable[str] | None = None,
+    memory: float | None = None,
+    store_every: int | None = None,
 ) -> Plan:
     """Settles how a shot would be run, and runs nothing. It takes every argument of `simulate`.
 
@@ -182,6 +187,9 @@ def plan(
         plan: an earlier plan, to see what it would do with this problem.
         ranks: plans for so many, present or not.
         max_speed: the fastest vp, in m/s, that later models may hold anywhere. The step leaves room for it.
+        wrt: plans for `gradient` by these, and shows what that costs.
+        memory: for that gradient's forward field, in bytes a rank.
+        store_every: the steps between those that the gradient keeps.
 
     Returns:
         A `Plan`. Print it, or pass it to `simulate` or `survey` to run other models on the same grid and step.
@@ -201,7 +209,33 @@ def plan(
         request = Request(max_speed=0.0 if max_speed is None else checks.positive(max_speed, "max_speed"))
         if max_speed is not None and plan is not None:
             raise InputError("an earlier plan keeps its step; leave out max_speed or plan")
-    job = describe(
-        team, model, lambda: [Shot(sources, receivers)], duration, options, plan=plan, ranks=ranks, to_run=False
-    )
-    return settle(job, team, request).plan
+    return plan_shots(team, model, lambda: [Shot(sources, receivers)], duration, options, ranks, wrt, plan, request)
+
+
+def plan_shots(
+    team: Team,
+    model: Medium,
+    shots: Callable[[], Sequence[Shot]],
+    duration: float,
+    options: Options,
+    ranks: int | None,
+    wrt: str | Iterable[str] | None,
+    earlier: Plan | None = None,
+    request: Request | None = None,
+    streamed: bool = False,
+) -> Plan:
+    """Collective."""
+    with team.together():
+        if wanted := None if wrt is None else gradients.wanted_of(wrt):
+            options = gradients.options_for(wanted, model, options, earlier)
+        elif options.memory is not None or options.store_every is not None:
+            raise InputError('memory and store_every belong to a gradient; give wrt too, such as wrt=("vp",)')
+    job = describe(team, model, shots, duration, options, plan=earlier, ranks=ranks, to_run=False, streamed=streamed)
+    setup = settle(job, team, request)
+    if not wanted:
+        return setup.plan
+    free = storage.free_for_each(team)
+    with team.together():
+        gradients.check_job(wanted, job)
+        held = storage.fitted(storage.whole_storage(setup, wanted, job.options), setup, job.options, free, to_run=False)
+    return storage.with_cost(setup, wanted, held)

@@ -1,11 +1,9 @@
 """Many shots on one model."""
 
 import shutil
-import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +20,7 @@ from wavecore.media.medium import Medium
 from wavecore.methods.base import Method
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
+from wavecore.parallel.workers import in_threads
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot
 from wavecore.problem.outputs import Checkpoint, Snapshots
@@ -96,6 +95,15 @@ def survey(
     )
 
 
+def checked_shots(shots: Iterable[Shot], ranks_per_shot: int, world: Team) -> list[Shot]:
+    listed = [checks.instance(shot, "a shot", Shot, "Shot(source, receivers)") for shot in checks.items(shots, "shots")]
+    if not listed:
+        raise InputError("the survey has no shots")
+    if world.size % checks.whole(ranks_per_shot, "ranks_per_shot"):
+        raise InputError(f"{world.size} ranks do not make whole groups of ranks_per_shot={ranks_per_shot}")
+    return listed
+
+
 def run_survey(
     model: Medium,
     shots: Iterable[Shot],
@@ -112,13 +120,7 @@ def run_survey(
 ) -> list[Path]:
     world = Team(comm)
     with world.together():
-        listed = [
-            checks.instance(shot, "a shot", Shot, "Shot(source, receivers)") for shot in checks.items(shots, "shots")
-        ]
-        if not listed:
-            raise InputError("the survey has no shots")
-        if world.size % checks.whole(ranks_per_shot, "ranks_per_shot"):
-            raise InputError(f"{world.size} ranks do not make whole groups of ranks_per_shot={ranks_per_shot}")
+        listed = checked_shots(shots, ranks_per_shot, world)
         if plan is not None:
             options = options.under(checks.instance(plan, "plan", Plan, "what wc.plan returns")._options)
         if unfit := [
@@ -134,9 +136,8 @@ def run_survey(
     queue = _Queue(job, folder, world)
     setup = queue.setup
     try:
-        with world.together(), reporting(progress, world.is_root, "shots") as report:
+        with world.split(ranks_per_shot) as group, world.together(), reporting(progress, world.is_root, "shots") as report:
             if world.comm:
-                group = Team(world.comm.Split(world.rank // ranks_per_shot), world.threads)
                 _work(setup, queue, group, case, lambda: report(*queue.count()))
             else:
                 _work_in_threads(setup, queue, world.threads, workers, case, lambda: report(*queue.count()))
@@ -240,20 +241,7 @@ def _work_in_threads(
     else:
         checks.whole(workers, "workers")
     workers = max(1, min(workers, total - done))
-    cancelled = threading.Event()
-
-    def check() -> None:
-        if cancelled.is_set():
-            raise KeyboardInterrupt
-
-    with ThreadPoolExecutor(workers) as pool:
-        tasks = [
-            pool.submit(_work, setup, queue, Team(threads=max(1, threads // workers)), case, after_shot, check)
-            for _ in range(workers)
-        ]
-        try:
-            wait(tasks)
-        finally:
-            cancelled.set()
-    for task in tasks:
-        task.result()
+    # A shot that is under way when another fails is still finished and saved.
+    in_threads(
+        workers, threads, lambda _, team, check: _work(setup, queue, team, case, after_shot, check), stops_all=False
+    )

@@ -8,6 +8,8 @@ import numpy as np
 
 from wavecore.media.medium import Shift
 from wavecore.numerics.grid import Box, Grid, along, box_shape
+from wavecore.numerics.interpolation import apply_along
+from wavecore.numerics.signals import rows_of
 from wavecore.support.types import Array
 
 
@@ -70,12 +72,39 @@ def weighted(values: Array, nodes: Array, shares: Array, take: Callable[[Array, 
     return base + sum(terms)
 
 
-def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shift: Shift) -> Array:
+def summed_along_columns(values: Array, nodes: Array, count: int) -> Array:
+    """The transpose of taking `nodes` along the last axis, from `count` of them. Both have terms on a first axis."""
+    shape = np.broadcast_shapes(values.shape, nodes.shape)[1:-1]
+    places = nodes + count * np.arange(math.prod(shape)).reshape(*shape, 1)
+    values = np.broadcast_to(values, places.shape)
+    return np.bincount(places.ravel(), values.ravel(), count * math.prod(shape)).reshape(*shape, count)
+
+
+def _taps(source: Grid, grid: Grid, box: Box, shift: Shift) -> list[tuple[Array, Array]]:
     taps = []
     for axis, part in enumerate(box):
         centres = (grid.coordinates(axis, part, shift[axis]) - source.origin[axis]) / source.spacing[axis]
         width = grid.spacing[axis] / source.spacing[axis]
         taps.append(overlaps(along(centres, axis, len(box)), width, source.shape[axis]))
+    return taps
+
+
+def cell_means_transposed(values: Array, source: Grid, grid: Grid, box: Box, shift: Shift) -> tuple[Box, Array]:
+    """Gives each cell's value to the source's nodes by their shares of it. The box is that of those nodes."""
+    reached = []
+    for axis, taps in enumerate(_taps(source, grid, box, shift)):
+        nodes, shares = (part.reshape(len(part), -1).T for part in taps)
+        used = nodes[shares > 0]
+        reached.append(range(used.min(), used.max() + 1))
+        if len(used) != len(reached[-1]) or len(used) != len(nodes):
+            matrix = rows_of(np.clip(nodes, used.min(), used.max()) - used.min(), shares, len(reached[-1]))
+            matrix.eliminate_zeros()
+            values = apply_along(matrix.T.tocsr(), values, axis)
+    return tuple(reached), values
+
+
+def _resampled(read: Callable[[Box], Array], source: Grid, grid: Grid, box: Box, shift: Shift) -> Array:
+    taps = _taps(source, grid, box, shift)
     values = read(tuple(range(nodes.min(), nodes.max() + 1) for nodes, _ in taps))
     for axis, (nodes, shares) in enumerate(taps):
         if values.shape[axis] > 1:

@@ -113,6 +113,15 @@ class GriddedMedium(Medium):
     def local(self, points: Array) -> Material:
         return self.sample(points) if self.sea_floor else self._sampled(lambda volume: volume.reconstruct(points))
 
+    def local_weights(self, name: str, points: Array) -> tuple[Array, Array]:
+        """The nodes on which a property of `local` depends, on a first axis, and its derivatives by them."""
+        if self.sea_floor:
+            return self.grid.nearest(self._on_own_side(points, self.sea_floor))[None], np.ones((1, len(points)))
+        return self._volumes[name].reconstruction(points)
+
+    def on_nodes(self, box: Box) -> Material:
+        return self._material(box, np.float64)
+
     def _sampled(self, read: Callable[[Volume], Array]) -> Material:
         def fetch(name: str) -> Array:
             return self._tensors[name].map(read) if name in self._tensors else read(self._volumes[name])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wavecore.media.averaging import cell_means, overlaps, weighted
+from wavecore.media.averaging import cell_means, cell_means_transposed, overlaps, summed_along_columns, weighted
 from wavecore.media.jumps import find_jumps
 from wavecore.media.properties import Material, Quantity, slowest_speed
 from wavecore.media.strata import GAS_CONTRAST, Columns, Strata, Stratum
@@ -146,26 +146,46 @@ class GriddedStrata(Strata):
     def mean(
         self, layer: int, quantity: Quantity, columns: Columns, top: Array, bottom: Array, dtype: DTypeLike
     ) -> Array:
-        source, grid = self._grid, columns.grid
-        step, count = source.spacing[-1], source.shape[-1]
-        nodes, weights = overlaps(((top + bottom) / 2 - source.origin[-1]) / step, (bottom - top) / step, count)
-        levels = range(nodes.min(), nodes.max() + 1)
+        levels, nodes, weights, target = self._overlaps(columns, top, bottom)
 
         def read(box: Box) -> Array:
             if not self._firsts:
                 return quantity(self._read(box, dtype))
-            first, last = (limit[..., None] for limit in self._limits(layer, as_slices(box[:-1])))
-            own = np.clip(np.array(box[-1]), first, last)
+            own = self._own_nodes(layer, box)
             values = quantity(self._read((*box[:-1], range(own.min(), own.max() + 1)), dtype))
             return values if values.shape[-1] == 1 else np.take_along_axis(values, own - own.min(), -1)
 
-        target = Grid((*grid.shape[:-1], count), (*grid.spacing[:-1], step), (*grid.origin[:-1], source.origin[-1]))
-        [values] = cell_means(read, source, target, (*columns.box, levels), [(*columns.shift, 0.0)])
+        [values] = cell_means(read, self._grid, target, (*columns.box, levels), [(*columns.shift, 0.0)])
         if not values.strides[-1]:
             return values[..., :1]
-        return weighted(
-            values, nodes - levels.start, weights, lambda given, index: np.take_along_axis(given, index, -1)
-        )
+        return weighted(values, nodes, weights, lambda given, index: np.take_along_axis(given, index, -1))
+
+    def mean_transposed(
+        self, layer: int, values: Array, columns: Columns, top: Array, bottom: Array
+    ) -> tuple[Box, Array]:
+        """Gives each cell's value to the nodes by their shares of it. The box is that of those nodes."""
+        levels, nodes, weights, target = self._overlaps(columns, top, bottom)
+        values = summed_along_columns(weights * values, nodes, len(levels))
+        box, values = cell_means_transposed(values, self._grid, target, (*columns.box, levels), (*columns.shift, 0.0))
+        if not self._firsts:
+            return box, values
+        own = self._own_nodes(layer, box)
+        levels = range(own.min(), own.max() + 1)
+        return (*box[:-1], levels), summed_along_columns(values[None], own[None] - levels.start, len(levels))
+
+    def _overlaps(self, columns: Columns, top: Array, bottom: Array) -> tuple[range, Array, Array, Grid]:
+        """The levels that cells overlap; which of those and how much, as `overlaps`; and the columns on all levels."""
+        source, grid = self._grid, columns.grid
+        step, count = source.spacing[-1], source.shape[-1]
+        nodes, weights = overlaps(((top + bottom) / 2 - source.origin[-1]) / step, (bottom - top) / step, count)
+        levels = range(nodes.min(), nodes.max() + 1)
+        target = Grid((*grid.shape[:-1], count), (*grid.spacing[:-1], step), (*grid.origin[:-1], source.origin[-1]))
+        return levels, nodes - levels.start, weights, target
+
+    def _own_nodes(self, layer: int, box: Box) -> Array:
+        """For each node of a box, the nearest level of the layer in its column."""
+        first, last = (limit[..., None] for limit in self._limits(layer, as_slices(box[:-1])))
+        return np.clip(np.array(box[-1]), first, last)
 
     def slowest(self, layers: Array, depths: Array) -> Array:
         index = np.clip((depths - self._grid.origin[-1]) / self._grid.spacing[-1], 0, self._grid.shape[-1] - 1)

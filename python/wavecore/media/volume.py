@@ -108,6 +108,10 @@ def between_columns(
     return lambda level: at((level.ravel() - levels.start) * stride).reshape(level.shape)
 
 
+def _is_close(smooth: Array, limited: Array) -> Array:
+    return np.abs(smooth - limited) <= 0.01 * np.abs(limited)
+
+
 class Volume:
     def __init__(self, data: Data, grid: Grid, name: str, is_stepped: bool = False) -> None:
         """A stepped quantity is never interpolated, as it may be infinite, or an angle that wraps round."""
@@ -173,15 +177,33 @@ class Volume:
         """As `interpolate`; but beside a jump, from the nearest node along its lesser slopes (minmod)."""
         if self._is_stepped:
             return self.nearest(points)
+        values, smooth = self._limited(points)[0], self.interpolate(points)
+        return np.where(_is_close(smooth, values), smooth, values)
+
+    def _limited(self, points: Array) -> tuple[Array, list[tuple[Array, Array]]]:
+        """The values by minmod; and by axis, the three nodes of the slopes and their weights in those values."""
         nodes, last = self.grid.nearest(points), np.subtract(self.grid.shape, 1)
         offsets, own = np.clip(self.grid.index(points), 0, last) - nodes, self.at_nodes(nodes)
-        values = own.copy()
+        values, terms = own.copy(), []
         for axis, step in enumerate(np.eye(self.grid.ndim, dtype=np.int64)):
             first = np.where(step, np.clip(nodes - 1, 0, np.maximum(last - 2, 0)), nodes)
-            slopes = np.diff([self.at_nodes(np.minimum(first + n * step, last)) for n in range(3)], axis=0)
-            values += offsets[..., axis] * np.median([*slopes, 0 * own], axis=0)
-        smooth = self.interpolate(points)
-        return np.where(np.abs(smooth - values) <= 0.01 * np.abs(values), smooth, values)
+            three = np.array([np.minimum(first + n * step, last) for n in range(3)])
+            slopes = np.array([*np.diff([self.at_nodes(some) for some in three], axis=0), 0 * own])
+            values += offsets[..., axis] * (least := np.median(slopes, axis=0))
+            # Where two tie there is a kink, and each takes half.
+            shares = (slopes == least) / (slopes == least).sum(axis=0).clip(1)
+            terms.append((three, -offsets[..., axis] * np.diff(shares[:2], axis=0, prepend=0, append=0)))
+        return values, terms
+
+    def reconstruction(self, points: Array) -> tuple[Array, Array]:
+        """The nodes on which `reconstruct` depends at each point, on a first axis, and its derivatives by them."""
+        values, terms = self._limited(points)
+        is_smooth, last = _is_close(self.interpolate(points), values), np.subtract(self.grid.shape, 1)
+        index = np.clip(self.grid.index(points), 0, last)
+        corners = np.minimum(index.astype(np.int64), last - 1) + np.array([*np.ndindex((2,) * len(last))])[:, None]
+        nodes = [corners, self.grid.nearest(points)[None], *(three for three, _ in terms)]
+        weights = np.concatenate([np.ones((1, len(points))), *(shares for _, shares in terms)])
+        return np.concatenate(nodes), np.r_[(1 - np.abs(index - corners)).prod(axis=-1) * is_smooth, weights * ~is_smooth]
 
     def interpolate(self, points: Array) -> Array:
         """Multilinear, and constant along the normal outside the grid."""

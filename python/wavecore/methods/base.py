@@ -17,6 +17,7 @@ from wavecore.media.features import Feature
 from wavecore.media.model import Model
 from wavecore.media.summary import Extremes
 from wavecore.methods.absorbing.layer import Layers
+from wavecore.methods.adjoint import Adjoint, Footprint, Wanted
 from wavecore.methods.operators import ReceiverOperator, SourceTerm, Timing, displacement_timing
 from wavecore.numerics.grid import Box, Grid
 from wavecore.numerics.relaxation import Relaxation
@@ -93,6 +94,9 @@ class Solver(ABC):
     def snapshot_timing(self, name: str) -> Timing:
         return displacement_timing(name)
 
+    def adjoint(self, wanted: Wanted) -> Adjoint:
+        raise NotImplementedError("a method that gives gradients overrides this")
+
     def initial_peak(self) -> float:
         """Checks this rank's part of the initial fields, and gives their size in the stepper's units."""
         raise NotImplementedError("a method that takes initial fields overrides this")
@@ -136,6 +140,9 @@ class DiscreteProblem(ABC):
     def limit_at(self, max_speed: float) -> float:
         """The stable step if rock that fast may come to lie anywhere, even in the smallest cell."""
         return self.dt_limit * min(self.problem.summary.inside.vp_min / max_speed, 1)
+
+    def footprint(self, wanted: Wanted) -> Footprint:
+        raise NotImplementedError("a method that gives gradients overrides this")
 
     def check_step(self, dt: float) -> None:  # noqa: B027
         """Refuses a step that is stable but of no use."""

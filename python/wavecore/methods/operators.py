@@ -67,20 +67,29 @@ class Stencils:
     def entries(self, shape: Sequence[int]) -> Entries:
         """Written out, within a field of this shape."""
         rows, place = np.unique(self.rows, return_inverse=True)
-        first = np.full((len(rows), 3), np.iinfo(np.int64).max)
-        np.minimum.at(first, place, self.corners)
-        offsets, widths = self.corners - first[place], [weights.shape[1] for weights in self.weights]
+        skipped, taken = zip(*map(_without_zeros, self.weights), strict=True)
+        corners, first = self.corners + np.transpose(skipped), np.full((len(rows), 3), np.iinfo(np.int64).max)
+        np.minimum.at(first, place, corners)
+        offsets, widths = corners - first[place], [weights.shape[1] for weights in taken]
         sums = np.zeros((len(rows), *(offsets.max(axis=0) + widths)))
         starts = np.ravel_multi_index((place, *offsets.T), sums.shape)
         taps = np.ravel_multi_index(tuple(np.indices(widths).reshape(3, -1)), sums.shape[1:])
         count = max(1, _ENTRIES_AT_ONCE // math.prod(widths))
         for part in (slice(n, n + count) for n in range(0, len(starts), count)):
-            products = np.einsum("ni,nj,nk->nijk", *(weights[part] for weights in self.weights))
+            products = np.einsum("ni,nj,nk->nijk", *(weights[part] for weights in taken))
             np.add.at(sums.reshape(-1), (starts[part, None] + taps).ravel(), products.ravel())
         found = np.argwhere(sums)
         points = found[:, 1:] + first[found[:, 0]]
         inside = ((points >= 0) & (points < shape)).all(axis=1)
         return Entries(rows[found[inside, 0]], points[inside], sums[sums != 0][inside])
+
+
+def _without_zeros(weights: Array) -> tuple[Array, Array]:
+    """How many zeros each row starts with, and the rows from there on, no wider than they need be."""
+    starts, width = (weights != 0).argmax(axis=1), weights.shape[1]
+    columns = starts[:, None] + np.arange(width)
+    moved = np.take_along_axis(weights, columns % width, 1) * (columns < width)
+    return starts, moved[:, : 1 + np.flatnonzero(moved.any(axis=0)).max(initial=0)]
 
 
 @dataclass(frozen=True)

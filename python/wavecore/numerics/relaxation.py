@@ -18,6 +18,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import linalg
 
+from wavecore.numerics.signals import lagged
 from wavecore.support.records import record
 from wavecore.support.types import Array
 
@@ -51,12 +52,15 @@ class Mechanisms(NamedTuple):
         """With the mechanisms on a first axis."""
         return exponents * polynomial.polyval(exponents, self.polynomials)
 
+    def feed_rates(self, exponents: Array) -> Array:
+        """The derivatives of the feeds by the exponent."""
+        return polynomial.polyval(exponents, self.polynomials * np.arange(1, len(self.polynomials) + 1)[:, None])
+
     def relaxed(self, series: Array, feeds: Array) -> Array:
         """The stress from x, a row a step. `feeds` is as [mechanism, column]."""
-        total, bands = series.astype(np.float64), np.ones((2, len(series) - 1))
+        total = series.astype(np.float64)
         for decay, feed in zip(self.decays, feeds, strict=True):
-            bands[1] = -decay
-            total[1:] -= feed * linalg.solve_banded((1, 0), bands, series[:-1], check_finite=False)
+            total -= feed * lagged(series[:-1], decay)
         return total
 
     def rows(self) -> list[list[float]]:

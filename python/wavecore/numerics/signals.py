@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, sparse, special
+from scipy import fft, linalg, sparse, special
 
 from wavecore.support.types import Array
 
@@ -65,6 +65,13 @@ def resampler(positions: Array, count: int, parity: int, offset: float, stretch:
     return rows_of(np.minimum(mirrored, count - 1), np.where(before, parity * weights, weights), count)
 
 
+def lagged(series: Array, decay: float, first: Array | float = 0.0) -> Array:
+    """The memory m(n + 1) = decay m(n) + series(n), from m(0) = `first` on. It has one row more than `series`."""
+    bands, fed = np.ones((2, len(series) + 1)), np.empty((len(series) + 1, series.shape[1]), order="F")
+    bands[1], fed[0], fed[1:] = -decay, first, series
+    return linalg.solve_banded((1, 0), bands, fed, overwrite_b=True, check_finite=False) if fed.size else fed
+
+
 def warp_margin(steps: int) -> int:
     """The steps to run past the last one wanted: the warp smears a sample over the width of an Airy function."""
     return max(math.ceil(2.8 * steps ** (1 / 3)) + 3, SINC_RADIUS)
@@ -103,6 +110,25 @@ class _Spectrum:
         extended[negative] = extended[negative].conj()
         return (self._gridding @ extended.view(np.float64)).view(np.complex128) * self._factors
 
+    def transposed(self, values: Array) -> Array:
+        weighted = np.ascontiguousarray(values * self._factors.conj())
+        extended = (self._gridding.T @ weighted.view(np.float64)).view(np.complex128)
+        half = self._size // 2 + 1
+        spectrum, negative = extended[self._below : self._below + half], self._bins >= half
+        np.add.at(spectrum, self._size - self._bins[negative], extended[negative].conj())
+        padded = fft.irfft(spectrum / _multiplicities(self._size), self._size, axis=0, norm="forward")
+        samples = np.concatenate([padded[self._size - self._centre :], padded[: len(self._window) - self._centre]])
+        return samples * self._window[:, None]
+
+
+def _multiplicities(size: int) -> Array:
+    """How often each bin of a real series' spectrum counts in the whole."""
+    return np.where(2 * np.arange(size // 2 + 1) % size, 2.0, 1.0)[:, None]
+
+
+def _irfft_transposed(samples: Array, size: int, bins: int) -> Array:
+    return fft.rfft(samples, size, axis=0, norm="forward")[:bins] * _multiplicities(size)[:bins]
+
 
 @lru_cache(maxsize=8)
 def _forward(count: int) -> tuple[int, _Spectrum]:
@@ -117,6 +143,13 @@ def add_dispersion(samples: Array) -> Array:
     faded[-SOURCE_MARGIN:] *= fade(SOURCE_MARGIN)[:, None]
     size, spectrum = _forward(len(samples))
     return fft.irfft(spectrum(faded), size, axis=0)[: len(samples)]
+
+
+def add_dispersion_transposed(samples: Array) -> Array:
+    size, spectrum = _forward(len(samples))
+    values = spectrum.transposed(_irfft_transposed(samples, size, size // 2 + 1))
+    values[-SOURCE_MARGIN:] *= fade(SOURCE_MARGIN)[:, None]
+    return values
 
 
 @lru_cache(maxsize=8)
@@ -146,3 +179,14 @@ def remove_dispersion(samples: Array, offset: float, parity: int, highest: float
     size, spectrum, delay = _inverse(len(extended), offset, bool(parity), highest >= 0.45)
     values = spectrum(extended)
     return fft.irfft((values + parity * values.conj()) * delay, size, axis=0)[: len(samples)]
+
+
+def remove_dispersion_transposed(samples: Array, offset: float, highest: float) -> Array:
+    """For traces that start from rest."""
+    count = len(samples)
+    size, spectrum, delay = _inverse(count + _TAPER, offset, False, highest >= 0.45)
+    extended = spectrum.transposed(_irfft_transposed(samples, size, len(delay)) * delay.conj())
+    read = min(count, _TAPER + 1)
+    reflection = np.pad(np.eye(read), ((0, _TAPER), (0, 0)), "reflect", reflect_type="odd")[read:]
+    extended[count - read : count] += reflection.T @ (extended[count:] * fade(_TAPER)[:, None])
+    return extended[:count]

@@ -103,6 +103,16 @@ class Team:
                 raise WavecoreError(f"wavecore and mpi4py have loaded two different copies of {vendor}; {_REBUILD}")
         return extension.transport(self.comm.py2f())
 
+    @contextmanager
+    def split(self, size: int) -> Iterator["Team"]:
+        """This rank's group of so many neighbours in rank."""
+        comm = self.comm.Split(self.rank // size) if self.comm else None
+        try:
+            yield Team(comm, self.threads)
+        finally:
+            if comm:
+                comm.Free()
+
     def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
 

@@ -24,6 +24,7 @@ class SourceBatch:
     """Arrays have a row a source. Spreads are within a factor of two of each other, or all zero."""
 
     sources: Sequence[Source]
+    numbers: Sequence[int] = ()  # their places in the list that they come from
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -61,13 +62,14 @@ class SourceBatch:
 
 def batches(sources: Sequence[Source]) -> list[SourceBatch]:
     alike = defaultdict(list)
-    for source in sources:
-        alike[type(source), math.frexp(source.spread)[1] if source.spread else None].append(source)
-    return [
-        SourceBatch(listed[first : first + _LARGEST_BATCH])
-        for listed in alike.values()
-        for first in range(0, len(listed), _LARGEST_BATCH)
-    ]
+    for number, source in enumerate(sources):
+        alike[type(source), math.frexp(source.spread)[1] if source.spread else None].append(number)
+    parts = (
+        numbers[first : first + _LARGEST_BATCH]
+        for numbers in alike.values()
+        for first in range(0, len(numbers), _LARGEST_BATCH)
+    )
+    return [SourceBatch([sources[number] for number in numbers], numbers) for numbers in parts]
 
 
 def _joined(parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array, Array]:

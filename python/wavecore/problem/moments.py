@@ -62,10 +62,23 @@ def radiating(problem: Problem, sources: Sequence[Source]) -> list[Source]:
         across = np.eye(len(along)) - along
         if material.is_anisotropic:
             continue
-        # Free ground thins as it is stretched, by a ratio that unlike Qs would make depend on frequency.
-        thins = is_free and material.qp == material.qs
-        rest = (2 * (material.vs / material.vp) ** 2 - 1) * along if thins else across
+        rest = (2 * (material.vs / material.vp) ** 2 - 1) * along if _thins(is_free, material) else across
         found[index] = replace(source, tensor=along @ source.tensor @ along + np.vdot(across, source.tensor) * rest)
+    return found
+
+
+def _thins(is_free: bool, material: Material) -> bool:
+    """Free ground thins as it is stretched, by a ratio that unlike Qs would make depend on frequency."""
+    return is_free and bool(material.qp == material.qs)
+
+
+def radiating_by_speeds(problem: Problem, sources: Sequence[Source]) -> dict[int, Source]:
+    """The derivatives of those of `radiating` by the logarithm of vs / vp where they lie, if they have one."""
+    found: dict[int, Source] = {}
+    for index, source, _, is_free, along, material in _beside_faces(problem, sources, 0.0):
+        across = np.vdot(np.eye(len(along)) - along, source.tensor)
+        if across and _thins(is_free, material):
+            found[index] = replace(source, tensor=4 * (material.vs / material.vp) ** 2 * across * along)
     return found
 
 

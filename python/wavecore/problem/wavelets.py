@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, sparse
 from scipy.special import ndtr
 
 from wavecore.numerics.signals import SINC_RADIUS, rows_of, sinc_weights
@@ -200,15 +200,23 @@ def _(wavelet: Wavelet) -> object:
     return [wavelet.samples, wavelet.dt]
 
 
-def _resampled(samples: Array, positions: Array, stretch: float) -> Array:
-    """A column a wavelet. A stretch lowers the cut-off by that factor."""
-    last = len(samples) - 1
+def _resampler(count: int, positions: Array, stretch: float) -> Iterator[tuple[Array, sparse.csr_array]]:
+    """Some positions at a time, with their weights on `count` samples. A stretch lowers the cut-off by that factor."""
+    last = count - 1
     stretch = min(stretch, last)
-    values = np.where(positions[:, None] < 0, samples[0], samples[-1])
-    active = np.flatnonzero(np.abs(positions - last / 2) < last / 2 + SINC_RADIUS * stretch)
+    is_active = np.abs(positions - last / 2) < last / 2 + SINC_RADIUS * stretch
+    beyond, active = np.flatnonzero(~is_active), np.flatnonzero(is_active)
+    yield beyond, rows_of(np.where(positions[beyond, None] < 0, 0, last), np.ones(len(beyond)), count)
     for chosen in np.array_split(active, 1 + int(len(active) * stretch) // 50_000):
         nodes, weights = sinc_weights(positions[chosen], stretch)
-        values[chosen] = rows_of(np.clip(nodes, 0, last), weights, last + 1) @ samples
+        yield chosen, rows_of(np.clip(nodes, 0, last), weights, count)
+
+
+def _resampled(samples: Array, positions: Array, stretch: float) -> Array:
+    """A column a wavelet."""
+    values = np.empty((len(positions), samples.shape[1]))
+    for chosen, weights in _resampler(len(samples), positions, stretch):
+        values[chosen] = weights @ samples
     return values
 
 
@@ -249,6 +257,18 @@ def sample(wavelets: Sequence[TimeFunction], dt: float, count: int) -> Array:
         samples = np.stack([wavelet.samples for wavelet in alike], axis=1)
         values[places] = _resampled(samples, times / alike[0].dt, max(1.0, dt / alike[0].dt)).T
     return values.T
+
+
+def sample_transposed(wavelets: Sequence[TimeFunction], dt: float, values: Array) -> list[Array]:
+    """By the samples of each wavelet that has some, and else by its values every `dt`."""
+    found = list(values.T)
+    for places, alike in _sampled_alike(wavelets):
+        count, ratio = len(alike[0].samples), dt / alike[0].dt
+        parts = _resampler(count, np.arange(len(values)) * dt / alike[0].dt, max(1.0, ratio))
+        total = np.sum([weights.T @ values[np.ix_(chosen, places)] for chosen, weights in parts], axis=0)
+        for place, column in zip(places, total.T, strict=True):
+            found[place] = column
+    return found
 
 
 class Band:

@@ -2,13 +2,15 @@
 
 import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from wavecore.media import properties
+from wavecore.media.averaging import cell_means_transposed
+from wavecore.media.gridded_strata import GriddedStrata
 from wavecore.media.medium import Shift
 from wavecore.media.properties import Quantity
 from wavecore.media.strata import Columns
@@ -40,6 +42,11 @@ class Cells:
 
     def means(self, quantity: Quantity, box: Box, shifts: Sequence[Shift], dtype: DTypeLike) -> list[Array]:
         return self.problem.model.cell_means(self.problem.stepped(quantity, self.dt), self.grid, box, shifts, dtype)
+
+    def means_transposed(self, values: Array, box: Box, shift: Shift) -> Iterator[tuple[Box, Array]]:
+        """Gives each cell's value to a gridded model's nodes by their shares of it, a box of those at a time."""
+        assert self.problem.model.grid
+        yield cell_means_transposed(values, self.problem.model.grid, self.grid, box, shift)
 
     def at_nodes(self, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
         return self.means(quantity, box, [self.shift()], dtype)[0]
@@ -120,39 +127,51 @@ class MappedCells(Cells):
         return [np.broadcast_to(self._mean(quantity, box, shift, dtype), box_shape(box)) for shift in shifts]
 
     def _mean(self, quantity: Quantity, box: Box, shift: Shift, dtype: DTypeLike) -> Array:
-        model, ndim = self.problem.model, len(box)
+        model, columns = self.problem.model, self.columns(box, shift)
         if self.problem.summary.inside.uniform:
             return quantity(model.sample(model.upper[None])).astype(dtype)
-        columns = self.columns(box, shift)
+        if len(self.strata.layers) == 1:
+            [(layer, _, _, top, bottom)] = self._layers_met(box, shift)
+            return self.strata.mean(layer, quantity, columns, top, bottom, dtype)
+        is_level = self.strata.is_level and not self.rows.reliefs
+        total = np.zeros((*((1,) * (len(box) - 1) if is_level else box_shape(box[:-1])), len(box[-1])), dtype)
+        for layer, rows, shares, top, bottom in self._layers_met(box, shift):
+            total[..., rows] += shares * self.strata.mean(layer, quantity, columns, top, bottom, dtype)
+        return total
+
+    def means_transposed(self, values: Array, box: Box, shift: Shift) -> Iterator[tuple[Box, Array]]:
+        assert isinstance(self.strata, GriddedStrata)
+        for layer, rows, shares, top, bottom in self._layers_met(box, shift):
+            yield self.strata.mean_transposed(layer, shares * values[..., rows], self.columns(box, shift), top, bottom)
+
+    def _layers_met(self, box: Box, shift: Shift) -> Iterator[tuple[int, slice, Array | float, Array, Array]]:
+        """Each layer, the rows that meet it, its shares of their cells, and the depths of those cells' two faces."""
         # Where all columns have the same cells, one stands for all.
         alike = not self.rows.reliefs and (self.strata.is_level or len(self.strata.layers) == 1)
-        inside = [
-            np.clip(x[:1] if alike else x, *side) for x, side in zip(columns.coordinates(), self._sides, strict=True)
-        ]
+        coordinates = self.columns(box, shift).coordinates()
+        inside = [np.clip(x[:1] if alike else x, *side) for x, side in zip(coordinates, self._sides, strict=True)]
         horizontal = np.stack(np.meshgrid(*inside, indexing="ij"), axis=-1)
         offsets = [relief.on(inside) for relief in self.rows.reliefs]
         top, bottom = (
             (levels[self._rows_of(box)] + self._combined(offsets, shares, box)).reshape(*horizontal.shape[:-1], -1)
             if offsets
-            else levels[self._rows_of(box)].reshape((1,) * (ndim - 1) + (-1,))
+            else levels[self._rows_of(box)].reshape((1,) * (len(box) - 1) + (-1,))
             for levels, shares in self._edges[shift[-1] > 0]
         )
         if len(self.strata.layers) == 1:
-            return self.strata.mean(0, quantity, columns, top, bottom, dtype)
+            yield 0, slice(None), 1.0, top, bottom
+            return
         far = np.full((1, *horizontal.shape[:-1]), np.inf)
         depths = np.r_[-far, self.surfaces(horizontal, self.rows.boundaries(offsets, far.shape[1:])), far][..., None]
-        is_level = alike and self.strata.is_level
-        total = np.zeros((*(horizontal.shape[:-1] if is_level else box_shape(box[:-1])), len(box[-1])), dtype)
         highest, lowest = top.reshape(-1, len(box[-1])).min(axis=0), bottom.reshape(-1, len(box[-1])).max(axis=0)
         for layer, (upper, lower) in enumerate(itertools.pairwise(depths)):
             if not len(met := np.flatnonzero((lowest >= upper.min()) & (highest <= lower.max()))):
                 continue
-            part = slice(met[0], met[-1] + 1)
-            low, high = top[..., part], bottom[..., part]
+            rows = slice(met[0], met[-1] + 1)
+            low, high = top[..., rows], bottom[..., rows]
             thickness = np.maximum(high - low, 1e-6 * self.grid.spacing[-1])
             under, over = (np.clip((depth - low) / thickness, 0, 1).round(5) for depth in (lower, upper))
-            total[..., part] += (under - over) * self.strata.mean(layer, quantity, columns, low, high, dtype)
-        return total
+            yield layer, rows, under - over, low, high
 
     def zones_at(self, horizontal: Array, depths: Array) -> Array:
         """A point beside a surface that a row follows is on the side where the model has it."""

@@ -1,5 +1,9 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
+from wavecore.methods.adjoint import Adjoint, Footprint, Wanted
+from wavecore.methods.fd import adjoint
+from wavecore.methods.fd.cells import Cells
+from wavecore.methods.fd.modes import Pressure, squared_slowness
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -79,6 +83,9 @@ class ConventionalProblem(GridProblem):
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)
 
+    def footprint(self, wanted: Wanted) -> Footprint:
+        return adjoint.footprint(self, wanted, self.taps[0].order // 2, fields=2, strips=2, staggered=False)
+
 
 def _stable_step(speed: float, grid: Grid, by_axis: Sequence[Taps]) -> float:
     highest = [
@@ -117,7 +124,7 @@ class ConventionalSolver(GridSolver):
         )
         courant_squared = self.squeezed(self.stepper.coefficients()["courant squared"])
         for box, place in self.slabs():
-            slowness = node_values(problem, layout.grid, lambda m: 1 / m.vp**2, box, problem.dtype)
+            slowness = node_values(problem, layout.grid, squared_slowness, box, problem.dtype)
             np.divide((dt / self.unit) ** 2, slowness, out=courant_squared[place])
         # Only the outermost corners: a whole wall of zeros would reflect grazing waves more.
         absorbing = [axis for axis, kinds in enumerate(layout.faces) if "absorbing" in kinds]
@@ -139,6 +146,9 @@ class ConventionalSolver(GridSolver):
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)
+
+    def adjoint(self, wanted: Wanted) -> Adjoint:
+        return adjoint.ModeAdjoint(self, Cells(self.problem, self.layout.grid), [Pressure(self)], wanted, staggered=False)
 
     def initial_peak(self) -> float:
         return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)

@@ -1,5 +1,8 @@
 """The staggered stepper's stencils, and how they end at its faces."""
 
+from wavecore.methods.adjoint import Adjoint, Wanted
+from wavecore.methods.fd.adjoint import ModeAdjoint
+from wavecore.methods.fd.modes import staggered_modes
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -150,6 +153,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
             [list(map(_core.Table, pairs[axis])) for axis in (0, self.ndim - 2)],
             [_core.BandSpec(_core.Table(band), [False] * band.shape[1]) for band in vertical],
         )
+
+    def adjoint(self, wanted: Wanted) -> Adjoint:
+        return ModeAdjoint(self, self.cells, staggered_modes(self), wanted, staggered=True)
 
     def shear_name(self, pair: Sequence[int]) -> str:
         return "mu_" + "".join(self.names[axis] for axis in pair)

@@ -1,5 +1,7 @@
 """Variable-density acoustics and elasticity, as velocity and stress on a regular staggered grid."""
 
+from wavecore.methods.adjoint import Footprint, Wanted
+from wavecore.methods.fd import adjoint
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -110,3 +112,7 @@ class StaggeredProblem(GridProblem):
     def build(self, dt: float, team: Team) -> Solver:
         cells = Cells(self.problem, self.layout.grid)
         return StaggeredSolver(self, self.discretisation.ranges, self.discretisation.walls, cells, dt, team)
+
+    def footprint(self, wanted: Wanted) -> Footprint:
+        fields, strips = velocity_stress.field_count(self.problem), velocity_stress.strip_count(self.problem, self.layout)
+        return adjoint.footprint(self, wanted, self.discretisation.order // 2 + 1, fields, strips, staggered=True)

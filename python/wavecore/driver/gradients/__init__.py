@@ -1,0 +1,1 @@
+"""Gradients by the adjoint-state method."""

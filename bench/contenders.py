@@ -1,5 +1,6 @@
 """One shot on wavecore, Devito and Deepwave. Each lives in its own process, and they run in turn."""
 
+import functools
 import logging
 import multiprocessing
 import os
@@ -41,6 +42,7 @@ class Case:
     corrected: bool = False  # whether a peer removes time dispersion too
     options: dict[str, Any] = field(default_factory=dict)  # for wavecore.simulate; "model" may make one of the case
     quality: float | None = None  # Qs, for Devito
+    true_vp: np.ndarray | None = None  # of the observed data, for a gradient
 
     @property
     def times(self) -> np.ndarray:
@@ -52,7 +54,7 @@ class Case:
         return self.vp / np.float32(1.8), 1000 + self.vp / 3
 
 
-def _arguments(case: Case) -> tuple[tuple[Any, ...], dict[str, Any]]:
+def arguments(case: Case) -> tuple[tuple[Any, ...], dict[str, Any]]:
     wavelet, ndim = wc.Ricker(case.frequency), case.vp.ndim
     options = {
         "method": wc.FD(case.order),
@@ -73,12 +75,12 @@ def _arguments(case: Case) -> tuple[tuple[Any, ...], dict[str, Any]]:
 
 
 def plan(case: Case) -> wc.Plan:
-    shot, options = _arguments(case)
+    shot, options = arguments(case)
     return wc.plan(*shot, **options)
 
 
 def wavecore(case: Case) -> Shoot:
-    shot, options = _arguments(case)
+    shot, options = arguments(case)
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
         result = wc.simulate(*shot, progress=False, **options)
@@ -87,18 +89,14 @@ def wavecore(case: Case) -> Shoot:
     return shoot
 
 
-def devito(case: Case) -> Shoot:
-    """Its stock solvers, in km/s and ms, with block sizes from its aggressive autotuner."""
+def devito_problem(case: Case) -> tuple[Any, Any, Any]:
+    """Its model, geometry and source, in km/s and ms."""
     from examples.seismic import AcquisitionGeometry, SeismicModel
-    from examples.seismic.acoustic import AcousticWaveSolver
-    from examples.seismic.elastic import ElasticWaveSolver
-    from examples.seismic.viscoelastic import ViscoelasticWaveSolver
 
     ndim = case.vp.ndim
     medium = {"vs": case.solid[0] / 1000, "b": 1000 / case.solid[1], "bcs": "mask"} if case.elastic else {"bcs": "damp"}
-    kind = ElasticWaveSolver if case.elastic else AcousticWaveSolver
     if case.quality:
-        kind, qs = ViscoelasticWaveSolver, case.quality * case.vp.max() / case.vp
+        qs = case.quality * case.vp.max() / case.vp
         medium |= {"qp": 2 * qs, "qs": qs}
     model = SeismicModel(
         (0.0,) * ndim,
@@ -113,13 +111,28 @@ def devito(case: Case) -> Shoot:
     geometry = AcquisitionGeometry(
         model, case.receivers, case.sources, 0.0, 1000 * case.duration, f0=case.frequency / 1000, src_type="Ricker"
     )
-    solver = kind(model, geometry, space_order=case.order)
-    source, times = geometry.src, geometry.time_axis.time_values / 1000
-    samples = wc.Ricker(case.frequency)(times)
+    source, samples = geometry.src, wc.Ricker(case.frequency)(geometry.time_axis.time_values / 1000)
     source.data[:] = (_warped(samples) if case.corrected else samples)[:, None] / case.spacing**ndim
-    solver.forward(src=source, autotune=("aggressive", "preemptive"), time_M=min(60, len(times) - 2))
-    tuned = solver.op_fwd(None)._state.get("autotuning", [{}])[-1].get("tuned", {})
-    blocks = {name: size for name, size in tuned.items() if "blk" in name}
+    return model, geometry, source
+
+
+def devito_blocks(operator: Any, run: Callable[..., object], steps: int = 60) -> dict[str, int]:  # noqa: ANN401
+    """The block sizes that its aggressive autotuner picks."""
+    run(autotune=("aggressive", "preemptive"), time_M=steps)
+    tuned = operator._state.get("autotuning", [{}])[-1].get("tuned", {})
+    return {name: size for name, size in tuned.items() if "blk" in name}
+
+
+def devito(case: Case) -> Shoot:
+    """Its stock solvers."""
+    from examples.seismic.acoustic import AcousticWaveSolver
+    from examples.seismic.elastic import ElasticWaveSolver
+    from examples.seismic.viscoelastic import ViscoelasticWaveSolver
+
+    model, geometry, source = devito_problem(case)
+    kind = ViscoelasticWaveSolver if case.quality else ElasticWaveSolver if case.elastic else AcousticWaveSolver
+    solver, times = kind(model, geometry, space_order=case.order), geometry.time_axis.time_values / 1000
+    blocks = devito_blocks(solver.op_fwd(None), functools.partial(solver.forward, src=source), min(60, len(times) - 2))
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
         traces = np.array(solver.forward(src=source, **blocks)[0].data)
@@ -136,12 +149,13 @@ def _unwarped(traces: np.ndarray) -> np.ndarray:
     return signals.remove_dispersion(traces, 0.0, 0, 0.0)
 
 
-def deepwave(case: Case) -> Shoot:
+def deepwave_propagator(case: Case) -> Callable[..., Any]:
+    """From a tensor of vp, and further options, to one of traces."""
     import deepwave as dw
     import torch
 
     torch.set_num_threads(THREADS)
-    vp, ndim = torch.from_numpy(case.vp), case.vp.ndim
+    ndim, fastest = case.vp.ndim, max(case.vp.max(), 0 if case.true_vp is None else case.true_vp.max())
     samples = wc.Ricker(case.frequency)(case.times)
     samples = _warped(samples) if case.corrected else samples
     amplitudes = torch.tensor(-samples / case.spacing**ndim, dtype=torch.float32).repeat(1, len(case.sources), 1)
@@ -150,7 +164,7 @@ def deepwave(case: Case) -> Shoot:
         for points in (case.sources, case.receivers)
     )
     # Its own, cautious Courant number would split each of our steps in two.
-    courant = 1.001 * float(case.vp.max()) * case.dt * ndim**0.5 / case.spacing
+    courant = 1.001 * float(fastest) * case.dt * ndim**0.5 / case.spacing
     common = {
         "accuracy": case.order,
         "pml_width": case.width,
@@ -158,31 +172,22 @@ def deepwave(case: Case) -> Shoot:
         "courant_number": courant,
         "check_output_finite": False,
     }
-    moduli = dw.vpvsrho_to_lambmubuoyancy(vp, *map(torch.from_numpy, case.solid)) if case.elastic else ()
+    solid = map(torch.from_numpy, case.solid)
+    moduli = dw.vpvsrho_to_lambmubuoyancy(torch.from_numpy(case.vp), *solid) if case.elastic else ()
+    kind, suffix = (dw.elastic, "_x") if case.elastic else (dw.scalar, "")
+    points = {"source_amplitudes": amplitudes, "source_locations": sources, "receiver_locations": receivers}
+    common |= {name + suffix: values for name, values in points.items()}
+    return lambda vp, **options: kind(*moduli or [vp], case.spacing, case.dt, **common, **options)[-1][0]
+
+
+def deepwave(case: Case) -> Shoot:
+    import torch
+
+    propagate = deepwave_propagator(case)
 
     def shoot() -> tuple[np.ndarray, np.ndarray]:
         with torch.no_grad():
-            if case.elastic:
-                out = dw.elastic(
-                    *moduli,
-                    case.spacing,
-                    case.dt,
-                    source_amplitudes_x=amplitudes,
-                    source_locations_x=sources,
-                    receiver_locations_x=receivers,
-                    **common,
-                )
-            else:
-                out = dw.scalar(
-                    vp,
-                    case.spacing,
-                    case.dt,
-                    source_amplitudes=amplitudes,
-                    source_locations=sources,
-                    receiver_locations=receivers,
-                    **common,
-                )
-        traces = out[-1][0].numpy()
+            traces = propagate(torch.from_numpy(case.vp)).numpy()
         return case.times, _unwarped(traces.T).T if case.corrected else traces
 
     return shoot

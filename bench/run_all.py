@@ -15,6 +15,7 @@ SCRIPTS = (
     "mapped",
     "defaults",
     "rheology",
+    "gradients",
     "paper_spline",
     "paper_dfdm",
     "paper_curvilinear",

@@ -31,7 +31,7 @@ FOR_USERS = {
     "flatten",
 }
 # Users are handed these, and do not make them.
-RETURNED = (wc.Check, wc.Material, wc.Plan, wc.Result, wc.Stats, wc.StoredGrid)
+RETURNED = (wc.Check, wc.Gradient, wc.Material, wc.Plan, wc.Result, wc.Stats, wc.StoredGrid)
 
 
 def public_callables():
@@ -114,7 +114,7 @@ def test_no_private_name_is_used_outside_its_folder(part):
     assert used - defined <= {"_core", "_replace"}
 
 
-@pytest.mark.parametrize("function", [wc.simulate, wc.plan, wc.survey])
+@pytest.mark.parametrize("function", [wc.simulate, wc.plan, wc.survey, wc.gradient])
 def test_a_misspelt_option_gets_a_suggestion(function):
     with pytest.raises(
         wc.InputError, match=f"^{function.__name__} has no option 'sample_intervall': did you mean 'sample_interval'"

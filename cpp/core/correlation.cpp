@@ -142,6 +142,8 @@ void Correlation<T>::advance(Index steps, const double* signals, T* traces, std:
   if (!box.empty() && (overlap(box, stepper_.fields()[0].box()) != box || box.lo[2] % kLine<T> != 0 ||
                        std::ssize(frame) < frame_size(box)))
     throw std::invalid_argument("the frame does not fit its box");
+  // At all earlier times the forward field lay within this frame.
+  if (!box.empty()) stepper_.narrow_to(box);
   for (Index done = 0, count = 0; done < steps; done += count) {
     const Box met = done == 0 ? box : Box{};
     count = !filter_state_.empty() || (has_velocities_ && done == 0) ? 1 : steps - done;

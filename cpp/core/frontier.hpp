@@ -22,6 +22,9 @@ class Frontier {
 
   void keep_whole(const Margins& whole) { whole_ = whole; }
 
+  // The least box around another that a stepper can update.
+  [[nodiscard]] Box fitted(const Box& box) const { return padded(box, 0); }
+
   [[nodiscard]] Box box() const {
     Box found;
     for (int axis = 0; axis < 3; ++axis)
@@ -36,7 +39,7 @@ class Frontier {
     if (old.size() == block.size()) return steps;
     if (state_[6] == 0) {
       Box reached = old.empty() ? haloed(disturbed(block, fields)) : disturbed(old, fields.first(watched));
-      reached = padded(enclosing(reached, haloed(sources)));
+      reached = padded(enclosing(reached, haloed(sources)), interval() + radius_);
       reached = enclosing(reached, old);
       for (int axis = 0; axis < 3; ++axis) {
         state_[axis] = static_cast<T>(reached.lo[axis]);
@@ -90,11 +93,10 @@ class Frontier {
     return box;
   }
 
-  [[nodiscard]] Box padded(Box box) const {
+  [[nodiscard]] Box padded(Box box, Index margin) const {
     if (box.empty()) return {{}, shape_};
     for (int axis = 0; axis < 3; ++axis) {
       const Index unit = axis == 2 ? kLine<T> : 1;
-      const Index margin = interval() + radius_;
       const Index size = shape_[axis];
       const Index from =
           round_down(std::clamp<Index>(box.lo[axis] - margin, 0, std::max<Index>(size - whole_[axis][1], 0)), unit);

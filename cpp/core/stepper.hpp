@@ -88,11 +88,17 @@ class Stepper {
     std::swap(channels_, other_.channels);
     std::swap(rows_, other_.rows);
     transpose(adjoint);
-    confined_ = {};
+    confined_ = needed_ = {};
   }
 
-  // Outside this box the fields are zero.
-  [[nodiscard]] Box reached() const { return frontier_ ? frontier_->box() : fields_[0].box(); }
+  // Until the next reset, nothing outside this box matters any more. It may then be left as it is.
+  void narrow_to(const Box& box) { needed_ = box; }
+  // What is updated. Outside it the fields are zero, or do not matter.
+  [[nodiscard]] Box reached() const {
+    if (!frontier_) return fields_[0].box();
+    const Box both = needed_.empty() ? frontier_->box() : overlap(frontier_->box(), needed_);
+    return needed_.empty() || both.empty() ? frontier_->box() : frontier_->fitted(both);
+  }
   // A zeroed array with the layout of the first field.
   [[nodiscard]] std::unique_ptr<Field<T>> make_array() const {
     return std::make_unique<Field<T>>(fields_[0].shape, fields_[0].halo, threads_, row_ends_);
@@ -102,6 +108,7 @@ class Stepper {
 
   void reset() {
     for (const std::span<T> values : state_) std::ranges::fill(values, T{0});
+    needed_ = {};
   }
 
   // Collective. Step n adds the samples of the present state to traces[n, :], then moves on with
@@ -110,7 +117,7 @@ class Stepper {
     for (Index done = 0, count = steps; done < steps; done += count) {
       if (frontier_) {
         count = frontier_->plan(steps - done, fields_, watched_, injection_.box());
-        if (const Box box = frontier_->box(); box != confined_) confine(confined_ = box);
+        if (const Box box = reached(); box != confined_) confine(confined_ = box);
       }
       run(count, signals + done * channels_, traces + done * rows_);
     }
@@ -245,6 +252,7 @@ class Stepper {
   std::vector<T> partial_;
   std::optional<Frontier<T>> frontier_;
   Box confined_;
+  Box needed_;
   int threads_;
   RowEnds row_ends_;
   Isa isa_;

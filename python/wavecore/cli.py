@@ -13,6 +13,7 @@ import typer
 
 from wavecore import _core, examples
 from wavecore.case import Case, read_case, running
+from wavecore.case.gradients import gradient_case
 from wavecore.driver.result import load
 from wavecore.io import export
 from wavecore.methods import METHODS
@@ -103,6 +104,20 @@ def check(
 
 
 @app.command()
+def gradient(
+    case_file: CaseFile,
+    observed: Annotated[
+        list[Path] | None, typer.Option(help="A SEG-Y or .h5 file, or a folder of them; it may be repeated.")
+    ] = None,
+    output: Annotated[Path | None, _output("The .h5 file; by default CASE_gradient.h5.")] = None,
+) -> None:
+    """Write the gradient of the least-squares misfit to observed gathers, with a picture."""
+    comm = launched_world()
+    found, output, picture = gradient_case(_read(case_file, comm), observed or [], output, comm)
+    _say(f"misfit {found.misfit:.6g}\nwrote {output} and {picture}")
+
+
+@app.command()
 def plot(
     file: Annotated[Path, typer.Argument(help="A result file, or a case file to draw its model.", metavar="FILE")],
     output: Annotated[Path | None, _output("The picture; by default FILE as .png.")] = None,
@@ -180,7 +195,7 @@ def info() -> None:
         "free memory": format_bytes(machine.available_memory()),
         "extras": ", ".join(
             f"{name} {'on' if util.find_spec(module) else 'off'}"
-            for name, module in (("obspy", "obspy"), ("xarray", "xarray"), ("geotiff", "rasterio"))
+            for name, module in (("obspy", "obspy"), ("xarray", "xarray"), ("geotiff", "rasterio"), ("torch", "torch"))
         ),
         "methods": ", ".join(method.__name__ for method in METHODS.values()),
     }

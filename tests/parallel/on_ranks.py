@@ -10,6 +10,8 @@ from mpi4py import MPI
 
 import support
 import wavecore as wc
+from adjoints import Problem
+from adjoints import departure as gradients_departure
 from rough import rough_model
 
 WORLD = MPI.COMM_WORLD
@@ -239,6 +241,25 @@ def survey(folder, ranks_per_shot):
         assert saved.stats.ranks == int(ranks_per_shot)
         assert wc.analytic.misfit(saved.traces["p"], alone.traces["p"]) < 1e-12
         assert wc.analytic.misfit(saved.snapshots["p"], alone.snapshots["p"]) < 1e-12
+
+
+def gradients(*named):
+    for words in named:
+        problem = Problem(words, (20, 20, 9) if "3D" in words else (70, 60), order=4)
+        options = {"illumination": True, "memory": 2 * problem.plan.memory if "Q" in words else None}
+        split = problem.gradient(problem.product, comm=WORLD, **options)
+        assert split.result.stats.ranks == WORLD.size
+        if WORLD.rank == WORLD.size - 1:
+            assert gradients_departure(split, problem.gradient(problem.product, illumination=True)) < 1e-10, words
+
+
+def survey_gradients(ranks_per_shot):
+    model = wc.Model(speed, shape=(81, 41), spacing=10)
+    shots = wc.fixed_spread(wc.PressureSource((0, 0), support.RICKER), wc.line((100, 20), (600, 20), 3), [(400, 30)])
+    options = {"wrt": ("vp", "wavelets"), "illumination": True, "dtype": "float64"}
+    arguments = model, shots, 0.4, [lambda traces: (0.5 * (traces["p"] ** 2).sum(), traces)] * 3
+    found = wc.survey_gradient(*arguments, comm=WORLD, ranks_per_shot=int(ranks_per_shot), **options)
+    assert gradients_departure(found, wc.survey_gradient(*arguments, **options)) < 1e-11
 
 
 if __name__ == "__main__":

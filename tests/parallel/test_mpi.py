@@ -52,6 +52,23 @@ def test_q_and_anisotropy_give_the_serial_result(tmp_path):
     assert on_ranks(4, "q_and_anisotropy", tmp_path) == ""
 
 
+@pytest.mark.parametrize(
+    ("ranks", "problems"),
+    [
+        (3, ["free"]),
+        pytest.param(4, ["", "density Q", "elastic sea dipping free", "elastic hills Q", "3D"], marks=pytest.mark.slow),
+    ],
+)
+def test_any_rank_count_gives_the_serial_gradient(ranks, problems):
+    assert on_ranks(ranks, "gradients", *problems) == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "ranks_per_shot"), [(4, 1), (4, 2)])
+def test_groups_of_ranks_give_a_surveys_gradient(ranks, ranks_per_shot):
+    assert on_ranks(ranks, "survey_gradients", ranks_per_shot) == ""
+
+
 def test_an_error_on_one_rank_reaches_all(tmp_path):
     assert on_ranks(3, "failures", tmp_path) == ""
 

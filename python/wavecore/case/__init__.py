@@ -32,6 +32,7 @@ _TABLES = (
     "checkpoint",
     "survey",
     "shots",
+    "gradient",
 )
 
 

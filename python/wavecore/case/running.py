@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from wavecore.case import Case
+from wavecore.case.gradients import gradient_options, gradient_table
 from wavecore.driver.check import Check
 from wavecore.driver.checking import check_shot
 from wavecore.driver.plan import Plan
-from wavecore.driver.planning import Setup, describe, settle
+from wavecore.driver.planning import Setup
 from wavecore.driver.result import Result
-from wavecore.driver.simulation import run_shot
+from wavecore.driver.simulation import plan_shots, run_shot
 from wavecore.driver.surveys import run_survey
 from wavecore.io import checkpoints, export
 from wavecore.io.export.outline import Outline
@@ -27,11 +28,10 @@ def plan_case(case: Case, ranks: int | None, comm: Communicator | None) -> Plan:
     if ranks is None and case.survey is not None:
         ranks = case.survey.get("ranks_per_shot", 1)
     with case.root.located():
-        team = Team(comm)
-        job = describe(
-            team, case.model, lambda: case.shots, case.duration, case.options, ranks=ranks, to_run=False, streamed=True
-        )
-        return settle(job, team).plan
+        options, wrt = case.options, None
+        if "gradient" in case.root.values:
+            options, wrt = gradient_options(case), gradient_table(case).values.get("wrt", "vp")
+        return plan_shots(Team(comm), case.model, lambda: case.shots, case.duration, options, ranks, wrt, streamed=True)
 
 
 def check_case(case: Case, shot: int, comm: Communicator | None) -> Check:

@@ -76,9 +76,7 @@ class Checkpointer(Observer):
             self._saved = time.monotonic()
 
 
-def march(
-    advance: Callable[[int, int], object], step: int, last: int, observers: Sequence[Observer]
-) -> None:
+def march(advance: Callable[[int, int], object], step: int, last: int, observers: Sequence[Observer]) -> None:
     """Collective. `advance` takes the steps from its first number up to its second."""
     while step < last:
         first, step = step, min(last, *(observer.next_pause(step) for observer in observers))
@@ -91,9 +89,7 @@ def march(
 
 
 @contextmanager
-def monitored(
-    report: Progress, first: int, steps: int, team: Team, terminate_too: bool = False
-) -> Iterator[Monitor]:
+def monitored(report: Progress, first: int, steps: int, team: Team, terminate_too: bool = False) -> Iterator[Monitor]:
     """Collective. Until it ends, signals stop all ranks at one step."""
     with deferred_signals(terminate_too) as caught:
         yield Monitor(report, caught, first, steps, team)

@@ -64,7 +64,9 @@ class Run:
         if saved:
             self._resume(saved)
 
-    def complete(self, report: Progress, started: float, case: str | None, observers: Sequence[Observer] = ()) -> Recording:
+    def complete(
+        self, report: Progress, started: float, case: str | None, observers: Sequence[Observer] = ()
+    ) -> Recording:
         """`started` is when the user's wait began."""
         file = self.snapshots.file
         try:
@@ -157,7 +159,7 @@ class Run:
                 if readout.response and count:
                     raw = readout.response(raw[:, :count], raw[:, count:]).astype(raw.dtype)
                 timing, scale = readout.timing, readout.scale
-                traces[name] = schedule.traces(raw, timing, parity, scale)
+                traces[name] = schedule.traces(raw, timing, parity, scale, self.team.threads)
                 if self.operators.from_velocity is not None:
                     early = schedule.faded(self.operators.from_velocity[:, own])
                     right, wrong = (schedule.traces(early, timing, sign * parity, scale) for sign in (-1, 1))

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from wavecore.methods.operators import Operation, Timing
 from wavecore.numerics import signals
+from wavecore.parallel.workers import in_blocks
 from wavecore.problem.outputs import sample_count
 from wavecore.problem.problem import Problem
 from wavecore.problem.wavelets import TimeFunction, sample, sample_transposed
@@ -107,13 +108,14 @@ class Schedule:
         offset = 0.5 if bool(timing.lag) == (timing.operation == "value") else 0.0
         return signals.resampler(self.times / self.dt, self.steps - 1, parity, offset), offset
 
-    def traces_transposed(self, by_traces: Array, timing: Timing, scale: Array | float) -> Array:
+    def traces_transposed(self, by_traces: Array, timing: Timing, scale: Array | float, threads: int) -> Array:
         """For traces that start from rest."""
         assert timing.operation != "derivative"
         resample, offset = self._resampler(timing, 0)
         spread, scale = resample.T.tocsr(), np.broadcast_to(scale, len(by_traces))
         raw, width = np.zeros((self.steps, len(by_traces))), max(1, _TRACE_BLOCK // max(self.steps, self.samples))
-        for block in (slice(first, first + width) for first in range(0, len(by_traces), width)):
+
+        def transpose(block: slice) -> None:
             series = spread @ (by_traces[block].T * scale[block])
             if self.correct_dispersion:
                 series = signals.remove_dispersion_transposed(series, offset, self.highest)
@@ -121,9 +123,11 @@ class Schedule:
                 raw[1:-1, block] = _cumsum_transposed(series[1:]) * self.dt
             else:
                 raw[slice(1, None) if timing.lag else slice(-1), block] = series
+
+        in_blocks(transpose, len(by_traces), width, threads)
         return raw
 
-    def traces(self, raw: Array, timing: Timing, parity: int, scale: Array | float) -> Array:
+    def traces(self, raw: Array, timing: Timing, parity: int, scale: Array | float, threads: int = 1) -> Array:
         """From a column a receiver at the steps to a row a receiver at the output times.
 
         `parity` is that of the traces about t = 0, or 0 if they start from rest.
@@ -134,8 +138,8 @@ class Schedule:
         peak = float(max(raw.max(initial=0), -raw.min(initial=0))) * np.abs(scale).max(initial=0)
         traces = np.empty((raw.shape[1], self.samples), raw.dtype if not peak or 1e-30 < peak < 1e30 else np.float64)
         width = max(1, _TRACE_BLOCK // max(self.steps, self.samples))
-        for first in range(0, raw.shape[1], width):
-            block = slice(first, first + width)
+
+        def resample_block(block: slice) -> None:
             values = raw[:, block].astype(np.float64)
             if timing.operation == "integral":
                 values[0] = 0
@@ -150,6 +154,8 @@ class Schedule:
             if self.correct_dispersion:
                 series = signals.remove_dispersion(series, offset, parity, self.highest)
             traces[block] = ((resample @ series + start) * scale[block]).T
+
+        in_blocks(resample_block, raw.shape[1], width, threads)
         return traces
 
     def faded(self, early: Array) -> Array:

@@ -136,7 +136,11 @@ def run_survey(
     queue = _Queue(job, folder, world)
     setup = queue.setup
     try:
-        with world.split(ranks_per_shot) as group, world.together(), reporting(progress, world.is_root, "shots") as report:
+        with (
+            world.split(ranks_per_shot) as group,
+            world.together(),
+            reporting(progress, world.is_root, "shots") as report,
+        ):
             if world.comm:
                 _work(setup, queue, group, case, lambda: report(*queue.count()))
             else:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavecore.io import segy, text
-from wavecore.io import units as si
 from wavecore.io.geography import project
 from wavecore.io.grids.labelled import even_steps
 from wavecore.media.medium import Medium
@@ -181,28 +180,11 @@ def read_receivers(
 
 
 def _segy_positions(path: Path, ndim: int | None, origin: ArrayLike | None, units: str | None) -> tuple[Array, Array]:
-    """Each trace's source and receiver."""
     with segy.open_segy(path) as file:
-        factor = si.factor(units or ("ft" if file.bin[3255] == 2 else "m"), "length", "length_units")
-        sx, sy, gx, gy = (segy.scaled(file, byte, 71) for byte in (73, 77, 81, 85))
-        receiver_height, source_height, source_depth = (segy.scaled(file, byte, 69) * factor for byte in (41, 45, 49))
-        kind = int(file.attributes(89)[:].max())
-    if kind > 3:
-        raise InputError(f"{path} has coordinate units code {kind}; lengths, seconds of arc and degrees are read")
-    if not (sx.any() or sy.any() or gx.any() or gy.any() or receiver_height.any()):
+        found = segy.positions(file, path, ndim, origin, units)
+    if found is None:
         raise InputError(f"the trace headers of {path} hold no source or receiver positions")
-    per_degree = 3600 if kind == 2 else 1
-    sources, receivers = (
-        project(y / per_degree, x / per_degree, origin, path) if kind > 1 else np.c_[x, y] * factor
-        for x, y in ((sx, sy), (gx, gy))
-    )
-    across = float(np.ptp(np.r_[sources[:, 1], receivers[:, 1]]))
-    if ndim == 2 and across:
-        raise InputError(
-            f"the positions in {path} span {across:g} m in y, so they do not lie on the x axis of a 2D model"
-        )
-    kept = slice(1 if ndim == 2 or (ndim is None and not (sy.any() or gy.any())) else 2)
-    return np.c_[sources[:, kept], source_depth - source_height], np.c_[receivers[:, kept], 0.0 - receiver_height]
+    return found
 
 
 def read_shots(

@@ -304,6 +304,15 @@ class Model(GriddedMedium):
             constants.pop("qp", None)
         return self._like(values | constants, grid, {})
 
+    def with_values(self, values: Mapping[str, Array]) -> "Model":
+        """The same, but for some scalar properties."""
+        matrices = {name: held.data for name, held in self._tensors.items()}
+        model = self._like(
+            {name: volume.data for name, volume in self._volumes.items()} | dict(values), self.grid, matrices
+        )
+        model.defaulted -= values.keys()
+        return model
+
     def _like(self, values: dict[str, Any], grid: Grid, matrices: Mapping[str, Array]) -> "Model":
         model = Model(
             **{name: values[name] for name in as_stated(SCALARS, self.defaulted)},

@@ -203,7 +203,9 @@ class Volume:
         corners = np.minimum(index.astype(np.int64), last - 1) + np.array([*np.ndindex((2,) * len(last))])[:, None]
         nodes = [corners, self.grid.nearest(points)[None], *(three for three, _ in terms)]
         weights = np.concatenate([np.ones((1, len(points))), *(shares for _, shares in terms)])
-        return np.concatenate(nodes), np.r_[(1 - np.abs(index - corners)).prod(axis=-1) * is_smooth, weights * ~is_smooth]
+        return np.concatenate(nodes), np.r_[
+            (1 - np.abs(index - corners)).prod(axis=-1) * is_smooth, weights * ~is_smooth
+        ]
 
     def interpolate(self, points: Array) -> Array:
         """Multilinear, and constant along the normal outside the grid."""

@@ -63,7 +63,9 @@ class Adjoint(ABC):
     is_differenced: bool  # whether a frame needs the state before its step too
 
     @abstractmethod
-    def set_sources(self, points: Array, readouts: Mapping[str, ReceiverOperator], series: Array) -> tuple[Array, float]:
+    def set_sources(
+        self, points: Array, readouts: Mapping[str, ReceiverOperator], series: Array
+    ) -> tuple[Array, float]:
         """Makes receivers the stepper's sources. `series` are the derivatives by what they recorded, a row a step.
 
         Gives the signals of the adjoint run, and this rank's greatest weight, by which the weights are divided.

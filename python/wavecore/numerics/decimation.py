@@ -13,8 +13,6 @@ from scipy import fft, special
 
 from wavecore.support.types import Array
 
-# What the filter may take from, or alias into, any frequency, as a share of the spectrum's peak.
-_LEAK = 2e-5
 _TAIL = 3e-4  # of its impulse response, where that is cut off
 _WORK_A_SAMPLE = 2.5  # of a kept step, in forward and adjoint steps; its memory counts too
 _LONGEST = 256
@@ -27,12 +25,15 @@ class Decimation:
     width: float = math.inf  # the standard deviation of the filter's edge, in cycles a step
 
     @classmethod
-    def of(cls, frequencies: Array, amplitudes: Array, steps: int, interval: int | None = None) -> "Decimation":
-        """For a band with a peak of 1, in cycles a step. Unless an interval is stated, the one of least work."""
-        matters = amplitudes > 2 * _LEAK
+    def of(cls, frequencies: Array, amplitudes: Array, steps: int, leak: float, interval: int | None) -> "Decimation":
+        """For a band with a peak of 1, in cycles a step. Unless an interval is stated, the one of least work.
+
+        The filter takes no more than `leak` from any frequency, and aliases no more into one.
+        """
+        matters = amplitudes > 2 * leak
         if interval == 1 or not matters.any():
             return cls()
-        frequencies, margins = frequencies[matters], -special.ndtri(_LEAK / amplitudes[matters])
+        frequencies, margins = frequencies[matters], -special.ndtri(leak / amplitudes[matters])
 
         def widest(interval: int) -> "Decimation":
             return cls(interval, float(((0.5 / interval - frequencies) / margins).min()))

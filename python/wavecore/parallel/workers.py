@@ -1,4 +1,4 @@
-"""Shots side by side in the threads of one process."""
+"""Shots, or blocks of traces, side by side in the threads of one process."""
 
 import threading
 from collections.abc import Callable
@@ -31,3 +31,14 @@ def in_threads(
         finally:
             cancelled.set()
     return [task.result() for task in sorted(tasks, key=lambda task: isinstance(task.exception(), _Cancelled))]
+
+
+def in_blocks(work: Callable[[slice], None], count: int, width: int, threads: int) -> None:
+    """Calls work(block) for blocks of `width` among `count` things, side by side where numpy lets go of the GIL."""
+    blocks = [slice(first, first + width) for first in range(0, count, width)]
+    if min(threads, len(blocks)) < 2:
+        for block in blocks:
+            work(block)
+        return
+    with ThreadPoolExecutor(min(threads, len(blocks))) as pool:
+        list(pool.map(work, blocks))

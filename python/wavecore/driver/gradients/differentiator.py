@@ -30,9 +30,10 @@ class Differentiator:
     """One solver's share of a gradient, which adds up over its shots. All of it is collective."""
 
     def __init__(self, setup: Setup, wanted: Wanted, storage: Storage, team: Team) -> None:
-        self._setup, self._wanted, self._storage, self._team = setup, wanted, storage, team
+        self._setup, self._wanted, self._storage, self.team = setup, wanted, storage, team
         self._started, self._solver = time.perf_counter(), build_solver(setup, team)
-        assert isinstance(model := setup.problem.model, Model)
+        model = setup.problem.model
+        assert isinstance(model, Model)
         with team.together():
             try:
                 self._adjoint = self._solver.adjoint(wanted)
@@ -52,10 +53,11 @@ class Differentiator:
 
     def _work(self) -> int:
         forward = sum(len(self._replay.steps_of(sweep)) for sweep in list(self._replay.sweeps())[1:])
-        return self._storage.steps + forward + (self._storage.steps + _FURTHER_STEPS) * (1 + self._takes_two_runs)
+        second = (self._setup.schedule.steps + _FURTHER_STEPS) * self._takes_two_runs
+        return 2 * self._storage.steps + _FURTHER_STEPS + forward + second
 
     def forward(self, shot: Shot, report: Progress, case: str | None = None) -> Result:
-        setup, replay, stepper, team = self._setup, self._replay, self._solver.stepper, self._team
+        setup, replay, stepper, team = self._setup, self._replay, self._solver.stepper, self.team
         self._report, self._done, self._total = report, 0, self._work()
         stepper.set_adjoint(False)
         path = setup.problem.snapshots.path if setup.problem.snapshots else None
@@ -63,7 +65,9 @@ class Differentiator:
         operators, steps = run.operators, setup.schedule.steps
         with team.together():
             self._response = self._adjoint.source_response(shot.sources, operators.amplitude)
-            further = channel_signals(setup.problem, replace(setup.schedule, steps=self._storage.steps), operators.channels)[steps:]
+            further = channel_signals(
+                setup.problem, replace(setup.schedule, steps=self._storage.steps), operators.channels
+            )[steps:]
             self._signals = np.r_[operators.signals, further / np.where(operators.sizes > 0, operators.sizes, 1)]
         self._amplitude = self._amplitude or operators.amplitude
         replay.weight = (operators.amplitude / self._amplitude) ** 2
@@ -79,7 +83,7 @@ class Differentiator:
         return lambda step, _: self._report(min(done + step, self._total), self._total)
 
     def _march(self, advance: Callable[[int, int], object], steps: range, *observers: Observer) -> None:
-        with monitored(self._reporter(steps.start), steps.start, steps.stop, self._team) as monitor:
+        with monitored(self._reporter(steps.start), steps.start, steps.stop, self.team) as monitor:
             march(advance, steps.start, steps.stop, [monitor, *observers])
         self._done += len(steps)
 
@@ -88,8 +92,8 @@ class Differentiator:
 
     def backward(self, by_traces: Mapping[str, Array]) -> list[Array]:
         """For the last shot. If wavelets are wanted, it gives the derivatives by each source's."""
-        wanted, team, by_signals = self._wanted, self._team, np.empty(0)
-        with team.together(), fft.set_workers(team.threads):
+        wanted, team, by_signals = self._wanted, self.team, np.empty(0)
+        with team.together():
             series = self._by_recording(by_traces)
         if wanted.needs_fields:
             by_signals = self._run_adjoint(series, True, wanted.wavelets and not self._takes_two_runs)
@@ -108,9 +112,11 @@ class Differentiator:
             own, first = slice(first, first + readout.sums * count), first + readout.sums * count
             if name not in by_traces or not count:
                 continue
-            values = schedule.traces_transposed(by_traces[name], readout.timing, readout.scale)
-            if name == "p" and self._team.is_root:
-                self._adjoint.add_receivers(self._sensitivity, run.shot.receivers.positions, readout, run.raw[:, own], values)
+            values = schedule.traces_transposed(by_traces[name], readout.timing, readout.scale, self.team.threads)
+            if name == "p" and self.team.is_root:
+                self._adjoint.add_receivers(
+                    self._sensitivity, run.shot.receivers.positions, readout, run.raw[:, own], values
+                )
             if response := readout.response:
                 # It is a filter in time, whose transpose is itself run backwards.
                 backwards, none = values[::-1], np.zeros(values.shape)
@@ -137,7 +143,7 @@ class Differentiator:
         return [found[n] for n in range(len(found))]
 
     def _run_adjoint(self, series: Array, correlates: bool, by_signals: bool) -> Array:
-        stepper, storage, team, run = self._solver.stepper, self._storage, self._team, self._run
+        stepper, storage, team, run = self._solver.stepper, self._storage, self.team, self._run
         with team.together(), fft.set_workers(team.threads):
             stepper.set_adjoint(True)
             series = storage.decimation.filtered(series) if correlates else series
@@ -150,13 +156,17 @@ class Differentiator:
             signals *= weight / (size or 1)
             self._unit = self._unit or size * correlates
             share = size / (self._unit or 1)
-            self._response.listen(self._source_signals()[: len(series)], storage.kept if correlates else None, share, by_signals)
+            self._response.listen(
+                self._source_signals()[: len(series)], storage.kept if correlates else None, share, by_signals
+            )
             stepper.reset()
             self._adjoint.correlation.reset_filters()
         if correlates:
             self._correlate(signals, share)
         else:
-            self._march(lambda first, last: self._response.hear(stepper.advance(signals[first:last])), range(len(signals)))
+            self._march(
+                lambda first, last: self._response.hear(stepper.advance(signals[first:last])), range(len(signals))
+            )
         with team.together():
             found = self._response.finish(self._sensitivity, size)
         return found
@@ -187,12 +197,12 @@ class Differentiator:
     def totals(self) -> tuple[dict[str, Array], Array | None]:
         """This rank's shares of the gradient and of the illumination, over its shots since it was last asked."""
         interval, light = self._storage.decimation.interval, None
-        with self._team.together():
+        with self.team.together():
             self._adjoint.add_sums(self._sensitivity, interval * self._unit)
             if self._wanted.illumination:
                 light = self._adjoint.illumination()
         if light is not None:
-            self._team.allreduce_sum(light)
-            unit = self._team.is_root * interval * self._amplitude**2 / self._setup.schedule.dt
+            self.team.allreduce_sum(light)
+            unit = self.team.is_root * interval * self._amplitude**2 / self._setup.schedule.dt
             light = light[0] * reciprocal(light[1]) * unit
         return self._sensitivity.taken(), light

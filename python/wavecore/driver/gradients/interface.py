@@ -176,7 +176,11 @@ def survey_gradient(
         wanted, listed = wanted_of(wrt, illumination), checked_shots(shots, ranks_per_shot, world)
         if isinstance(observed, Mapping):
             raise InputError("observed must be a list, with the data of each shot")
-        data = observed if isinstance(observed, Sequence) and not isinstance(observed, str) else checks.items(observed, "observed")
+        data = (
+            observed
+            if isinstance(observed, Sequence) and not isinstance(observed, str)
+            else checks.items(observed, "observed")
+        )
         if len(data) != len(listed):
             raise InputError(f"there are {len(listed)} shots, but observed has data for {len(data)}")
         options = with_implied(options, data[0])

@@ -67,14 +67,17 @@ def _traces_of(result: Result, setup: Setup, shot: Shot, label: str) -> dict[str
             f"{label} has samples every {interval:g} s, and the run every {schedule.sample_interval:g} s; give "
             f"sample_interval={interval:g}, or resample the data"
         )
-    tolerance = 1e-3 * min(setup.plan.spacing)
-    if result.receivers.shape == positions.shape and not np.allclose(result.receivers, positions, 0, tolerance):
-        first = int(np.abs(result.receivers - positions).max(axis=1).argmax())
-        raise InputError(
-            f"{label} has receiver {first} at {checks.format_point(result.receivers[first])} m, and the shot has it at "
-            f"{checks.format_point(positions[first])} m; if that is meant, pass its traces alone"
-        )
-    return {name: values[:, : schedule.samples] for name, values in result.traces.items() if name in setup.problem.record}
+    sources, tolerance = np.array([source.position for source in shot.sources]), 1e-3 * min(setup.plan.spacing)
+    for kind, found, own in (("receiver", result.receivers, positions), ("source", result.sources, sources)):
+        if found.shape == own.shape and not np.allclose(found, own, 0, tolerance):
+            first = int(np.abs(found - own).max(axis=1).argmax())
+            raise InputError(
+                f"{label} has {kind} {first} at {checks.format_point(found[first])} m, and the shot has it at "
+                f"{checks.format_point(own[first])} m; if that is meant, pass its traces alone"
+            )
+    return {
+        name: values[:, : schedule.samples] for name, values in result.traces.items() if name in setup.problem.record
+    }
 
 
 def misfit_of(observed: Observed, weights: Weights | None, setup: Setup, shot: Shot, label: str = "observed") -> Misfit:
@@ -126,6 +129,6 @@ def evaluated(misfit: Misfit, traces: Mapping[str, Array]) -> tuple[float, dict[
     derivatives = {name: _finite(values, f"the misfit's derivative by {name}") for name, values in found[1].items()}
     for name in (name for name, values in derivatives.items() if values.shape != traces[name].shape):
         raise InputError(
-            f"the misfit's derivative by {name} has shape {derivatives[name].shape}, but the traces {traces[name].shape}"
+            f"the misfit's derivative by {name} has shape {derivatives[name].shape}, not {traces[name].shape}"
         )
     return checks.finite(found[0], "the misfit"), derivatives

@@ -124,7 +124,11 @@ class Sum:
             count = 1 if world.comm else min(checks.whole(workers, "workers"), len(numbers))
             held = storage.fitted(whole, setup, job.options, free, count)
         done, lock = 0, threading.Lock()
-        with world.split(job.ranks) as group, world.together(), reporting(progress, world.is_root, "shots" if is_survey else "steps") as report:
+        with (
+            world.split(job.ranks) as group,
+            world.together(),
+            reporting(progress, world.is_root, "shots" if is_survey else "steps") as report,
+        ):
             groups = world.size // job.ranks
 
             def after_shot() -> None:

@@ -14,12 +14,17 @@ from wavecore.numerics import reversal, signals
 from wavecore.numerics.decimation import Decimation
 from wavecore.parallel import machine
 from wavecore.parallel.team import Team
+from wavecore.problem.wavelets import Wavelet
 from wavecore.support import checks
 from wavecore.support.checks import format_bytes
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
 _SHARE_OF_FREE_MEMORY = 0.6
+# With these a gradient departs from the exact one by about a tenth as much.
+_LEAK = {"float32": 2e-5, "float64": 2e-6}
+# Over this share of its sampling rate a wavelet holds only the ripple of its interpolation.
+_IMAGES = 0.7
 _WAVELETS_AT_ONCE = 64
 _COPIES_OF_TRACES = 5  # in float64, between the misfit and the adjoint sources
 
@@ -66,7 +71,8 @@ class Storage:
         frame, state, _ = self.footprint
         most = min(int((budget - frame) // state), len(self.kept), 1000)
         options = [
-            replace(self, frames=int((budget - (count + 1) * state) // frame), checkpoints=count) for count in range(most)
+            replace(self, frames=int((budget - (count + 1) * state) // frame), checkpoints=count)
+            for count in range(most)
         ]
         return min(options, key=lambda option: round(option.passes, 2), default=replace(self, frames=1))
 
@@ -83,10 +89,13 @@ def _band(setup: Setup) -> tuple[Array, Array]:
     envelope, highest = np.zeros(len(frequencies)), 2 * setup.problem.band_limit * schedule.dt or 1.0
     levelling = 1 / (1 + (frequencies / highest) ** 2)
     for first in range(0, len(wavelets), _WAVELETS_AT_ONCE):
-        values = longer.source_signals(wavelets[first : first + _WAVELETS_AT_ONCE], "value").T
-        values = np.diff(np.pad(values, ((0, 0), (2, 0))), 2)
+        some = wavelets[first : first + _WAVELETS_AT_ONCE]
+        values = np.diff(np.pad(longer.source_signals(some, "value").T, ((0, 0), (2, 0))), 2)
         values[:, -extra:] *= signals.fade(extra)
         amplitudes = np.abs(fft.rfft(values, size)) * levelling
+        for row, wavelet in zip(amplitudes, some, strict=True):
+            if isinstance(wavelet, Wavelet):
+                row[frequencies * wavelet.dt / schedule.dt > _IMAGES] = 0
         envelope = np.maximum(envelope, (amplitudes / amplitudes.max(axis=1, keepdims=True).clip(1e-300)).max(axis=0))
     return frequencies, envelope
 
@@ -95,7 +104,9 @@ def whole_storage(setup: Setup, wanted: Wanted, options: Options) -> Storage:
     """With every frame in memory."""
     problem, steps = setup.problem, setup.schedule.steps
     every = None if options.store_every is None else checks.whole(options.store_every, "store_every", 1, steps)
-    decimation = Decimation.of(*_band(setup), steps, every) if wanted.needs_fields else Decimation()
+    decimation = (
+        Decimation.of(*_band(setup), steps, _LEAK[problem.dtype.name], every) if wanted.needs_fields else Decimation()
+    )
     footprint, steps = setup.discrete.footprint(wanted), steps + decimation.margin
     traces = max(len(shot.receivers) for shot in problem.shots) * len(problem.record)
     assert problem.model.grid
@@ -119,7 +130,9 @@ def budget(whole: Storage, setup: Setup, options: Options, free: float, workers:
     return min(stated / workers, left) if stated else _SHARE_OF_FREE_MEMORY * left
 
 
-def fitted(whole: Storage, setup: Setup, options: Options, free: float, workers: int = 1, to_run: bool = True) -> Storage:
+def fitted(
+    whole: Storage, setup: Setup, options: Options, free: float, workers: int = 1, to_run: bool = True
+) -> Storage:
     storage, stated = whole.within(budget(whole, setup, options, free, workers)), _stated(options)
     if stated and (least := workers * storage.bytes) > stated:
         raise InputError(

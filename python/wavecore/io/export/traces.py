@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wavecore.io.export.outline import Outline
+from wavecore.io.segy import COMPONENTS
 from wavecore.problem.outputs import UNITS
 from wavecore.results.recording import Recording, sample_interval_of
 from wavecore.support import atomic
@@ -34,7 +35,6 @@ _HEADER = {
     "samples": (115, "i2"),
     "interval": (117, "i2"),
 }
-_KINDS = {"p": 11, "z": 12, "y": 13, "x": 14, "r": 15, "t": 17}
 _BLOCK = 1 << 22
 
 
@@ -76,7 +76,7 @@ def _records(recording: Recording, fields: Sequence[str], order: str) -> Iterato
                 "line number": n * count + first + 1 + np.arange(len(part)),
                 "record": 1,
                 "channel": first + 1 + np.arange(len(part)),
-                "kind": _KINDS[field[-1]],
+                "kind": COMPONENTS[field[-1]],
                 "offset": np.copysign(np.hypot(*away.T), away[:, 0]),
                 "receiver height": -part[:, 2] * down,
                 "source height": max(-source[0, 2], 0) * down,

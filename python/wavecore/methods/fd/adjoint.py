@@ -57,7 +57,9 @@ class _Receivers(NamedTuple):
 
 
 class ModeAdjoint(Adjoint):
-    def __init__(self, solver: "GridSolver", cells: Cells, modes: Sequence[Mode], wanted: Wanted, staggered: bool) -> None:
+    def __init__(
+        self, solver: "GridSolver", cells: Cells, modes: Sequence[Mode], wanted: Wanted, staggered: bool
+    ) -> None:
         self.solver, self.cells, self.modes, self.wanted, self.is_differenced = solver, cells, modes, wanted, staggered
         self.weights = [Weights(solver, mode, staggered) for mode in modes]
         lit = [wanted.illumination and not mode.lag for mode in modes]
@@ -68,7 +70,9 @@ class ModeAdjoint(Adjoint):
             if lit[n] or any(name in powers for name in wanted.parameters for powers in mode.powers):
                 half = in_3d([axis in mode.axes for axis in range(solver.ndim)], False)
                 self.components[n] = len(specs)
-                specs.append(_core.ComponentSpec(mode.recorded, half, half.index(True) if mode.lag else -1, mode.decays, lit[n]))
+                specs.append(
+                    _core.ComponentSpec(mode.recorded, half, half.index(True) if mode.lag else -1, mode.decays, lit[n])
+                )
         has_filters = staggered and not solver.layout.has_supergrid
         axes = absorbers.make_axes(solver.layout, solver.box, solver.dt) if has_filters else [_core.Axis()] * 3
         kind = _core.Correlation32 if isinstance(solver.stepper, _core.Stepper32) else _core.Correlation64
@@ -80,7 +84,9 @@ class ModeAdjoint(Adjoint):
     def sums(self, mode: int) -> list[Array]:
         return [self.solver.squeezed(values) for values in self.correlation.sums(self.components[mode])]
 
-    def set_sources(self, points: Array, readouts: Mapping[str, ReceiverOperator], series: Array) -> tuple[Array, float]:
+    def set_sources(
+        self, points: Array, readouts: Mapping[str, ReceiverOperator], series: Array
+    ) -> tuple[Array, float]:
         if self._heard is None or not np.array_equal(self._heard[0], points):
             self._heard = points, *self._inject_receivers(points, readouts)
         _, fields, largest = self._heard
@@ -93,10 +99,12 @@ class ModeAdjoint(Adjoint):
                 memory.apply(own)
         return signals, largest
 
-    def _inject_receivers(self, points: Array, readouts: Mapping[str, ReceiverOperator]) -> tuple[list[_Receivers], float]:
+    def _inject_receivers(
+        self, points: Array, readouts: Mapping[str, ReceiverOperator]
+    ) -> tuple[list[_Receivers], float]:
         solver, fields, first_row, first_channel = self.solver, [], 0, 0
         places, values = [np.empty((0, 5), np.int64)], [np.empty(0)]
-        for name, readout in readouts.items():
+        for name, readout in readouts.items() if len(points) else ():
             # Pressure has the same stencil on each normal stress.
             stencils = solver.receiver_operator(name, points).stencils
             n = next(n for n, mode in enumerate(self.modes) if stencils[0].field in mode.fields)
@@ -180,7 +188,8 @@ class ModeAdjoint(Adjoint):
             inside = ((index >= 0) & (index < np.array(values.shape)[:, None])).all(axis=0)
             np.add.at(values, tuple(index[:, inside]), shares[inside])
         if values.any():
-            assert isinstance(dilatation := self.modes[0], Strain)
+            dilatation = self.modes[0]
+            assert isinstance(dilatation, Strain)
             for factor, (_, modulus) in zip((1, -2), dilatation.moduli, strict=False):
                 yield from modulus.by_means(box, factor * values)
 

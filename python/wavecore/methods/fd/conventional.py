@@ -1,17 +1,17 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
-from wavecore.methods.adjoint import Adjoint, Footprint, Wanted
-from wavecore.methods.fd import adjoint
-from wavecore.methods.fd.cells import Cells
-from wavecore.methods.fd.modes import Pressure, squared_slowness
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from wavecore import _core
+from wavecore.methods.adjoint import Adjoint, Footprint, Wanted
 from wavecore.methods.base import DiscreteProblem, Request, Solver
+from wavecore.methods.fd import adjoint
 from wavecore.methods.fd.advice import point_warnings
+from wavecore.methods.fd.cells import Cells
+from wavecore.methods.fd.modes import Pressure, squared_slowness
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import FLAT_TOP, GridDiscretisation, GridProblem
@@ -148,7 +148,9 @@ class ConventionalSolver(GridSolver):
         return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)
 
     def adjoint(self, wanted: Wanted) -> Adjoint:
-        return adjoint.ModeAdjoint(self, Cells(self.problem, self.layout.grid), [Pressure(self)], wanted, staggered=False)
+        return adjoint.ModeAdjoint(
+            self, Cells(self.problem, self.layout.grid), [Pressure(self)], wanted, staggered=False
+        )
 
     def initial_peak(self) -> float:
         return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)

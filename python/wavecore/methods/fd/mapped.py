@@ -135,6 +135,10 @@ def discretise(
     if rows.reliefs and design.absorber == "pml":
         gap = FADING["pml"] + 1
         sides = [(low and replace(low, gap=gap), high and replace(high, gap=gap)) for low, high in sides]
+        top, bottom = (
+            layer and replace(layer, gap=_rows_to_clear(rows, side, order)) for side, layer in enumerate(vertical)
+        )
+        vertical = top, bottom
     *sides, _ = Layout(grid, problem.faces, (*sides, vertical)).with_room(functools.partial(nodes_needed, order)).layers
     # A mirror would put a kink into any row that slopes at it.
     walls = [
@@ -155,6 +159,13 @@ def discretise(
         rows=rows,
         ground=digest(problem.model.ground_shape()),
     )
+
+
+def _rows_to_clear(rows: Rows, side: int, order: int) -> int:
+    """Between the model and a PML above or below it, which sloping rows must not reach into."""
+    levels = np.array(rows.zones[-side].levels)[:: 1 - 2 * side][: order // 2 + 1]
+    slopes = rows.profiles((levels[1:] + levels[:-1]) / 2)[0].any(axis=0)
+    return order // 2 - int(slopes.argmax()) if slopes.any() else 0
 
 
 def _inner(layout: Layout) -> Box:

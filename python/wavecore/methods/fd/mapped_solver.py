@@ -112,7 +112,7 @@ class MappedSolver(StaggeredSolver):
         matters, is_curved = np.ones(column.size, bool), np.any([*self.map.profiles, *self.map.stretches], axis=(0, 1))
         for end, width in zip((slice(self.order // 2), slice(-self.order // 2, None)), column.widths, strict=True):
             matters[end] = is_curved[end].any() or not width or known is not interior
-        forces = [column.adjoint(matrix, bool(half), bool(half)) for half, matrix in enumerate(column.collocated)]
+        forces = [self._collocated_force(half) for half in (False, True)]
         return _core.ReliefSpec(
             interior[self.order :].tolist(),
             [
@@ -122,6 +122,13 @@ class MappedSolver(StaggeredSolver):
             np.swapaxes(self.map.profiles, 0, 1).tolist(),
             np.swapaxes(self.map.stretches, 0, 1).tolist(),
         )
+
+    def _collocated_force(self, half: bool) -> sparse.csr_array:
+        """What sloping rows give to those of a super-grid layer is stretched as the energy there is."""
+        matrix = self.column.adjoint(self.column.collocated[half], half, half).tocoo()
+        kappa = absorbers.stretch_along(self.layout, self.ndim - 1, half / 2, self.dt).kappa
+        slopes = self.map.profiles[half].any(axis=0)[matrix.col]
+        return sparse.csr_array((matrix.data / np.where(slopes, kappa[matrix.row], 1), matrix.coords), matrix.shape)
 
     def _stepper_spec(self) -> _core.StaggeredSpec:
         tracked = math.ceil(self.problem.duration / self.dt - 1e-6) * self._tracks_ground

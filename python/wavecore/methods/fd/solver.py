@@ -1,8 +1,5 @@
 """The staggered stepper's stencils, and how they end at its faces."""
 
-from wavecore.methods.adjoint import Adjoint, Wanted
-from wavecore.methods.fd.adjoint import ModeAdjoint
-from wavecore.methods.fd.modes import staggered_modes
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,9 +9,12 @@ import numpy as np
 from wavecore import _core
 from wavecore.media import pressure
 from wavecore.media.summary import Extremes
+from wavecore.methods.adjoint import Adjoint, Wanted
 from wavecore.methods.fd import backus, coefficients
+from wavecore.methods.fd.adjoint import ModeAdjoint
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.folds import Folds, Terms
+from wavecore.methods.fd.modes import staggered_modes
 from wavecore.methods.fd.zones import from_band, to_band
 from wavecore.methods.grid import absorbers, velocity_stress
 from wavecore.methods.grid.discretisation import GridProblem

@@ -130,7 +130,9 @@ class ModeResponse(SourceResponse):
             steps = len(self._signals) + probe.mode.lag - adjoint_steps
             is_met = (steps >= 0) & (steps < len(self._signals))
             if self._by_signals is not None:
-                self._by_signals[steps[is_met]] += ((series[is_met] * probe.response) @ probe.matrix)[:, : len(self._sources)]
+                self._by_signals[steps[is_met]] += ((series[is_met] * probe.response) @ probe.matrix)[
+                    :, : len(self._sources)
+                ]
             if self._kept is not None and isinstance(probe.mode, Strain):
                 self._correlate(probe, series, steps, is_met)
 

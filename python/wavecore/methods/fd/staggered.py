@@ -1,15 +1,14 @@
 """Variable-density acoustics and elasticity, as velocity and stress on a regular staggered grid."""
 
-from wavecore.methods.adjoint import Footprint, Wanted
-from wavecore.methods.fd import adjoint
 import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from wavecore.methods.adjoint import Footprint, Wanted
 from wavecore.methods.base import DiscreteProblem, Solver
-from wavecore.methods.fd import anisotropy
+from wavecore.methods.fd import adjoint, anisotropy
 from wavecore.methods.fd.advice import contact_warnings, point_warnings
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.solver import ByFace, StaggeredSolver, Walls
@@ -114,5 +113,8 @@ class StaggeredProblem(GridProblem):
         return StaggeredSolver(self, self.discretisation.ranges, self.discretisation.walls, cells, dt, team)
 
     def footprint(self, wanted: Wanted) -> Footprint:
-        fields, strips = velocity_stress.field_count(self.problem), velocity_stress.strip_count(self.problem, self.layout)
+        fields, strips = (
+            velocity_stress.field_count(self.problem),
+            velocity_stress.strip_count(self.problem, self.layout),
+        )
         return adjoint.footprint(self, wanted, self.discretisation.order // 2 + 1, fields, strips, staggered=True)

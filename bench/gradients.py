@@ -128,21 +128,22 @@ def speed() -> None:
 
 
 def agreement() -> None:
-    """With Taylor's taps and the time stepping's dispersion left in, as Deepwave has them, and wide layers."""
-    case = marmousi_case()
-    entries = {
-        "wavecore": wavecore,
-        "Deepwave": functools.partial(deepwave, every=1),
-    }
-    case = dataclasses.replace(case, width=60, options={"method": wc.FD(optimised=False), "correct_dispersion": False})
-    ours, theirs = (
-        values for *_, values in contenders.alternate({n: (e, case) for n, e in entries.items()}, 1).values()
+    """With Taylor's taps and the time stepping's dispersion left in, as the peers have them, and wide layers."""
+    case = dataclasses.replace(
+        marmousi_case(), width=40, options={"method": wc.FD(optimised=False), "correct_dispersion": False}
     )
+    entries = {
+        "wavecore": (wavecore, case),
+        "Deepwave, 40 cells": (functools.partial(deepwave, every=4), case),
+        "Devito, 20 cells": (devito, dataclasses.replace(case, width=20)),
+        "Devito, 250 cells": (devito, dataclasses.replace(case, width=250)),
+    }
+    found = {name: values for name, (*_, values) in contenders.alternate(entries, 1).items()}
+    ours, parts = found.pop("wavecore"), (np.s_[:], np.s_[1:-1, 1:-1])
     rows = [
-        [name, f"{np.linalg.norm((ours - theirs)[part]) / np.linalg.norm(theirs[part]):.2%}"]
-        for name, part in (("all nodes", np.s_[:]), ("under 500 m", np.s_[:, 42:]))
+        [name, *(f"{wc.analytic.misfit(own[part], ours[part]):.2%}" for part in parts)] for name, own in found.items()
     ]
-    publish("gradient against Deepwave", ["where", "relative L2 difference"], rows)
+    publish("gradient agreement", ["peer", "all nodes", "less the outermost"], rows)
 
 
 def examples() -> None:

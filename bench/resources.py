@@ -16,7 +16,7 @@ import numpy as np
 
 import wavecore as wc
 from report import publish, run_parts, timed
-from wavecore.parallel.team import launched_world
+from wavecore.parallel.launchers import launched_world
 
 METHODS = {"acoustic": wc.FD(), "elastic": wc.FD(4), "spline": wc.Spline(), "curvilinear": wc.Curvilinear()}
 

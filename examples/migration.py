@@ -27,7 +27,7 @@ width, depth = (np.array(true.shape) - 1) * SPACING
 duration = round(0.4 + depth / 1000, 1)
 
 receivers = wc.line((0, 24), (width, 24), step=24)
-positions = wc.line((120, 24), (width - 120, 24), round(width / 230))
+positions = wc.line((120, 24), (width - 120, 24), round(width / 300))
 shots = wc.fixed_spread(wc.PressureSource(positions[0], wc.Ricker(10.0)), positions, receivers)
 models = [wc.Model(speeds, spacing=SPACING) for speeds in (true, smooth)]
 plan = wc.plan(models[0], shots[0].sources, receivers, duration, sample_interval=INTERVAL)
@@ -43,7 +43,7 @@ def mute(shot: int) -> np.ndarray:
 # The smooth model gives no reflections, so the residual is the reflections alone.
 found = wc.survey_gradient(models[1], shots, duration, observed, weights=mute, plan=plan, illumination=True)
 light = ndimage.gaussian_filter(found.illumination, 10)
-image = -found.gradients["vp"] / smooth**3 / light
+image = -found.gradients["vp"] * smooth / light
 # Waves that travel together leave a haze of long wavelengths.
 image -= ndimage.gaussian_filter(image, 4)
 reflectivity = true / smooth - 1

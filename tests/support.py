@@ -135,7 +135,7 @@ def quietly():
 def solver_for(model, source, duration=1.0, depth=None, **options):
     """The set-up and the solver that `simulate` would use."""
     team = Team()
-    setup = settle(describe(team, model, lambda: [wc.Shot(source, [])], duration, Options(**options)), team)
+    setup = settle(describe(team, model, [wc.Shot(source, [])], duration, Options(**options)), team)
     if depth is not None:
         setup.discrete.depth = depth
     return setup, build_solver(setup, team)

@@ -10,6 +10,7 @@ from support import RICKER, SUBJECTS, quietly, stacked
 from wavecore import examples
 from wavecore.case import parse_case, read_case, running
 from wavecore.case.running import plan_case
+from wavecore.parallel.team import Team
 
 RICKER_TABLE = '{ type = "ricker", frequency = 10 }'
 FORCE = f'sources = {{ type = "force", position = [200, 100], vector = [0, 1], wavelet = {RICKER_TABLE} }}'
@@ -82,7 +83,7 @@ def test_a_case_equals_its_python(name, tmp_path):
     case = read_case(tmp_path / "case.toml")
     source = wc.Force((200, 100), RICKER, (0, 1)) if FORCE in text else wc.PressureSource((200, 100), RICKER)
     with quietly():
-        running.run_case(case, case.outputs, None)
+        running.run_case(case, case.outputs, Team())
         wanted = wc.simulate(model(), source, [(100.5, 200)], 0.25, **options)
     saved = wc.load(tmp_path / "a.h5")
     np.testing.assert_array_equal(stacked(saved), stacked(wanted))
@@ -91,7 +92,7 @@ def test_a_case_equals_its_python(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["earth", "mountain"])
 def test_the_examples_plan_without_warnings(name, tmp_path):
-    plan = running.plan_case(read_case(examples.write_example(name, tmp_path)[0]), None, None)
+    plan = running.plan_case(read_case(examples.write_example(name, tmp_path)[0]), None, Team())
     assert not plan.warnings and isinstance(plan.method, wc.DFDM if name == "earth" else wc.FD)
     assert sum(len(lines.get_segments()) for lines in plan.plot(tmp_path / "mesh.png").axes[0].collections) > 100
 
@@ -165,5 +166,5 @@ def test_q_and_anisotropy_in_3d(model, scheme, tmp_path):
         'wavelet = { type = "ricker", frequency = 5 } }\nmethod = { type = "FD", mechanisms = 4 }\n'
         f"[model]\nrho = 2300\nreference_frequency = 5\n{model}"
     )
-    plan = plan_case(parse_case(text, tmp_path / "case.toml"), None, None)
+    plan = plan_case(parse_case(text, tmp_path / "case.toml"), None, Team())
     assert scheme in plan.scheme and "qp 40, qs 20, speeds at 5 Hz; 4 mechanisms" in str(plan)

@@ -4,6 +4,7 @@ import pytest
 import wavecore as wc
 from support import RICKER, command
 from wavecore.case import read_case, running
+from wavecore.parallel.team import Team
 
 CASE = """
 duration = 0.5
@@ -104,7 +105,7 @@ def test_an_error_is_one_line_and_comes_before_the_run(case):
 def test_no_output_replaces_a_file_that_the_case_uses(case, extra, output):
     case.write_text(extra + CASE)
     with pytest.raises(wc.InputError, match="would replace a file"):
-        running.run_case(read_case(case), [case.parent / output], None)
+        running.run_case(read_case(case), [case.parent / output], Team())
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import pytest
 import wavecore as wc
 from wavecore.case import parse_case
 from wavecore.case.running import plan_case
+from wavecore.parallel.team import Team
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -33,7 +34,7 @@ def test_python_runs_without_errors_or_warnings(code, tmp_path, monkeypatch):
 def test_cases_plan_without_warnings(text, request, tmp_path):
     for name in re.findall(r'"(\w+\.f32)"', text):
         (tmp_path / name).symlink_to(request.getfixturevalue("data") / "models" / name)
-    assert not plan_case(parse_case(text, tmp_path / "case.toml"), None, None).warnings
+    assert not plan_case(parse_case(text, tmp_path / "case.toml"), None, Team()).warnings
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -11,6 +11,7 @@ import wavecore as wc
 from support import RICKER, command, finish, launch
 from wavecore.case import read_case
 from wavecore.case.gradients import gradient_case
+from wavecore.parallel.team import Team
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MODEL, TRUE = (wc.Model(vp, shape=(61, 31), spacing=10) for vp in (2000, 2060))
@@ -49,7 +50,7 @@ def field_traces(observed):
 
 def gradient_of(folder, name, more=""):
     (folder / "case.toml").write_text(f"{more}{CASE}gradient = {{ observed = '{name}' }}")
-    return gradient_case(read_case(folder / "case.toml"), [], None, None)[0]
+    return gradient_case(read_case(folder / "case.toml"), [], None, Team())[0]
 
 
 def test_the_command_writes_the_gradient_and_its_picture(observed, tmp_path):

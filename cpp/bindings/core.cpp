@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "core/affinity.hpp"
 #include "core/table.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "parallel/block.hpp"
@@ -114,6 +115,7 @@ Table make_table(const Array<double>& matrix) {
 void bind_core(py::module_& module) {
   using Values = std::vector<double>;
   module.attr("HAS_OPENMP") = kHasOpenMP;
+  module.def("bound_cores", &bound_cores).def("unbind", &unbind);
   module.def("selected_isa", [] { return isa_name(selected_isa()); });
   module.def("available_isas", [] {
     std::vector<std::string> names;

@@ -9,13 +9,15 @@ from wavecore.driver.plan import Plan
 from wavecore.driver.result import Result, load
 from wavecore.driver.simulation import plan, simulate
 from wavecore.driver.surveys import survey
-from wavecore.io.cmt import read_cmtsolution
-from wavecore.io.geometry import read_receivers, read_shots, read_wavelet
 from wavecore.io.grids import read_grid
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.models import read_model
 from wavecore.io.profiles import read_layers, read_radial
+from wavecore.io.receivers import read_receivers
+from wavecore.io.shots import read_shots
+from wavecore.io.sources import read_cmtsolution, read_sources
 from wavecore.io.terrain import read_elevation
+from wavecore.io.wavelets import read_wavelet
 from wavecore.media.blocks import Block, BlockModel
 from wavecore.media.elevation import Elevation
 from wavecore.media.layered import LayeredModel
@@ -96,6 +98,7 @@ __all__ = [
     "read_radial",
     "read_receivers",
     "read_shots",
+    "read_sources",
     "read_wavelet",
     "simulate",
     "spline_derivative",

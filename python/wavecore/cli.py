@@ -15,10 +15,12 @@ from wavecore import _core, examples
 from wavecore.case import Case, read_case, running
 from wavecore.case.gradients import gradient_case
 from wavecore.driver.result import load
-from wavecore.io import export
+from wavecore.io import export, reports
 from wavecore.methods import METHODS
 from wavecore.parallel import machine
-from wavecore.parallel.team import Team, built_for, launched_rank, launched_world
+from wavecore.parallel.launchers import all_arrive, launched_world
+from wavecore.parallel.mpi import built_for
+from wavecore.parallel.team import Team
 from wavecore.results.recording import VERSION
 from wavecore.support import atomic
 from wavecore.support.checks import format_bytes
@@ -34,8 +36,22 @@ Field = Annotated[str | None, typer.Option(help="One field, such as p or vz.")]
 _SUFFIXES = " ".join(export.FORMATS)
 
 
+class _Job:
+    """The ranks that share the command's work, if it is one that they can share."""
+
+    team = Team()
+    meeting: Communicator | None = None  # where they find out whether all of them have failed
+
+    @classmethod
+    def join(cls) -> Team:
+        if world := launched_world():
+            cls.meeting = world.Dup()  # type: ignore[attr-defined]
+            cls.team = Team(world)
+        return cls.team
+
+
 def _say(text: object) -> None:
-    if launched_rank() == 0:
+    if _Job.team.is_root:
         print(text)
 
 
@@ -43,8 +59,8 @@ def _output(help: str) -> object:
     return typer.Option("--output", "-o", help=help)
 
 
-def _read(path: Path, comm: Communicator | None) -> Case:
-    with Team(comm).together():
+def _read(path: Path, team: Team) -> Case:
+    with team.together():
         case = read_case(path)
     return case
 
@@ -55,12 +71,12 @@ def run(
     outputs: Annotated[list[Path] | None, _output(f"A file, or several: {_SUFFIXES}. For a survey, a folder.")] = None,
 ) -> None:
     """Run a case. Under mpirun the ranks share the work."""
-    comm = launched_world()
-    case = _read(case_file, comm)
+    team = _Job.join()
+    case = _read(case_file, team)
     outputs = outputs or case.outputs
     if case.survey is None:
         outputs = outputs or [case_file.with_suffix(".h5")]
-        _say(f"{running.run_case(case, outputs, comm).stats}\nwrote {', '.join(map(str, outputs))}")
+        _say(f"{running.run_case(case, outputs, team).stats}\nwrote {', '.join(map(str, outputs))}")
         return
     if len(outputs) > 1 or any(path.suffix.lower() in export.FORMATS for path in outputs):
         raise InputError(
@@ -68,7 +84,7 @@ def run(
             "wavecore convert turns those into other formats"
         )
     folder = outputs[0] if outputs else case_file.with_name(f"{case_file.stem}_shots")
-    _say(f"{len(running.run_survey_case(case, folder, comm))} shots are in {folder}")
+    _say(f"{len(running.run_survey_case(case, folder, team))} shots are in {folder}")
 
 
 @app.command()
@@ -78,11 +94,13 @@ def plan(
     mesh: Annotated[Path | None, typer.Option(help="Draw the mesh into this picture.")] = None,
 ) -> None:
     """Show a case's grid, step, memory and warnings, and run nothing."""
-    comm = launched_world()
-    case = _read(case_file, comm)
-    planned = running.plan_case(case, ranks, comm)
-    _say(planned if case.survey is None else f"{planned}\n{'shots':<14} {len(case.shots)}")
-    if mesh and launched_rank() == 0:
+    team = _Job.join()
+    case = _read(case_file, team)
+    planned = running.plan_case(case, ranks, team)
+    readings = reports.as_texts(case.readings) if team.is_root else []
+    rows = [("shots", len(case.shots))] * (case.survey is not None) + [("read", text) for text in readings]
+    _say("\n".join([str(planned), *(f"{name:<14} {text}" for name, text in rows)]))
+    if mesh and team.is_root:
         planned.plot(mesh)
 
 
@@ -93,12 +111,12 @@ def check(
     shot: Annotated[int, typer.Option(help="Which shot of a survey, counted from 0.")] = 0,
 ) -> None:
     """Estimate each trace's error, by running the shot again finer, with wider layers and by a second method."""
-    comm = launched_world()
-    case, output = _read(case_file, comm), output or case_file.with_name(f"{case_file.stem}_check.png")
+    team = _Job.join()
+    case, output = _read(case_file, team), output or case_file.with_name(f"{case_file.stem}_check.png")
     atomic.check_writable(output)
-    found = running.check_case(case, shot, comm)
+    found = running.check_case(case, shot, team)
     _say(found)
-    if launched_rank() == 0:
+    if team.is_root:
         found.plot(output)
     _say(f"wrote {output}")
 
@@ -112,8 +130,8 @@ def gradient(
     output: Annotated[Path | None, _output("The .h5 file; by default CASE_gradient.h5.")] = None,
 ) -> None:
     """Write the gradient of the least-squares misfit to observed gathers, with a picture."""
-    comm = launched_world()
-    found, output, picture = gradient_case(_read(case_file, comm), observed or [], output, comm)
+    team = _Job.join()
+    found, output, picture = gradient_case(_read(case_file, team), observed or [], output, team)
     _say(f"misfit {found.misfit:.6g}\nwrote {output} and {picture}")
 
 
@@ -158,17 +176,17 @@ def example(
     ] = False,
 ) -> None:
     """Run a built-in example, and leave NAME.h5 and NAME.png here."""
-    comm = launched_world()
+    team = _Job.join()
     if write_case:
-        if launched_rank() == 0:
+        if team.is_root:
             _say(f"wrote {' and '.join(map(str, examples.write_example(name, Path())))}")
         return
     output, picture = Path(f"{name}.h5"), Path(f"{name}.png")
     with tempfile.TemporaryDirectory() as folder:
         case = read_case(examples.write_example(name, Path(folder))[0])
         atomic.check_writable(picture)
-        result = running.run_case(case, [output], comm)
-    if launched_rank() == 0:
+        result = running.run_case(case, [output], team)
+    if team.is_root:
         result.plot(picture)
     _say(f"{result.stats}\nwrote {output} and {picture}")
 
@@ -210,12 +228,15 @@ def main() -> None:
     try:
         app(prog_name="wavecore")
     except WavecoreError as error:
-        # Every rank has the same error, and one copy is enough.
-        if launched_rank() == 0:
-            print(f"error: {error}", file=sys.stderr)
+        # If every rank has the error, one copy is enough.
+        is_alone = _Job.meeting is not None and not all_arrive(_Job.meeting)
+        if is_alone or _Job.team.is_root:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        if is_alone and _Job.meeting:
+            _Job.meeting.Abort(1)
         sys.exit(1)
     except Exception:
-        if "mpi4py.MPI" in sys.modules and (world := launched_world()):
+        if _Job.meeting:
             traceback.print_exc()
-            world.Abort(1)
+            _Job.meeting.Abort(1)
         raise

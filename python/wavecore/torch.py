@@ -14,7 +14,7 @@ from wavecore.driver.options import Options
 from wavecore.driver.plan import Plan
 from wavecore.driver.simulation import run_shot
 from wavecore.media.model import Model
-from wavecore.parallel.team import Team
+from wavecore.parallel.team import team_of
 from wavecore.problem.geometry import ReceiversLike, Shot, SourcesLike
 from wavecore.problem.wavelets import Wavelet
 from wavecore.support import checks
@@ -49,26 +49,26 @@ class _Call:
     fields: tuple[str, ...] = ()
 
     def traces(self, wrt: list[str]) -> dict[str, Array]:
-        if not wrt:
-            return run_shot(
-                self.model, lambda: [self.shot], self.duration, self.options, None, self.comm, False, plan=self.plan
-            ).traces
-        team, wanted = Team(self.comm), wanted_of(wrt)
-        job, setup, whole = prepared(
-            team, self.model, lambda: [self.shot], self.duration, self.options, wanted, self.plan, None, False
-        )
-        free = storage.free_for_each(team)
-        with team.together():
-            held = storage.fitted(whole, setup, job.options, free)
-        self.differentiator = Differentiator(setup, wanted, held, team)
-        return self.differentiator.forward(setup.problem.shots[0], lambda done, total: None).traces
+        with team_of(self.comm) as team:
+            if not wrt:
+                return run_shot(
+                    self.model, [self.shot], self.duration, self.options, None, team, False, plan=self.plan
+                ).traces
+            wanted = wanted_of(wrt)
+            job, setup, whole = prepared(
+                team, self.model, [self.shot], self.duration, self.options, wanted, self.plan, None, False
+            )
+            held = storage.fitted(whole, setup, job.options, storage.free_for_each(team))
+            self.differentiator = Differentiator(setup, wanted, held, team)
+            return self.differentiator.forward(setup.problem.shots[0], lambda done, total: None).traces
 
     def gradients(self, by_traces: Mapping[str, Array]) -> dict[str, Array]:
         assert self.differentiator
-        by_wavelets = self.differentiator.backward(by_traces)
-        found, _ = self.differentiator.totals()
-        for values in found.values():
-            self.differentiator.team.allreduce_sum(values)
+        with (team := self.differentiator.team).together():
+            by_wavelets = self.differentiator.backward(by_traces)
+            found, _ = self.differentiator.totals()
+            for values in found.values():
+                team.allreduce_sum(values)
         return found | {WAVELETS: np.array(by_wavelets)}
 
 

@@ -139,7 +139,7 @@ def test_a_stated_step_keeps_the_grid_that_bears_it(name, scheme):
 
 
 def test_files_of_the_first_release_keep_its_method_under_topography():
-    job = describe(Team(), MODELS["hills"](), lambda: [wc.Shot(PUSH, [])], 1, Options())
+    job = describe(Team(), MODELS["hills"](), [wc.Shot(PUSH, [])], 1, Options())
     assert settle(job, Team(), Request(as_release_1=True)).plan.method == wc.DFDM()
 
 

@@ -1,11 +1,12 @@
 """Each test starts a real mpirun."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from support import SUBJECTS, command, finish, launch
-from wavecore.parallel import team
+from wavecore.parallel import mpi
 from wavecore.support.errors import WavecoreError
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")
@@ -121,14 +122,10 @@ def test_a_serial_run_loads_no_mpi():
 
 
 def test_another_mpi_is_refused(monkeypatch):
-    monkeypatch.setattr(team, "built_for", lambda: "MPICH")
-    monkeypatch.setattr(
-        team, "_mpi", lambda: type("MPI", (), {"get_vendor": staticmethod(lambda: ("Open MPI", (4, 1, 4)))})
-    )
-    ranks = team.Team()
-    ranks.comm, ranks.allreduce_max = True, lambda *values: [0]
+    monkeypatch.setattr(mpi, "built_for", lambda: "MPICH")
+    monkeypatch.setattr(mpi, "library", lambda: SimpleNamespace(get_vendor=lambda: ("Open MPI", (4, 1, 4))))
     with pytest.raises(WavecoreError, match="built for MPICH, but mpi4py uses Open MPI.*WAVECORE_MPI=system"):
-        _ = ranks.transport
+        mpi.extension()
 
 
 def test_the_mpich_wheel_is_not_started_by_open_mpi():

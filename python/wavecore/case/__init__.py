@@ -1,16 +1,17 @@
 """Case files: the arguments of `simulate` or `survey` in TOML. docs/case-files.md describes them."""
 
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from wavecore.case import models, parts
 from wavecore.case.tables import Table
 from wavecore.driver.options import Options
-from wavecore.io import limits
-from wavecore.io.geometry import read_shots
+from wavecore.io import limits, reports
 from wavecore.io.models import open_grid
+from wavecore.io.shots import read_shots
 from wavecore.io.text import read_text
 from wavecore.media.medium import Medium
 from wavecore.methods import METHODS
@@ -48,6 +49,7 @@ class Case:
     others: list[Path]  # the files that it reads or keeps, which no output may replace
     checkpoint: Checkpoint | None
     survey: dict[str, Any] | None  # the further arguments of `survey`, if the case is one
+    readings: Sequence[tuple[Path, reports.Line]] = ()  # what was taken from each of its files
 
 
 def read_case(path: Path) -> Case:
@@ -56,6 +58,12 @@ def read_case(path: Path) -> Case:
 
 def parse_case(text: str, path: Path) -> Case:
     """Paths in the text are relative to the folder of `path`."""
+    with reports.collected() as readings:
+        case = _parsed(text, path)
+    return replace(case, readings=readings)
+
+
+def _parsed(text: str, path: Path) -> Case:
     try:
         root = Table(tomllib.loads(text), path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -17,7 +17,6 @@ from wavecore.io import gathers, gradients
 from wavecore.parallel.team import Team
 from wavecore.support import atomic, checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Communicator
 
 _KEYS = ("observed", "wrt", "illumination", "memory", "store_every", "output", "origin", "length_units")
 _NEAR = 0.1  # of a cell; headers hold rounded positions
@@ -69,12 +68,12 @@ def _from_segy(segy: gathers.SegyGathers, setup: Setup) -> Data:
 
 
 def gradient_case(
-    case: Case, observed: Sequence[Path], output: Path | None, comm: Communicator | None
+    case: Case, observed: Sequence[Path], output: Path | None, world: Team
 ) -> tuple[Gradient, Path, Path]:
     """It writes the gradient and its picture, and gives their paths too."""
-    world, survey, table = Team(comm), case.survey or {}, gradient_table(case)
+    survey, table = case.survey or {}, gradient_table(case)
     values, ranks = table.values, survey.get("ranks_per_shot", 1) if case.survey is not None else world.size
-    with table.located():
+    with table.located(), world.together():
         with world.together():
             file = case.root.file
             output = output or (
@@ -98,7 +97,7 @@ def gradient_case(
                 raise InputError(f"the case has {len(shots)} shots, but there are {len(files)} observed files")
             else:
                 options = with_implied(options, files[0])
-        job, setup, whole = prepared(world, case.model, lambda: shots, case.duration, options, wanted, None, ranks)
+        job, setup, whole = prepared(world, case.model, shots, case.duration, options, wanted, None, ranks)
         with world.together():
             data = _from_segy(segy, setup) if segy else lambda shot: (files[shot], None)
         found = Sum(setup, wanted, data).over(world, job, whole, survey.get("workers"), None, case.survey is not None)

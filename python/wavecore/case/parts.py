@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavecore.case.tables import Table
-from wavecore.io.cmt import read_cmtsolution
-from wavecore.io.geometry import read_receivers, read_wavelet
+from wavecore.io.receivers import read_receivers
+from wavecore.io.sources import read_sources
+from wavecore.io.wavelets import read_wavelet
 from wavecore.media.medium import Medium
 from wavecore.media.radial import RadialModel
 from wavecore.problem import geometry
@@ -59,7 +60,7 @@ def _lowered(table: Table, positions: ArrayLike, model: Medium) -> ArrayLike:
 def sources(table: Table, model: Medium) -> list[Source]:
     converted: dict[str, Any] = {"wavelet": _wavelet(table.table("wavelet"))} if "wavelet" in table.values else {}
     if "path" in table.values:
-        return list(table.call(read_cmtsolution, model=model, **converted))
+        return table.call(read_sources, model=model, **converted)
     kind, rest = table.pick(_SOURCES, "pressure")
     with table.located():
         if isinstance(position := table.values.get("position"), dict):

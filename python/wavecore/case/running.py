@@ -21,29 +21,28 @@ from wavecore.parallel.team import Team
 from wavecore.problem.outputs import Snapshots
 from wavecore.support import checks
 from wavecore.support.errors import InputError
-from wavecore.support.types import Communicator
 
 
-def plan_case(case: Case, ranks: int | None, comm: Communicator | None) -> Plan:
+def plan_case(case: Case, ranks: int | None, team: Team) -> Plan:
     if ranks is None and case.survey is not None:
         ranks = case.survey.get("ranks_per_shot", 1)
-    with case.root.located():
+    with case.root.located(), team.together():
         options, wrt = case.options, None
         if "gradient" in case.root.values:
             options, wrt = gradient_options(case), gradient_table(case).values.get("wrt", "vp")
-        return plan_shots(Team(comm), case.model, lambda: case.shots, case.duration, options, ranks, wrt, streamed=True)
+        return plan_shots(team, case.model, case.shots, case.duration, options, ranks, wrt, streamed=True)
 
 
-def check_case(case: Case, shot: int, comm: Communicator | None) -> Check:
+def check_case(case: Case, shot: int, team: Team) -> Check:
     """It writes nothing, so it takes no snapshots and no checkpoints."""
-    with case.root.located():
+    with case.root.located(), team.together():
         chosen = case.shots[checks.whole(shot, "the shot", 0, len(case.shots) - 1)]
         options = dataclasses.replace(case.options, snapshots=None)
-        return check_shot(case.model, lambda: [chosen], case.duration, options, None, comm)
+        return check_shot(case.model, [chosen], case.duration, options, None, team)
 
 
-def run_survey_case(case: Case, folder: Path, comm: Communicator | None) -> list[Path]:
-    with case.root.located():
+def run_survey_case(case: Case, folder: Path, team: Team) -> list[Path]:
+    with case.root.located(), team.together():
         return run_survey(
             case.model,
             case.shots,
@@ -51,15 +50,15 @@ def run_survey_case(case: Case, folder: Path, comm: Communicator | None) -> list
             folder,
             case.options,
             case.checkpoint,
-            comm,
+            team,
             case=case.text,
             **case.survey or {},
         )
 
 
-def run_case(case: Case, outputs: Sequence[Path], comm: Communicator | None) -> Result:
+def run_case(case: Case, outputs: Sequence[Path], team: Team) -> Result:
     """Snapshots go straight into a result file, and the checkpoint is kept until all is safe on disk."""
-    team, snapshots = Team(comm), case.options.snapshots
+    snapshots = case.options.snapshots
     assert snapshots is None or isinstance(snapshots, Snapshots)
     with team.together():
         others = {path.resolve() for path in case.others}
@@ -97,11 +96,9 @@ def run_case(case: Case, outputs: Sequence[Path], comm: Communicator | None) -> 
             )
 
     checkpoint = case.checkpoint and dataclasses.replace(case.checkpoint, keep=True)
-    with case.root.located():
+    with case.root.located(), team.together():
         options = dataclasses.replace(case.options, snapshots=snapshots)
-        result = run_shot(
-            case.model, lambda: case.shots, case.duration, options, checkpoint, comm, check=check, case=case.text
-        )
+        result = run_shot(case.model, case.shots, case.duration, options, checkpoint, team, check=check, case=case.text)
     with team.together():
         for path in outputs if team.is_root else ():
             if not (snapshots and snapshots.path == path):

@@ -15,6 +15,7 @@ from wavecore.driver.result import Result
 from wavecore.driver.simulation import run_shot
 from wavecore.media.medium import Medium
 from wavecore.methods.base import Method, Request
+from wavecore.parallel.team import Team, team_of
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import ReceiversLike, Shot, SourcesLike
 from wavecore.problem.outputs import Checkpoint, Snapshots
@@ -89,16 +90,17 @@ def check(
         True
     """
     options = Options.among(locals())
-    return check_shot(model, lambda: [Shot(sources, receivers)], duration, options, checkpoint, comm, progress, plan)
+    with team_of(comm) as team:
+        return check_shot(model, [Shot(sources, receivers)], duration, options, checkpoint, team, progress, plan)
 
 
 def check_shot(
     model: Medium,
-    shots: Callable[[], Sequence[Shot]],
+    shots: Sequence[Shot],
     duration: float,
     options: Options,
     checkpoint: Checkpoint | PathLike | None,
-    comm: Communicator | None,
+    team: Team,
     progress: bool | Progress | None = None,
     plan: Plan | None = None,
 ) -> Check:
@@ -109,15 +111,17 @@ def check_shot(
             raise InputError("check estimates the errors of traces, so the shot needs receivers")
         setups.append(setup)
 
-    result = run_shot(model, shots, duration, options, checkpoint, comm, progress, plan=plan, check=keep)
+    result = run_shot(model, shots, duration, options, checkpoint, team, progress, plan=plan, check=keep)
     problem, planned = setups[0].problem, setups.pop().plan
     same = replace(planned._options, snapshots=None, sample_interval=planned.sample_interval, dt=None)
     finer, method = _FINER[model.ndim], methods.for_one_run(planned.method)
 
     def again(request: Request, changed: Options, check: Callable[[Setup], None] = lambda setup: None) -> Result:
-        return run_shot(
-            model, lambda: problem.shots, duration, changed, None, comm, progress, request=request, check=check
-        )
+        with team.together():
+            found = run_shot(
+                model, problem.shots, duration, changed, None, team, progress, request=request, check=check
+            )
+        return found
 
     def widened(factor: float) -> Options:
         assert same.boundaries

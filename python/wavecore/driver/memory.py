@@ -21,9 +21,11 @@ def needs(discrete: DiscreteProblem, schedule: Schedule, ranks: int, streamed: b
     problem, size = discrete.problem, discrete.problem.dtype.itemsize
     traces = max(len(shot.receivers) for shot in problem.shots) * len(problem.record)
     wavelets = max(len({source.wavelet for source in shot.sources}) for shot in problem.shots)
+    # Receivers mostly lie along one face, which only some of the ranks have a part of.
+    steps = schedule.steps if ranks == 1 else math.ceil(schedule.steps * (ranks**-0.5 + 2 / ranks))
     found = {
         "the wavefield": discrete.memory,
-        "traces": traces * ((schedule.steps + schedule.samples) * size + 300 * problem.ndim) + 1300 * schedule.samples,
+        "traces": traces * ((steps + schedule.samples) * size + 300 * problem.ndim) + 1300 * schedule.samples,
         "source signals": (600 + 32 * wavelets) * schedule.steps,
     }
     if problem.snapshots:

@@ -76,10 +76,13 @@ class Checkpointer(Observer):
             self._saved = time.monotonic()
 
 
-def march(advance: Callable[[int, int], object], step: int, last: int, observers: Sequence[Observer]) -> None:
+def march(
+    advance: Callable[[int, int], object], step: int, last: int, observers: Sequence[Observer], team: Team
+) -> None:
     """Collective. `advance` takes the steps from its first number up to its second."""
     while step < last:
         first, step = step, min(last, *(observer.next_pause(step) for observer in observers))
+        team.check()
         advance(first, step)
         pause = Pause(step, is_last=step == last)
         for observer in observers:

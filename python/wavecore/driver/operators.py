@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from wavecore.driver.planning import Setup
+from wavecore.driver.raw_traces import RawTraces
 from wavecore.driver.schedule import EARLY_STEPS, Schedule
 from wavecore.methods.base import Solver
 from wavecore.methods.operators import Operation, ReceiverOperator
@@ -28,9 +29,11 @@ class ShotOperators:
 
     signals: Array  # a row a step, a column a channel, each at most 1 in size
     amplitude: float
-    readouts: dict[str, ReceiverOperator]  # in the order of the stepper's rows, and without their stencils
+    # In the order of the rows, without their stencils, and for this rank's share of the receivers.
+    readouts: dict[str, ReceiverOperator]
+    rows: Array  # those that this rank's stepper records
     # Traces go on before t = 0 as their own image, with one sign for an initial pressure and the other for a velocity.
-    # Given both, these are the first steps from the velocity alone.
+    # Given both, these are the first steps from the velocity alone, as `RawTraces.summed` has them.
     from_velocity: Array | None
     channels: Channels
     sizes: Array  # of the channels' signals, before they were scaled
@@ -73,6 +76,38 @@ def relaxed(problem: Problem, dt: float, signals: Array, exponents: Array) -> Ar
     return mechanisms.relaxed(signals, mechanisms.feeds(exponents))
 
 
+def raw_traces(
+    problem: Problem, shot: Shot, readouts: dict[str, ReceiverOperator], rows: Array, steps: int
+) -> RawTraces:
+    return RawTraces(
+        rows, len(shot.receivers), sum(readout.sums for readout in readouts.values()), steps, problem.dtype
+    )
+
+
+def _set_receivers(
+    setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: float
+) -> tuple[dict[str, ReceiverOperator], Array]:
+    count, own = len(shot.receivers), team.share(len(shot.receivers))
+    points = shot.receivers.positions.reshape(count, setup.problem.ndim)
+    readouts, stencils, total = {}, [], 0
+    for name in setup.problem.record:
+        operator = solver.receiver_operator(name, points)
+        stencils += [s.from_row(total).within(solver.stepper.field(s.field).shape) for s in operator.stencils]
+        total += count * operator.sums
+        scale = np.broadcast_to(operator.scale, count)[own] * amplitude
+        if operator.response and len(own) < count:
+            operator = solver.receiver_operator(name, points[own])
+        readouts[name] = replace(operator, stencils=[], scale=scale)
+    rows = (
+        np.unique(np.concatenate([np.empty(0, np.int64), *(s.rows for s in stencils)]))
+        if team.comm
+        else np.arange(total)
+    )
+    listed = [(s.field, np.searchsorted(rows, s.rows), s.corners, s.weights) for s in stencils if len(s.rows)]
+    solver.stepper.set_receivers(listed, len(rows))
+    return readouts, rows
+
+
 def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: float | None = None) -> ShotOperators:
     """Collective. The solver starts from rest, whatever it did before. A restart gives the `amplitude` that it had."""
     problem, stepper = setup.problem, solver.stepper
@@ -87,23 +122,17 @@ def set_shot(setup: Setup, solver: Solver, shot: Shot, team: Team, amplitude: fl
         largest = max(np.abs(strengths).max(initial=0), solver.initial_peak() if problem.initial else 0)
     amplitude = amplitude or team.allreduce_max(largest)[0] or 1.0
     with team.together():
-        count = len(shot.receivers)
-        points = shot.receivers.positions.reshape(count, problem.ndim)
-        readouts, stencils, rows = {}, [], 0
-        for name in problem.record:
-            operator = solver.receiver_operator(name, points)
-            readouts[name] = replace(operator, stencils=[], scale=operator.scale * amplitude)
-            stencils += [(s.field, s.rows + rows, s.corners, s.weights) for s in operator.stencils]
-            rows += count * operator.sums
-        stepper.set_receivers(stencils, rows)
+        readouts, rows = _set_receivers(setup, solver, shot, team, amplitude)
     names, from_velocity = set(problem.initial), None
     if "p" in names and len(names) > 1:
-        solver.start_initial(amplitude, names - {"p"})
-        from_velocity = np.array(stepper.advance(np.zeros((min(setup.schedule.steps, EARLY_STEPS), 0))))
-        team.allreduce_sum(from_velocity)
+        solver.start_initial(amplitude, names - {"p"}, team)
+        early = raw_traces(problem, shot, readouts, rows, min(setup.schedule.steps, EARLY_STEPS))
+        team.check()
+        early.record(0, stepper.advance(np.zeros((len(early.values), 0))))
+        from_velocity = early.summed(team)
         stepper.reset()
     if names:
-        solver.start_initial(amplitude, names)
+        solver.start_initial(amplitude, names, team)
     with team.together():
         stepper.set_sources(places, strengths / amplitude, len(sizes))
-    return ShotOperators(signals, amplitude, readouts, from_velocity, channels, sizes)
+    return ShotOperators(signals, amplitude, readouts, rows, from_velocity, channels, sizes)

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from scipy import fft
@@ -67,7 +67,7 @@ class Setup:
 def describe(
     team: Team,
     model: Medium,
-    shots: Callable[[], Sequence[Shot]],
+    shots: Sequence[Shot],
     duration: float,
     options: Options,
     *,
@@ -92,7 +92,7 @@ def describe(
     frozen = plan._frozen if plan else None
     with team.together():
         given = (options.boundaries, options.record, options.dtype, options.snapshots, options.initial)
-        problem = make_problem(model, summary, shots(), duration, *given)
+        problem = make_problem(model, summary, shots, duration, *given)
         if frozen and frozen.elastic:
             problem = replace(problem, elastic=True)
         if frozen and (refusal := frozen.refusal(problem)):

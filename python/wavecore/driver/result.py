@@ -40,6 +40,7 @@ class Result(Recording):
         background: a section of vp in m/s, which pictures draw under the snapshots.
         snapshot_warp: on a curved mesh, two factors whose product moves each node to its place.
         identity: digests of the problem, by which a survey knows its own shots.
+        receiver_burials: the receivers' depths under the top of the model, in metres; None if it is not known.
     """
 
     def save(self, path: PathLike, *, field: str | None = None) -> None:

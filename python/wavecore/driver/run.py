@@ -9,7 +9,7 @@ import numpy as np
 from wavecore.driver.guards import DivergenceGuard, GrowthGuard
 from wavecore.driver.identity import Identity
 from wavecore.driver.observers import Checkpointer, Observer, Pause, march, monitored
-from wavecore.driver.operators import set_shot
+from wavecore.driver.operators import raw_traces, set_shot
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
 from wavecore.io import checkpoints, results
@@ -57,8 +57,9 @@ class Run:
         self.snapshot_path, self.identity, self.step = snapshot_path, identity or {}, 0
         self.operators = set_shot(setup, solver, shot, team, saved.header.amplitude if saved else None)
         with team.together():
-            rows = len(shot.receivers) * sum(readout.sums for readout in self.operators.readouts.values())
-            self.raw = np.zeros((setup.schedule.steps, rows), setup.problem.dtype)
+            self.raw = raw_traces(
+                setup.problem, shot, self.operators.readouts, self.operators.rows, setup.schedule.steps
+            )
             self.snapshots = SnapshotRecorder(setup, solver, team, self.operators.amplitude, snapshot_path)
         self.guard = DivergenceGuard(setup, solver, team)
         if saved:
@@ -102,15 +103,16 @@ class Run:
             ]
             if self.checkpoint:
                 observers.append(Checkpointer(self.checkpoint, self._save, self.team))
-            march(self._take_steps, self.step, steps, observers)
+            march(self._take_steps, self.step, steps, observers, self.team)
 
     def _take_steps(self, first: int, last: int) -> None:
-        self.raw[first:last], self.step = self.solver.stepper.advance(self.operators.signals[first:last]), last
+        self.raw.record(first, self.solver.stepper.advance(self.operators.signals[first:last]))
+        self.step = last
 
     def _state(self) -> tuple[list[Piece], dict[str, Array]]:
         """Views of all that a checkpoint holds: pieces of global arrays, and this rank's shares of sums."""
         pending, shares = self.snapshots.state()
-        return [*self.solver.state(), *pending], {"traces": self.raw[: self.step], **shares}
+        return [*self.solver.state(), *pending], shares
 
     def _save(self) -> None:
         assert self.checkpoint
@@ -118,10 +120,11 @@ class Run:
         with self.team.together():
             if self.snapshots.file:
                 self.snapshots.file.flush()
-            state = self._state()
+            pieces, shares = self._state()
+            shares |= {"traces": self.raw.values[: self.step], "trace rows": self.raw.rows}
         plan = records.to_json(self.setup.plan._frozen)
         header = checkpoints.Header(self.step, self.identity, plan, self.operators.amplitude)
-        checkpoints.write(self.checkpoint.path, header, *state, self.team)
+        checkpoints.write(self.checkpoint.path, header, pieces, shares, self.team)
 
     def _resume(self, saved: checkpoints.Saved) -> None:
         team, file = self.team, self.snapshots.file
@@ -140,30 +143,38 @@ class Run:
                 for name, values in (*((piece.name, piece.values) for piece in pieces), *shares.items()):
                     if name in arrays:
                         values[...] = arrays[name]
+                self.raw.add(np.arange(arrays["traces"].shape[1]), arrays["traces"])
             else:
                 saved.fill(pieces, team.rank)
-                saved.add_shares(shares, team)
+                for rows, traces in saved.add_shares(shares, team):
+                    self.raw.add(rows, traces)
         self.solver.stepper.refresh_halos()
+
+    def _traces(self) -> dict[str, Array]:
+        """Each rank finishes its share, and then all get the whole."""
+        problem, schedule, team = self.setup.problem, self.setup.schedule, self.team
+        self.summed, traces, first = self.raw.summed(team), {}, 0
+        for name, readout in self.operators.readouts.items():
+            # Time reversal turns velocities, and leaves pressure and displacement alone.
+            parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
+            raw, timing, scale = self.summed[:, first], readout.timing, readout.scale
+            if readout.response and raw.size:
+                raw = readout.response(raw, self.summed[:, first + 1]).astype(raw.dtype)
+            own = schedule.traces(raw, timing, parity, scale, team.threads)
+            if self.operators.from_velocity is not None:
+                early = schedule.faded(self.operators.from_velocity[:, first])
+                right, wrong = (schedule.traces(early, timing, sign * parity, scale) for sign in (-1, 1))
+                own += right - wrong
+            traces[name], first = team.concatenated(own), first + readout.sums
+        return traces
 
     def _recording(self, started: float, case: str | None) -> Recording:
         problem, schedule, plan = self.setup.problem, self.setup.schedule, self.setup.plan
-        for values in (self.raw, *self.snapshots.kept.values()):
+        for values in self.snapshots.kept.values():
             self.team.allreduce_sum(values)
+        count, traces = len(self.shot.receivers), self._traces()
         with self.team.together():
-            count, traces, first = len(self.shot.receivers), {}, 0
-            for name, readout in self.operators.readouts.items():
-                # Time reversal turns velocities, and leaves pressure and displacement alone.
-                parity = 0 if not problem.initial else 1 if ("p" in problem.initial) != name.startswith("v") else -1
-                own, raw = slice(first, first + count), self.raw[:, first : first + readout.sums * count]
-                first += readout.sums * count
-                if readout.response and count:
-                    raw = readout.response(raw[:, :count], raw[:, count:]).astype(raw.dtype)
-                timing, scale = readout.timing, readout.scale
-                traces[name] = schedule.traces(raw, timing, parity, scale, self.team.threads)
-                if self.operators.from_velocity is not None:
-                    early = schedule.faded(self.operators.from_velocity[:, own])
-                    right, wrong = (schedule.traces(early, timing, sign * parity, scale) for sign in (-1, 1))
-                    traces[name] += right - wrong
+            receivers = self.shot.receivers.positions.reshape(count, problem.ndim)
             sources = np.array([source.position for source in self.shot.sources]).reshape(-1, problem.ndim)
             background = self._background(sources) if problem.snapshots else None
         ground = self.setup.discrete.ground_points()
@@ -184,7 +195,8 @@ class Run:
         return Recording(
             traces=traces,
             times=schedule.times.copy(),
-            receivers=self.shot.receivers.positions.reshape(count, problem.ndim),
+            receivers=receivers,
+            receiver_burials=problem.model.depth_of(receivers) if count else None,
             receiver_names=self.shot.receivers.names,
             sources=sources,
             stats=stats,

@@ -17,7 +17,7 @@ from wavecore.driver.run import Run, build_solver
 from wavecore.io import checkpoints
 from wavecore.media.medium import Medium
 from wavecore.methods.base import Method, Request
-from wavecore.parallel.team import Team
+from wavecore.parallel.team import Team, team_of
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import ReceiversLike, Shot, SourcesLike
 from wavecore.problem.outputs import Checkpoint, Snapshots
@@ -88,16 +88,17 @@ def simulate(
         (1, 151)
     """
     options = Options.among(locals())
-    return run_shot(model, lambda: [Shot(sources, receivers)], duration, options, checkpoint, comm, progress, plan=plan)
+    with team_of(comm) as team:
+        return run_shot(model, [Shot(sources, receivers)], duration, options, checkpoint, team, progress, plan=plan)
 
 
 def run_shot(
     model: Medium,
-    shots: Callable[[], Sequence[Shot]],
+    shots: Sequence[Shot],
     duration: float,
     options: Options,
     checkpoint: Checkpoint | PathLike | None,
-    comm: Communicator | None,
+    team: Team,
     progress: bool | Progress | None = None,
     *,
     plan: Plan | None = None,
@@ -108,7 +109,7 @@ def run_shot(
     """`check` may refuse the run once it is planned; `case` goes into the result. A run with a `request` is not the
     user's own, and issues no warnings.
     """
-    started, team = time.perf_counter(), Team(comm)
+    started = time.perf_counter()
     job = describe(team, model, shots, duration, options, plan=plan)
     (shot,), path = job.problem.shots, job.problem.snapshots.path if job.problem.snapshots else None
     with team.together():
@@ -204,18 +205,18 @@ def plan(
         >>> wc.simulate(fast, source, [(700, 100)], 0.6, plan=frozen).stats.dt == frozen.dt
         True
     """
-    options, team = Options.among(locals()), Team(comm)
-    with team.together():
+    options = Options.among(locals())
+    with team_of(comm) as team:
         request = Request(max_speed=0.0 if max_speed is None else checks.positive(max_speed, "max_speed"))
         if max_speed is not None and plan is not None:
             raise InputError("an earlier plan keeps its step; leave out max_speed or plan")
-    return plan_shots(team, model, lambda: [Shot(sources, receivers)], duration, options, ranks, wrt, plan, request)
+        return plan_shots(team, model, [Shot(sources, receivers)], duration, options, ranks, wrt, plan, request)
 
 
 def plan_shots(
     team: Team,
     model: Medium,
-    shots: Callable[[], Sequence[Shot]],
+    shots: Sequence[Shot],
     duration: float,
     options: Options,
     ranks: int | None,

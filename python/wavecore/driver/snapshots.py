@@ -43,6 +43,7 @@ class SnapshotRecorder(Observer):
         step = pause.step
         if step not in self._due:
             return
+        self._team.check()
         self._solver.prepare_snapshots()
         current = None
         for name, index, weight, last in self._due[step]:
@@ -71,6 +72,7 @@ class SnapshotRecorder(Observer):
         """Collective. Makes room for the snapshots that were unfinished at a step, so that `state` can be filled."""
         taken = [entry for at, entries in self._due.items() if at <= step for entry in entries]
         unfinished = {entry[:2] for entry in taken} - {entry[:2] for entry in taken if entry[3]}
+        self._team.check()
         self._solver.prepare_snapshots()
         for name, index in sorted(unfinished):
             box, values = self._solver.snapshot(name, self._stride)

@@ -1,5 +1,6 @@
 """Many shots on one model."""
 
+import os
 import shutil
 import time
 import uuid
@@ -19,7 +20,7 @@ from wavecore.io import results
 from wavecore.media.medium import Medium
 from wavecore.methods.base import Method
 from wavecore.parallel import machine
-from wavecore.parallel.team import Team
+from wavecore.parallel.team import Team, team_of
 from wavecore.parallel.workers import in_threads
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import Shot
@@ -90,9 +91,10 @@ def survey(
         ['shot_00000.h5', 'shot_00001.h5', 'shot_00002.h5']
     """
     options = Options.among(locals())
-    return run_survey(
-        model, shots, duration, output, options, checkpoint, comm, ranks_per_shot, workers, progress, plan
-    )
+    with team_of(comm) as world:
+        return run_survey(
+            model, shots, duration, output, options, checkpoint, world, ranks_per_shot, workers, progress, plan
+        )
 
 
 def checked_shots(shots: Iterable[Shot], ranks_per_shot: int, world: Team) -> list[Shot]:
@@ -111,14 +113,13 @@ def run_survey(
     output: PathLike,
     options: Options,
     checkpoint: Checkpoint | None,
-    comm: Communicator | None,
+    world: Team,
     ranks_per_shot: int = 1,
     workers: int | None = None,
     progress: bool | Progress | None = None,
     plan: Plan | None = None,
     case: str | None = None,
 ) -> list[Path]:
-    world = Team(comm)
     with world.together():
         listed = checked_shots(shots, ranks_per_shot, world)
         if plan is not None:
@@ -132,20 +133,28 @@ def run_survey(
         if getattr(options.snapshots, "path", None):
             raise InputError("a survey's snapshots go into each shot's file; leave out their path")
         folder = checks.file_path(output, "output")
-    job = describe(world, model, lambda: listed, duration, options, plan=plan, ranks=ranks_per_shot, streamed=True)
+    job = describe(world, model, listed, duration, options, plan=plan, ranks=ranks_per_shot, streamed=True)
     queue = _Queue(job, folder, world)
     setup = queue.setup
     try:
-        with (
-            world.split(ranks_per_shot) as group,
-            world.together(),
-            reporting(progress, world.is_root, "shots") as report,
-        ):
+        with world.split(ranks_per_shot) as group, reporting(progress, world.is_root, "shots") as report:
+
+            def after_shot() -> None:
+                report(*queue.count(world.size // ranks_per_shot))
+
             if world.comm:
-                _work(setup, queue, group, case, lambda: report(*queue.count()))
+                _work(
+                    setup,
+                    queue,
+                    group,
+                    case,
+                    after_shot,
+                    queue.claimed(world.rank // group.size, world.size // group.size),
+                )
             else:
-                _work_in_threads(setup, queue, world.threads, workers, case, lambda: report(*queue.count()))
-            report(*queue.count())
+                _work_in_threads(setup, queue, world.threads, workers, case, after_shot)
+        if callable(progress):
+            progress(len(listed), len(listed))
     finally:
         if world.is_root:
             shutil.rmtree(queue.claims, ignore_errors=True)
@@ -157,6 +166,7 @@ class _Queue:
 
     def __init__(self, job: Job, folder: Path, world: Team) -> None:
         self._shots = job.problem.shots
+        self.finished: list[int] = []  # by this process
         self.paths = [folder / f"shot_{index:05d}.h5" for index in range(len(self._shots))]
         with world.together():
             done = [index for index, path in enumerate(self.paths) if world.is_root and path.exists()]
@@ -179,8 +189,16 @@ class _Queue:
     def identity(self, index: int) -> Identity:
         return self._shared | shot_identity(self._shots[index])
 
-    def claimed(self) -> Iterator[int]:
-        for index in self._missing:
+    def claimed(self, group: int = 0, groups: int = 1) -> Iterator[int]:
+        """A group's own share, and then what the others have not got to, from the end."""
+        yield from self._claimed(self._missing[group::groups])
+        if groups > 1:
+            with atomic.reported(self.claims):
+                taken = set(os.listdir(self.claims))
+            yield from self._claimed([index for index in self._missing[::-1] if str(index) not in taken])
+
+    def _claimed(self, indices: Iterable[int]) -> Iterator[int]:
+        for index in indices:
             if (self.claims / "stop").exists():
                 return
             with atomic.reported(self.claims):
@@ -194,9 +212,9 @@ class _Queue:
         with suppress(OSError):
             (self.claims / "stop").mkdir(exist_ok=True)
 
-    def count(self) -> tuple[int, int]:
-        names = {path.name for path in self.claims.parent.iterdir()}
-        return sum(path.name in names for path in self.paths), len(self.paths)
+    def count(self, groups: int) -> tuple[int, int]:
+        """Shots done, and in all. Other groups are taken to keep pace, as a look at the folder would cost them all."""
+        return len(self.paths) - max(len(self._missing) - groups * len(self.finished), 0), len(self.paths)
 
 
 def _work(
@@ -205,10 +223,11 @@ def _work(
     team: Team,
     case: str | None,
     after_shot: Callable[[], object],
+    claims: Iterator[int],
     check: Callable[[], None] = lambda: None,
 ) -> None:
     """One group's or thread's shots, all on one solver."""
-    solver, claims = None, queue.claimed()
+    solver = None
     try:
         while True:
             with team.together():
@@ -230,6 +249,7 @@ def _work(
             with team.together():
                 if team.is_root and not setup.problem.snapshots:
                     results.write(path, recording)
+                queue.finished.append(index)
                 after_shot()
     except BaseException:
         queue.stop()
@@ -239,7 +259,7 @@ def _work(
 def _work_in_threads(
     setup: Setup, queue: _Queue, threads: int, workers: int | None, case: str | None, after_shot: Callable[[], object]
 ) -> None:
-    done, total = queue.count()
+    done, total = queue.count(1)
     if workers is None:
         workers = min(threads, int(0.8 * machine.available_memory() / setup.plan.memory))
     else:
@@ -247,5 +267,8 @@ def _work_in_threads(
     workers = max(1, min(workers, total - done))
     # A shot that is under way when another fails is still finished and saved.
     in_threads(
-        workers, threads, lambda _, team, check: _work(setup, queue, team, case, after_shot, check), stops_all=False
+        workers,
+        threads,
+        lambda _, team, check: _work(setup, queue, team, case, after_shot, queue.claimed(), check),
+        stops_all=False,
     )

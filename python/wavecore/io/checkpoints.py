@@ -10,7 +10,7 @@ import os
 import shutil
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +27,7 @@ from wavecore.support.types import Array, Piece
 if TYPE_CHECKING:
     from h5py import File
 
-_FORMAT = ("checkpoint", 2)
+_FORMAT = ("checkpoint", 3)
 
 
 @dataclass(frozen=True)
@@ -145,12 +145,15 @@ class Saved:
                         values = file[name][place]
                         np.copyto(out, values, where=~np.isnan(values))
 
-    def add_shares(self, sums: Mapping[str, Array], team: Team) -> None:
-        """Each saved share goes to one rank, so the sum over the ranks is what it was."""
+    def add_shares(self, sums: Mapping[str, Array], team: Team) -> Iterator[tuple[Array, Array]]:
+        """Each saved share goes to one rank, so the sum over the ranks is what it was. Gives rows and their traces."""
         for rank in range(team.rank, self.ranks, team.size):
             with hdf5.reading(self.file(rank), *_FORMAT) as file:
                 for name, values in sums.items():
                     values += file[f"shares/{name}"][...]
+                traces = file["shares/traces"][...]
+                rows = file["shares/trace rows"][...] if self.version > 2 else np.arange(traces.shape[1])
+            yield rows, traces
 
     def read_version_1(self, state: Sequence[Array], team: Team) -> dict[str, Array]:
         """Fills the stepper's arrays, which that version holds with their padding, and gives the others."""

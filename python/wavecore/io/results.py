@@ -25,6 +25,7 @@ _FORMAT = ("result", 1)
 _MAP_ABOVE = 1 << 26
 _OPTIONAL = {
     "background": ("background", "m/s"),
+    "receiver_burials": ("receiver_burials", "m"),
     "ground_points": ("ground_points", "m"),
     "peak_ground_velocity": ("peak_ground_velocity", "m/s"),
 }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavecore.io import limits
+from wavecore.io import limits, reports
 from wavecore.io import units as si
 from wavecore.io.geography import project
 from wavecore.support.errors import InputError
@@ -58,6 +58,8 @@ def positions(
     """The source and the receiver of each of the `seismic_traces`, if the headers hold them."""
     if not len(taken := seismic_traces(file)):
         raise InputError(f"{path} holds only auxiliary traces")
+    if left := file.tracecount - len(taken):
+        reports.note(path, f"{left:,} auxiliary traces are left out")
     factor = si.factor(units or ("ft" if file.bin[3255] == 2 else "m"), "length", "length_units")
     sx, sy, gx, gy = (scaled(file, byte, 71)[taken] for byte in (73, 77, 81, 85))
     receiver_height, source_height, source_depth = (scaled(file, byte, 69)[taken] * factor for byte in (41, 45, 49))
@@ -65,6 +67,8 @@ def positions(
         raise InputError(f"{path} has coordinate units code {kind}; lengths, seconds of arc and degrees are read")
     if not (sx.any() or sy.any() or gx.any() or gy.any() or receiver_height.any()):
         return None
+    if kind < 2:
+        reports.unused(path, "the coordinates are lengths", origin=origin)
     per_degree = 3600 if kind == 2 else 1
     sources, receivers = (
         project(y / per_degree, x / per_degree, origin, path) if kind > 1 else np.c_[x, y] * factor
@@ -77,3 +81,11 @@ def positions(
         )
     kept = slice(1 if ndim == 2 or (ndim is None and not (sy.any() or gy.any())) else 2)
     return np.c_[sources[:, kept], source_depth - source_height], np.c_[receivers[:, kept], 0.0 - receiver_height]
+
+
+def read_positions(path: Path, ndim: int | None, origin: ArrayLike | None, units: str | None) -> tuple[Array, Array]:
+    with open_segy(path) as file:
+        found = positions(file, path, ndim, origin, units)
+    if found is None:
+        raise InputError(f"the trace headers of {path} hold no source or receiver positions")
+    return found

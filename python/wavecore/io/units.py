@@ -8,7 +8,7 @@ from wavecore.support.errors import InputError
 
 _FOOT, _RADIAN = 0.3048, 180 / math.pi
 FACTORS = {
-    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "ft": _FOOT, "kft": 1e3 * _FOOT},
+    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": _FOOT, "kft": 1e3 * _FOOT, "usft": 1200 / 3937},
     "speed": {"m/s": 1.0, "km/s": 1e3, "ft/s": _FOOT, "kft/s": 1e3 * _FOOT},
     "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3},
     "pressure": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9},
@@ -26,6 +26,13 @@ _SPELLINGS = (
     (r"sec(ond)?s?", "s"),
     (r"³", "3"),
     (r"cc$", "cm3"),
+    (r"^(k?m|k?ft)(ps|pers)$", r"\1/s"),
+    (r"^(fps|f/s)$", "ft/s"),
+    (r"^(k?g)(c?m3)$", r"\1/\2"),
+    (r"^g/c3$", "g/cm3"),
+    (r"^(us_?(survey)?_?ft|ft_?us)$", "usft"),
+    (r"^(m|ft)(asl|amsl|bgl)$", r"\1"),
+    (r"^(°|degrees?[_/]?(north|east|n|e))$", "degrees"),
 )
 
 
@@ -38,6 +45,13 @@ def _plain(units: object) -> str:
 
 def kind_of(units: object) -> str | None:
     return next((kind for kind, known in FACTORS.items() if _plain(units) in known), None)
+
+
+def are_same(first: object, second: object) -> bool:
+    sizes = [
+        (kind := kind_of(units), FACTORS[kind][_plain(units)] if kind else _plain(units)) for units in (first, second)
+    ]
+    return sizes[0] == sizes[1]
 
 
 def factor(units: object, kind: str | None, name: str) -> float:

@@ -169,6 +169,10 @@ class Medium(ABC):
         """The depth of the top."""
         return -self.elevation(horizontal) if self.elevation else np.full(horizontal.shape[:-1], self.lower[-1])
 
+    def depth_of(self, points: Array) -> Array | None:
+        """Under the top, if the medium has a plain one."""
+        return None if Feature.BLOCKS in self.features else points[..., -1] - self.ground(points[..., :-1])
+
     def interface_shapes(self) -> list[Array]:
         """Tells the surfaces inside this medium that a mesh can follow from those of any other."""
         return []

@@ -177,9 +177,14 @@ def modulus(mean_compliance: Array) -> Array:
     return np.where(mean_compliance < 1e-8 * _FLUID, 1 / mean_compliance, 0)
 
 
+def shear_share(vp: Array, vs: Array | float) -> Array:
+    """Of the P modulus; the rest is the bulk modulus."""
+    return 4 / 3 * (vs / vp) ** 2
+
+
 def least_p_loss(material: Material) -> Array:
     """That of a medium which loses nothing in bulk."""
-    in_shear = 4 / 3 * (material.vs / material.vp) ** 2
+    in_shear = shear_share(material.vp, material.vs)
     if material.is_anisotropic:
         in_shear = np.maximum(in_shear, (in_shear > 0) * (1 - material._bulk_modulus() / mean_p_modulus(material)))
     return in_shear * loss(material.qs)
@@ -209,24 +214,34 @@ class Property:
     shape: tuple[int, ...] = ()  # of its value at one point
 
 
+def _wave_names(*waves: str) -> list[str]:
+    """Such as "swavevelocity" and "speedp"."""
+    pairs = [(wave, word) for wave in waves for word in ("velocity", "vel", "speed")]
+    return [name for wave, word in pairs for name in (wave + word, f"{wave}wave{word}", word + wave)]
+
+
 # Density is averaged arithmetically and the moduli harmonically (Moczo et al. 2002).
 PROPERTIES = {
     "vp": Property(
         "m/s",
         "speed",
-        ("alpha", "velocity"),
+        ("alpha", "velocity", "cp", *_wave_names("p", "compressional")),
         averaging=Averaging(compliance, lambda means: (means("rho") * means("vp")) ** -0.5),
     ),
     "vs": Property(
         "m/s",
         "speed",
-        ("beta",),
+        ("beta", "cs", *_wave_names("s", "shear")),
         lowest=0.0,
         default=0.0,
         averaging=Averaging(shear_compliance, lambda means: np.sqrt(modulus(means("vs")) / means("rho"))),
     ),
     "rho": Property(
-        "kg/m³", "density", ("density",), default=1000.0, averaging=Averaging(density, lambda means: means("rho"))
+        "kg/m³",
+        "density",
+        ("density", "dens", "rhob", "bulkdensity"),
+        default=1000.0,
+        averaging=Averaging(density, lambda means: means("rho")),
     ),
     "qp": Property(
         "",

@@ -72,9 +72,7 @@ class Adjoint(ABC):
         """
 
     @abstractmethod
-    def add_receivers(
-        self, sensitivity: Sensitivity, points: Array, readout: ReceiverOperator, raw: Array, series: Array
-    ) -> None:
+    def add_receivers(self, sensitivity: Sensitivity, points: Array, raw: Array, series: Array) -> None:
         """Adds what the receivers of pressure owe to the medium that they lie in. `series` is by its response."""
 
     @abstractmethod

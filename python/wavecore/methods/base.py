@@ -101,7 +101,7 @@ class Solver(ABC):
         """Checks this rank's part of the initial fields, and gives their size in the stepper's units."""
         raise NotImplementedError("a method that takes initial fields overrides this")
 
-    def start_initial(self, scale: float, names: set[str]) -> None:
+    def start_initial(self, scale: float, names: set[str], team: Team) -> None:
         """Makes some initial fields over `scale` the state at t = 0. Collective; no sources are set yet."""
         raise NotImplementedError("a method that takes initial fields overrides this")
 

@@ -64,6 +64,14 @@ class Stencils:
     def from_row(self, first: int) -> "Stencils":
         return replace(self, rows=self.rows + first)
 
+    def within(self, shape: Sequence[int]) -> "Stencils":
+        """Those that reach into a field of this shape."""
+        ends = self.corners + [weights.shape[1] for weights in self.weights]
+        if (kept := ((ends > 0) & (self.corners < shape)).all(axis=1)).all():
+            return self
+        x, y, z = (weights[kept] for weights in self.weights)
+        return Stencils(self.field, self.rows[kept], self.corners[kept], (x, y, z))
+
     def entries(self, shape: Sequence[int]) -> Entries:
         """Written out, within a field of this shape."""
         rows, place = np.unique(self.rows, return_inverse=True)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from wavecore.parallel import machine
 from wavecore.parallel.team import Team
 
 T = TypeVar("T")
@@ -24,8 +25,9 @@ def in_threads(
         if cancelled.is_set():
             raise _Cancelled
 
-    with ThreadPoolExecutor(workers) as pool:
-        tasks = [pool.submit(work, n, Team(threads=max(1, threads // workers)), check) for n in range(workers)]
+    each = max(1, threads // workers)
+    with ThreadPoolExecutor(workers, initializer=machine.unbind, initargs=(each,)) as pool:
+        tasks = [pool.submit(work, n, Team(threads=each), check) for n in range(workers)]
         try:
             wait(tasks, return_when=FIRST_EXCEPTION) if stops_all else wait(tasks)
         finally:
@@ -40,5 +42,5 @@ def in_blocks(work: Callable[[slice], None], count: int, width: int, threads: in
         for block in blocks:
             work(block)
         return
-    with ThreadPoolExecutor(min(threads, len(blocks))) as pool:
+    with ThreadPoolExecutor(min(threads, len(blocks)), initializer=machine.unbind, initargs=(1,)) as pool:
         list(pool.map(work, blocks))

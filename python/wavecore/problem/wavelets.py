@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -200,6 +200,17 @@ def _(wavelet: Wavelet) -> object:
     return [wavelet.samples, wavelet.dt]
 
 
+def delayed(wavelet: TimeFunction, seconds: float) -> TimeFunction:
+    if not seconds:
+        return wavelet
+    if isinstance(wavelet, Ricker | _Bell):
+        return replace(wavelet, delay=wavelet.delay + seconds)
+    if not isinstance(wavelet, Wavelet):
+        raise InputError(f"a {type(wavelet).__name__} cannot be shifted in time; give its samples as a Wavelet")
+    count = len(wavelet.samples) + math.ceil(seconds / wavelet.dt - 1e-9)
+    return Wavelet(wavelet(np.arange(count) * wavelet.dt - seconds), wavelet.dt)
+
+
 def _resampler(count: int, positions: Array, stretch: float) -> Iterator[tuple[Array, sparse.csr_array]]:
     """Some positions at a time, with their weights on `count` samples. A stretch lowers the cut-off by that factor."""
     last = count - 1
@@ -265,7 +276,7 @@ def sample_transposed(wavelets: Sequence[TimeFunction], dt: float, values: Array
     for places, alike in _sampled_alike(wavelets):
         count, ratio = len(alike[0].samples), dt / alike[0].dt
         parts = _resampler(count, np.arange(len(values)) * dt / alike[0].dt, max(1.0, ratio))
-        total = np.sum([weights.T @ values[np.ix_(chosen, places)] for chosen, weights in parts], axis=0)
+        total = np.sum([weights.T @ values[chosen][:, places] for chosen, weights in parts], axis=0)
         for place, column in zip(places, total.T, strict=True):
             found[place] = column
     return found

@@ -94,6 +94,7 @@ class Recording:
         None  # two factors whose product moves the snapshots' nodes off their grid
     )
     identity: dict[str, str] = field(default_factory=dict)
+    receiver_burials: Array | None = None  # their depths under the model's top, where it has a plain one
 
     @property
     def snapshot_points(self) -> Array:

@@ -65,7 +65,8 @@ def reading(path: Path, kind: str, version: int) -> Iterator["File"]:
     if not path.is_file():
         raise InputError(f"cannot read {path}: there is no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a Python file, HDF5 takes no lock, and does not mind how the user's program has it open.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             if str(file.attrs.get("format")) != f"wavecore {kind}":
                 raise InputError(f"{path} is not a wavecore {kind}")
             if (found := file.attrs["format_version"]) > version:

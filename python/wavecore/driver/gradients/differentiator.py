@@ -84,7 +84,7 @@ class Differentiator:
 
     def _march(self, advance: Callable[[int, int], object], steps: range, *observers: Observer) -> None:
         with monitored(self._reporter(steps.start), steps.start, steps.stop, self.team) as monitor:
-            march(advance, steps.start, steps.stop, [monitor, *observers])
+            march(advance, steps.start, steps.stop, [monitor, *observers], self.team)
         self._done += len(steps)
 
     def _step_forward(self, first: int, last: int) -> None:
@@ -107,22 +107,27 @@ class Differentiator:
     def _by_recording(self, by_traces: Mapping[str, Array]) -> Array:
         """The derivatives by what the stepper recorded, a row a step."""
         run, schedule = self._run, self._setup.schedule
-        count, series, first = len(run.shot.receivers), np.zeros(run.raw.shape), 0
+        points, first = run.shot.receivers.positions, 0
+        series, own = np.zeros((*run.summed.shape[:2], len(points))), self.team.share(len(points))
+        mine = slice(own.start, own.stop)
         for name, readout in run.operators.readouts.items():
-            own, first = slice(first, first + readout.sums * count), first + readout.sums * count
-            if name not in by_traces or not count:
+            row, first = first, first + readout.sums
+            if name not in by_traces or not own:
                 continue
-            values = schedule.traces_transposed(by_traces[name], readout.timing, readout.scale, self.team.threads)
-            if name == "p" and self.team.is_root:
-                self._adjoint.add_receivers(
-                    self._sensitivity, run.shot.receivers.positions, readout, run.raw[:, own], values
-                )
+            values = schedule.traces_transposed(by_traces[name][mine], readout.timing, readout.scale, self.team.threads)
+            if name == "p":
+                self._adjoint.add_receivers(self._sensitivity, points[mine], run.summed[:, row], values)
             if response := readout.response:
                 # It is a filter in time, whose transpose is itself run backwards.
                 backwards, none = values[::-1], np.zeros(values.shape)
-                values = np.c_[response(backwards, none), response(none, backwards)][::-1]
-            series[:, own] = values
-        return series
+                series[::-1, row, mine], series[::-1, row + 1, mine] = (
+                    response(backwards, none),
+                    response(none, backwards),
+                )
+            else:
+                series[:, row, mine] = values
+        self.team.allreduce_sum(series)
+        return series.reshape(len(series), series[0].size)
 
     def _source_signals(self) -> Array:
         """A column a source."""

@@ -13,7 +13,7 @@ from wavecore.driver.plan import Plan
 from wavecore.driver.surveys import checked_shots
 from wavecore.media.medium import Medium
 from wavecore.methods.base import Method
-from wavecore.parallel.team import Team
+from wavecore.parallel.team import team_of
 from wavecore.problem.boundaries import Boundaries
 from wavecore.problem.geometry import ReceiversLike, Shot, SourcesLike
 from wavecore.problem.outputs import Snapshots
@@ -94,14 +94,14 @@ def gradient(
         >>> wc.gradient(start, source, receivers, 0.4, observed).gradients["vp"].shape
         (61, 41)
     """
-    options, team = Options.among(locals()), Team(comm)
-    with team.together():
+    options = Options.among(locals())
+    with team_of(comm) as team:
         wanted, data = wanted_of(wrt, illumination), opened(observed)
         if checkpoint is not None:
             raise InputError("a gradient writes no checkpoint file; memory= governs those that it holds")
         options = with_implied(options, data)
-    job, setup, whole = prepared(team, model, lambda: [Shot(sources, receivers)], duration, options, wanted, plan)
-    return Sum(setup, wanted, lambda _: (data, weights)).over(team, job, whole, 1, progress, is_survey=False)
+        job, setup, whole = prepared(team, model, [Shot(sources, receivers)], duration, options, wanted, plan)
+        return Sum(setup, wanted, lambda _: (data, weights)).over(team, job, whole, 1, progress, is_survey=False)
 
 
 @checks.suggesting
@@ -171,19 +171,18 @@ def survey_gradient(
         >>> len(wc.survey_gradient(start, shots, 0.4, files).misfits)
         3
     """
-    options, world = Options.among(locals()), Team(comm)
-    with world.together():
+    options = Options.among(locals())
+    with team_of(comm) as world:
         wanted, listed = wanted_of(wrt, illumination), checked_shots(shots, ranks_per_shot, world)
         if isinstance(observed, Mapping):
             raise InputError("observed must be a list, with the data of each shot")
-        data = (
-            observed
-            if isinstance(observed, Sequence) and not isinstance(observed, str)
-            else checks.items(observed, "observed")
-        )
-        if len(data) != len(listed):
-            raise InputError(f"there are {len(listed)} shots, but observed has data for {len(data)}")
+        # A sequence may read each shot's data only when it is asked for.
+        data = observed if isinstance(observed, Sequence) else checks.items(observed, "observed")
+        if isinstance(data, str) or len(data) != len(listed):
+            raise InputError(
+                f"there are {len(listed)} shots, but observed has data for {1 if isinstance(data, str) else len(data)}"
+            )
         options = with_implied(options, data[0])
-    job, setup, whole = prepared(world, model, lambda: listed, duration, options, wanted, plan, ranks_per_shot, False)
-    total = Sum(setup, wanted, lambda n: (data[n], weights(n) if callable(weights) else weights))
-    return total.over(world, job, whole, workers, progress, is_survey=True)
+        job, setup, whole = prepared(world, model, listed, duration, options, wanted, plan, ranks_per_shot, False)
+        total = Sum(setup, wanted, lambda n: (data[n], weights(n) if callable(weights) else weights))
+        return total.over(world, job, whole, workers, progress, is_survey=True)

@@ -31,7 +31,7 @@ Data = Callable[[int], tuple[misfits.Observed, misfits.Weights | None]]
 def prepared(
     team: Team,
     model: Medium,
-    shots: Callable[[], Sequence[Shot]],
+    shots: Sequence[Shot],
     duration: float,
     options: Options,
     wanted: Wanted,
@@ -126,7 +126,6 @@ class Sum:
         done, lock = 0, threading.Lock()
         with (
             world.split(job.ranks) as group,
-            world.together(),
             reporting(progress, world.is_root, "shots" if is_survey else "steps") as report,
         ):
             groups = world.size // job.ranks

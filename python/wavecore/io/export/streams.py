@@ -19,6 +19,20 @@ if TYPE_CHECKING:
 
 # SEED's Z is up, so ours is turned; its R is away from the source, which on a disc is along the angle.
 _ORIENTATIONS = {"p": ("H", 1), "x": ("N", 1), "y": ("E", 1), "z": ("Z", -1), "r": ("Z", 1), "t": ("R", 1)}
+# Degrees from north, and from upward. A disc has no north.
+_SAC_DIRECTIONS: dict[str, dict[str, float]] = {
+    "Z": {"cmpaz": 0, "cmpinc": 0},
+    "N": {"cmpaz": 0, "cmpinc": 90},
+    "E": {"cmpaz": 90, "cmpinc": 90},
+    "R": {"cmpinc": 90},
+    "H": {},
+}
+# SAC's codes stand for nanometres, and its scale takes our metres to those.
+_SAC_QUANTITIES: dict[str, dict[str, float]] = {
+    "u": {"idep": 6, "scale": 1e9},
+    "v": {"idep": 7, "scale": 1e9},
+    "p": {"idep": 5},
+}
 _BANDS = ((1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.001, "M"), (0.3, "L"), (0, "V"))
 
 
@@ -79,16 +93,14 @@ def _write(path: Path, item: "Stream | Trace", format: str) -> None:
 
 
 def write_sac(path: Path, recording: Recording, fields: Sequence[str]) -> None:
-    for trace in to_stream(recording, fields):
-        x, *y, z = trace.stats.wavecore.position
+    for number, trace in enumerate(to_stream(recording, fields)):
+        (x, *y, z), field = trace.stats.wavecore.position, trace.stats.wavecore.field
         trace.data = single_precision(trace.data)
-        trace.stats.sac = {
-            "user0": x,
-            "user1": y[0] if y else 0.0,
-            "user2": z,
-            "stdp": z,
-            "kuser0": trace.stats.wavecore.units,
-        }
+        header = {"user0": x, "user1": y[0] if y else 0.0, "user2": z, "kuser0": trace.stats.wavecore.units}
+        header |= _SAC_DIRECTIONS[trace.stats.channel[-1]] | _SAC_QUANTITIES[field[0]]
+        if recording.receiver_burials is not None:
+            header["stdp"] = recording.receiver_burials[number // len(fields)]
+        trace.stats.sac = header
         _write(path.with_name(f"{path.stem}.{trace.id}{path.suffix}"), trace, "SAC")
 
 

@@ -35,6 +35,11 @@ _HEADER = {
     "samples": (115, "i2"),
     "interval": (117, "i2"),
 }
+_SIGNS = {
+    "z": "Motion along z is positive down.",
+    "r": "Radial motion is positive up, away from the centre.",
+    "t": "Tangential motion is positive along the rising angle.",
+}
 _BLOCK = 1 << 22
 
 
@@ -109,7 +114,8 @@ def write_segy(path: Path, recording: Recording, fields: Sequence[str]) -> None:
         f"Synthetic traces from wavecore {recording.version}",
         recording.stats.method,
         "Fields, one after another: " + ", ".join(f"{field} ({UNITS[field]})" for field in fields),
-        "Vertical motion is positive down. Coordinates are in metres.",
+        *(text for letter, text in _SIGNS.items() if any(field[-1] == letter for field in fields)),
+        "Coordinates are in metres.",
     ]
     cards = [*notes, *[""] * (38 - len(notes)), "SEG Y REV1", "END TEXTUAL HEADER"]
     binary = np.zeros(200, ">i2")

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wavecore.io import limits, segy
+from wavecore.io import limits, reports, segy
 from wavecore.io import units as si
+from wavecore.io.grids import axes
 from wavecore.io.grids.binary import checked_shape, likely_shapes, map_raw
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.support import checks
@@ -56,10 +57,17 @@ def read_segy(
 ) -> StoredGrid:
     file = segy.open_segy(path)
     places = (checks.whole(byte, "a header byte", 1, 237) for byte in (inline_byte, crossline_byte))
+    # A model's file may hold anything in the bytes of the code, so it is believed only if some traces are seismic.
+    taken = segy.seismic_traces(file) if len(segy.seismic_traces(file)) else np.arange(file.tracecount)
     (inlines, rows), (crosslines, columns) = (
-        np.unique(file.attributes(byte)[:], return_inverse=True) for byte in places
+        np.unique(file.attributes(byte)[:][taken], return_inverse=True) for byte in places
     )
-    count = file.tracecount
+    count = len(taken)
+    reports.note(
+        path,
+        "its sample interval, delay and coordinates are left out"
+        + f", and {file.tracecount - count} auxiliary traces" * (count < file.tracecount),
+    )
     numbers: np.ndarray = np.arange(count)
     if min(len(inlines), len(crosslines)) > 1 and len(inlines) * len(crosslines) == count == len(
         np.unique(rows * len(crosslines) + columns)
@@ -72,7 +80,7 @@ def read_segy(
         )
     if shape is not None and (sizes := _stated(path, shape, count, len(file.samples))) != numbers.shape:
         numbers = np.arange(count).reshape(sizes)
-    return StoredGrid(_Traces(file, numbers))
+    return StoredGrid(_Traces(file, taken[numbers]))
 
 
 def read_su(path: Path, shape: Sequence[int] | None = None) -> StoredGrid:
@@ -96,7 +104,7 @@ _RSF_TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar"
 _RSF_END = b"\x0c\x0c\x04"
 
 
-def read_rsf(path: Path, length_units: str | None = None) -> StoredGrid:
+def read_rsf(path: Path, length_units: str | None = None, order: str | None = None) -> StoredGrid:
     with path.open("rb") as file:
         head, embedded, _ = file.read(1 << 22).partition(_RSF_END)
     # The header is a history, in which the last word counts.
@@ -121,17 +129,18 @@ def read_rsf(path: Path, length_units: str | None = None) -> StoredGrid:
         raise InputError(f"{path} keeps its samples in {data}, and there is no such file")
     dtype = np.dtype((">" if form == "xdr" else "<") + _RSF_TYPES[kind])
     values = map_raw(data, tuple(sizes[:ndim][::-1]), dtype, len(head) + len(embedded) if embedded else 0)
-    axes = (2, 3, 1) if ndim == 3 else (2, 1)
-    scales = [
-        si.factor(length_units or keys.get(f"unit{axis}") or None, "length", f"unit{axis} of {path}") for axis in axes
-    ]
-    spacing = tuple(float(keys.get(f"d{axis}", "nan")) * scale for axis, scale in zip(axes, scales, strict=True))
-    origin = tuple(float(keys.get(f"o{axis}", 0)) * scale for axis, scale in zip(axes, scales, strict=True))
-    stated = keys.get("unit") if si.kind_of(keys.get("unit")) not in (None, "ratio") else None
-    return StoredGrid(
-        values,
-        spacing if np.isfinite(spacing).all() else None,
-        origin,
-        tuple(ndim - axis for axis in axes),
-        _units=stated,
+    coordinates = [_rsf_axis(path, keys, axis, sizes[axis - 1]) for axis in range(ndim, 0, -1)]
+    order = order or axes.told_order(path, coordinates, "xz" if ndim == 2 else "yxz", is_usual_sure=True)
+    if (stated := keys.get("unit") or None) and si.kind_of(stated) is None:
+        reports.doubt(path, f"its unit {stated!r} is not known, so its values are taken as they stand, or in units=")
+    return axes.placed(
+        path, values, coordinates, order, length_units, stated if si.kind_of(stated) not in (None, "ratio") else None
     )
+
+
+def _rsf_axis(path: Path, keys: dict[str, str], axis: int, size: int) -> axes.Coordinate:
+    label, step = keys.get(f"label{axis}", ""), float(keys.get(f"d{axis}", "nan"))
+    if label.lower() == "time":
+        reports.doubt(path, f"its label{axis} is {label}, but that axis is taken as a length")
+    values = float(keys.get(f"o{axis}", 0)) + step * np.arange(max(size, 2)) if math.isfinite(step) else None
+    return axes.Coordinate(label or f"axis {axis}", values, {"units": keys.get(f"unit{axis}")})

@@ -1,6 +1,7 @@
 """Values that stay in their file until they are sliced."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from types import EllipsisType
 from typing import Any, cast
 
@@ -29,6 +30,8 @@ class StoredGrid:
     _flipped: tuple[int, ...] = ()  # our axes that the file holds backwards
     _units: str | None = None  # as the file states them
     _scale: float = 1.0
+    _others: tuple[str, ...] = ()  # grids in the same file, where this one was not asked for by name
+    _companions: Mapping[str, "StoredGrid"] = field(default_factory=dict)  # those that its format ties to it
 
     @property
     def _order(self) -> tuple[int, ...]:

@@ -65,7 +65,7 @@ class ModeAdjoint(Adjoint):
         lit = [wanted.illumination and not mode.lag for mode in modes]
         # Each correlated mode's number among the correlation's components.
         self.components: dict[int, int] = {}
-        specs = []
+        specs: list[_core.ComponentSpec] = []
         for n, mode in enumerate(modes):
             if lit[n] or any(name in powers for name in wanted.parameters for powers in mode.powers):
                 half = in_3d([axis in mode.axes for axis in range(solver.ndim)], False)
@@ -126,13 +126,11 @@ class ModeAdjoint(Adjoint):
         solver.stepper.set_sources(np.concatenate(places), weighted / (largest or 1), first_channel)
         return fields, largest
 
-    def add_receivers(
-        self, sensitivity: Sensitivity, points: Array, readout: ReceiverOperator, raw: Array, series: Array
-    ) -> None:
+    def add_receivers(self, sensitivity: Sensitivity, points: Array, raw: Array, series: Array) -> None:
         problem, dt = self.solver.problem, self.solver.dt
         if problem.ndim == 3 or not problem.elastic:
             return
-        local, raw = problem.model.local(points), raw[:, : len(points)].astype(np.float64)
+        local, raw = problem.model.local(points), raw.astype(np.float64)
 
         def nudged(count: int) -> Material:
             factor = math.exp(count * _NUDGE)

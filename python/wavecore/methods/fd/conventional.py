@@ -155,18 +155,19 @@ class ConventionalSolver(GridSolver):
     def initial_peak(self) -> float:
         return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)
 
-    def start_initial(self, scale: float, names: set[str]) -> None:
+    def start_initial(self, scale: float, names: set[str], team: Team) -> None:
         # From rest, the step before t = 0 equals the step after: p + (c dt)^2 lap(p) / 2. A step
         # from a zero earlier field gives twice that.
-        self._put_initial(scale)
+        self._put_initial(scale, team)
         self.stepper.advance(np.zeros((1, 0)))
         earlier = self.stepper.field(_PRESSURE) / 2
         self.stepper.reset()
         self.stepper.field(_EARLIER)[...] = earlier
-        self._put_initial(scale)
+        self._put_initial(scale, team)
 
-    def _put_initial(self, scale: float) -> None:
+    def _put_initial(self, scale: float, team: Team) -> None:
         pressure = self.squeezed(self.stepper.field(_PRESSURE))
         for place, values in self.initial_slabs("p", _PRESSURE):
             pressure[place] = values / scale
+        team.check()
         self.stepper.refresh_halos()

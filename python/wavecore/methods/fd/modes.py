@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Place = tuple[slice, ...] | tuple[Array, ...]
 
 # The ways in which normal stresses can differ from each other.
-_DEVIATORS = {2: [(1, -1)], 3: [(1, -1, 0), (1, 1, -2)]}
+_DEVIATORS: dict[int, list[tuple[int, ...]]] = {2: [(1, -1)], 3: [(1, -1, 0), (1, 1, -2)]}
 
 
 class ByMean(NamedTuple):

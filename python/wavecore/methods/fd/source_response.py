@@ -56,7 +56,8 @@ class ModeResponse(SourceResponse):
         # Those derivatives follow the sources as columns of their own.
         self._owners = np.array([*range(len(sources)), *by_speeds], np.int64)
         self.operations, self.exponents = ["value"] * len(sources), np.zeros(len(sources))
-        shape, entries = solver.stepper.field(0).shape, []
+        shape = solver.stepper.field(0).shape
+        entries: list[tuple[int, Array, Array, Array]] = []
         for batch in batches([*radiating(solver.problem, sources), *by_speeds.values()]):
             numbers = np.array(batch.numbers)
             for term in solver.source_operator(batch):
@@ -65,7 +66,9 @@ class ModeResponse(SourceResponse):
                 if term.exponents is not None:
                     self.exponents[numbers] = term.exponents
                 rows, points, weights = term.entries
-                entries.append((term.field, np.ravel_multi_index(points.T, shape), numbers[rows], weights / amplitude))
+                entries.append(
+                    (term.field, np.asarray(np.ravel_multi_index(points.T, shape)), numbers[rows], weights / amplitude)
+                )
         self._probes = list(self._on_modes(entries))
         for probe in self._probes if adjoint.wanted.wavelets else ():
             self._check_stiff(probe)

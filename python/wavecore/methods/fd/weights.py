@@ -47,8 +47,8 @@ class Weights:
 
     def at(self, place: Place) -> Array:
         factors = (
-            table[index] if isinstance(index, np.ndarray) else along(table[index], axis, len(place))
-            for axis, (table, index) in enumerate(zip(self._constants, place, strict=True))
+            along(table[place[axis]], axis, len(place)) if isinstance(place[axis], slice) else table[place[axis]]
+            for axis, table in enumerate(self._constants)
         )
         return functools.reduce(operator.mul, factors)
 

@@ -190,11 +190,12 @@ class VelocityStressSolver(GridSolver):
             default=0.0,
         )
 
-    def start_initial(self, scale: float, names: set[str]) -> None:
+    def start_initial(self, scale: float, names: set[str], team: Team) -> None:
         def add(some: set[str]) -> None:
             for name in sorted(some & names):
                 for field, place, values in self._initial(name):
                     self.squeezed(self.stepper.field(field))[place] += values / scale
+            team.check()
 
         # Velocity starts half a step early, so half of the first step's acceleration is taken off.
         add({"p"})

@@ -141,13 +141,13 @@ def solver_for(model, source, duration=1.0, depth=None, **options):
     return setup, build_solver(setup, team)
 
 
-def launch(arguments, ranks=None, **options):
+def launch(arguments, ranks=None, launcher=(), **options):
     """Starts Python, under a real mpirun if given ranks, with this folder on its path."""
     command = [sys.executable, *map(str, arguments)]
     if ranks:
         pytest.importorskip("mpi4py", reason='MPI is not installed: pip install ".[mpi]"')
         mpirun = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-        command = [mpirun, "-n", str(ranks), *command]
+        command = [mpirun, *launcher, "-n", str(ranks), *command]
     env = {
         **os.environ,
         "PYTHONPATH": str(Path(__file__).parent),

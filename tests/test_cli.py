@@ -41,7 +41,8 @@ def case(tmp_path):
 
 
 def test_plan_run_and_plot(case):
-    assert "4 ranks as" in command("plan", case, "--ranks", 4)[0]
+    planned = command("plan", case, "--ranks", 4)[0]
+    assert "4 ranks as" in planned and "vp.f32: 41 x 31 nodes, values 2000 to 3000" in planned
     assert "order 6" in command("run", case)[0]
     wanted = wc.simulate(
         wc.Model(VP, spacing=10),

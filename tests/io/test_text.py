@@ -233,6 +233,7 @@ def test_geotiff(tmp_path):
     assert wc.read_elevation(tmp_path / "ground.tif")(5e6 - 15, 5e5 + 75) == pytest.approx(2)
 
 
+@pytest.mark.filterwarnings("ignore::wavecore.WavecoreWarning")
 @settings(max_examples=300)
 @given(st.sampled_from(FILES), st.data())
 def test_mangled_text_is_read_or_refused(tmp_path_factory, file, data):

@@ -1,11 +1,14 @@
 """Runs under mpirun for test_mpi.py. The first argument names what to do."""
 
+import collections
 import contextlib
 import sys
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pytest
 from mpi4py import MPI
 
 import support
@@ -202,6 +205,67 @@ def failures(folder):
         except Exception as error:
             heard = message in str(error)
         assert all(WORLD.allgather(heard)), message
+
+
+def failing_functions(*names):
+    for subject in (subject for subject in support.SUBJECTS if subject.name in names):
+        for name, count in WORLD.bcast(run_failing(subject, None), root=1).items():
+            for call in np.unique(np.linspace(1, count, 4).round()) if count else ():
+                with pytest.raises(OSError, match="disk is gone"):
+                    run_failing(subject, (name, call))
+
+
+def run_failing(subject, failing):
+    """One rank fails at a certain call of one of the user's functions. Returns how often each was called."""
+    calls, is_running = collections.Counter(), False
+
+    def counted(name, function):
+        def call(*arguments):
+            calls[name] += is_running
+            if WORLD.rank == 1 and failing == (name, calls[name]):
+                raise OSError("the disk is gone")
+            return function(*arguments)
+
+        return call
+
+    size = np.multiply(subject.parallel_cells(2), subject.spacing)
+    terrain = {name: counted(name, function) for name, function in subject.terrain(size).items()}
+    model = subject.model(size, vp=counted("vp", speed), **terrain)
+    options = {"boundaries": wc.Boundaries(width=6), "progress": counted("progress", lambda *_: None)}
+    if "initial" in subject.supports:
+        options["initial"] = {"p": counted("initial", lambda x, z: 0 * x)}
+    is_running = True
+    subject.run(model, subject.source(size / 2), [size / 3], 0.01, comm=WORLD, snapshots=[0.005], **options)
+    return calls
+
+
+def communicators(folder):
+    """A survey must free those that it makes, so there are few left to take."""
+    held = []
+    with contextlib.suppress(MPI.Exception):
+        while len(held) < 70_000:
+            held.append(WORLD.Dup())
+    for _ in range(4):
+        held.pop().Free()
+    model, source = wc.Model(2000, shape=(41, 21), spacing=10), wc.PressureSource((90, 90), support.RICKER)
+    for n in range(6):
+        wc.survey(model, [wc.Shot(source, [])], 0.01, Path(folder) / str(n), comm=WORLD, ranks_per_shot=1 + n % 2)
+
+
+def shares_of_traces(folder):
+    """No rank records, or saves in a checkpoint, much more than the receivers of its own block."""
+    model, path = wc.Model(2000, shape=(301, 21), spacing=10), Path(folder) / "state"
+    shot = model, wc.PressureSource((1500, 90), support.RICKER), wc.line((0, 50), (3000, 50), 300), 0.2
+
+    def stop(done, total):
+        if done > total / 2:
+            raise InterruptedError
+
+    with contextlib.suppress(InterruptedError):
+        wc.simulate(*shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stop)
+    for name in Path(folder).iterdir():
+        with h5py.File(name, locking=False) as file:
+            assert 0 < file["shares/traces"].shape[1] < 1.5 * 300 / WORLD.size
 
 
 def slabs_only(folder):

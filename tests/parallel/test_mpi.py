@@ -74,6 +74,30 @@ def test_an_error_on_one_rank_reaches_all(tmp_path):
     assert on_ranks(3, "failures", tmp_path) == ""
 
 
+@pytest.mark.parametrize(
+    "chosen", [SUBJECTS[:1], pytest.param(SUBJECTS[2::2] + SUBJECTS[7:8], marks=pytest.mark.slow)], ids=["FD", "others"]
+)
+def test_a_function_that_fails_on_one_rank_leaves_none_waiting(chosen):
+    assert on_ranks(2, "failing_functions", *(subject.name for subject in chosen)) == ""
+
+
+def test_surveys_free_their_communicators(tmp_path):
+    assert on_ranks(2, "communicators", tmp_path) == ""
+
+
+def test_a_rank_holds_the_traces_of_its_own_block(tmp_path):
+    assert on_ranks(3, "shares_of_traces", tmp_path) == ""
+
+
+def test_an_mpi_without_threads_gets_none():
+    script = (
+        "import mpi4py; mpi4py.rc.thread_level = 'single'; from mpi4py import MPI; "
+        "from wavecore.parallel.team import Team; assert Team(MPI.COMM_WORLD).threads == 1"
+    )
+    _, err = finish(launch(["-c", script], 2, env={"OMP_NUM_THREADS": "2"}))
+    assert err.count("without support for threads") == 1
+
+
 def test_no_rank_reads_the_whole_model(tmp_path):
     assert on_ranks(2, "slabs_only", tmp_path) == ""
 

@@ -62,11 +62,12 @@ def _first_row(path: Path, records: Records, least: int) -> int:
 def _units_in(line: str, delimiter: str | None) -> list[str] | None:
     """If the line is a row of units."""
     line = _INTRODUCTION.sub("", line) if delimiter is None or line.lstrip()[:1] != delimiter else line
-    cells = [
-        cell.strip("()[] ") for cell in (cells_of(line, delimiter) if delimiter and delimiter in line else line.split())
-    ]
+    is_delimited = bool(delimiter and delimiter in line)
+    cells = [cell.strip("()[] ") for cell in (cells_of(line, delimiter) if is_delimited else line.split())]
     known = [si.kind_of(cell) for cell in cells if cell]
-    is_units = 2 * sum(map(bool, known)) >= len(known) and any(kind not in (None, "ratio") for kind in known)
+    # Between spaces, half the words of a header such as "x (km) z (km)" are units.
+    is_mostly = 2 * sum(map(bool, known)) + is_delimited > len(known)
+    is_units = is_mostly and any(kind not in (None, "ratio") for kind in known)
     return cells if is_units and not count_numbers([cell for cell in cells if cell != "1"]) else None
 
 
@@ -105,7 +106,7 @@ def _commented_header(
             cells = trimmed(cells_of(_INTRODUCTION.sub("", line), mark))
             count = sum(heading(cell).name in known for cell in cells) * (not count_numbers(cells))
             is_clear = count > 1 and 2 * count > len(cells)
-            fits = len(cells) == width or (mark is not None and len(cells) > width and is_clear)
+            fits = len(cells) == width or (mark is not None and len(cells) > width and count > 1)
             if fits and (is_clear or (count and not place)):
                 return number, list(map(heading, cells))
             if is_clear and count == len(cells) and (placed := _aligned(cells, data, width)):

@@ -53,7 +53,8 @@ def _delimiter(sample: Sequence[str], decimal: str | None) -> str | None:
     for mark in ";|":
         if mostly(re.escape(mark)):
             return mark
-    if mostly(",") and decimal != "," and not mostly(r"^(?!.*(\D,|,\D|,$|,\d+[,.]\d))(?=.*\S\s+[-+]?\d)"):
+    may_be_commas = mostly(",") and decimal != "," and not mostly(r"[^,\s] *\t[ \t]*[^,\s]")
+    if may_be_commas and not mostly(r"^(?!.*(\D,|,\D|,$|,\d+[,.]\d))(?=.*\S\s+[-+]?\d)"):
         return ","
     return "\t" if mostly(r"\t") and not mostly(r"\d +[-+.\d]|\t\t") else None
 

@@ -12,7 +12,7 @@ import psutil
 from wavecore import _core
 
 _RANKS_ON_NODE = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
-_CGROUPS = Path("/sys/fs/cgroup")
+_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # By version of the control groups: the files of a limit and of its use, and the keys of what the kernel can take back.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
@@ -55,7 +55,7 @@ def _numbers(path: Path) -> list[int]:
 def _control_groups(controller: str) -> Iterator[Path]:
     """This process's and all above it, in either version. A batch job's limits lie somewhere between."""
     yield _CGROUPS
-    for line in _words(Path("/proc/self/cgroup")):
+    for line in _words(_MEMBERSHIP):
         controllers, _, group = line.partition(":")[2].partition(":")
         if group and (not controllers or controller in controllers.split(",")):
             own = Path(group.strip("/"))

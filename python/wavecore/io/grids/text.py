@@ -52,6 +52,7 @@ def _from_coordinates(
     assert table.header
     table.require_even_rows()
     names = {own.name: index for index, own in enumerate(table.header) if index not in columns}
+    names = {name: index for name, index in names.items() if table.is_numeric(index)} or names
     name, others = choose(table.path, dataset and heading(dataset).name, names, hint)
     along, index = _lattice(table, [table.numbers(column, "length", length_units) for column in columns])
     coordinates = [axes.Coordinate(table.header[n].name, values) for n, values in zip(columns, along, strict=True)]

@@ -13,7 +13,7 @@ from scipy import ndimage
 import contenders
 import wavecore as wc
 from contenders import Case, Shoot
-from report import DOCS, ROOT, data_folder, publish, run_parts
+from report import DOCS, ROOT, data_folder, draw_example, publish, run_parts
 
 ROUNDS = 3
 
@@ -147,6 +147,7 @@ def agreement() -> None:
 
 
 def examples() -> None:
+    draw_example(DOCS / "gradients.md", "gradient.png")
     rows = []
     for name in ("inversion", "migration"):
         start, folder = time.perf_counter(), DOCS / "images" if "--write" in sys.argv else "."

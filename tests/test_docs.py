@@ -39,7 +39,7 @@ def test_cases_plan_without_warnings(text, request, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    assert [to for to in re.findall(r"\]\((.*?)\)", page.read_text("utf-8")) if not (page.parent / to).exists()] == []
+    assert [to for to in re.findall(r"\]\((.*?)[#)]", page.read_text("utf-8")) if not (page.parent / to).exists()] == []
 
 
 def test_every_public_name_is_listed():

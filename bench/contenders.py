@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -155,6 +156,8 @@ def deepwave_propagator(case: Case) -> Callable[..., Any]:
     import torch
 
     torch.set_num_threads(THREADS)
+    # It does not flush subnormal numbers itself, and on Intel processors they slow it severalfold.
+    torch.set_flush_denormal(True)
     ndim, fastest = case.vp.ndim, max(case.vp.max(), 0 if case.true_vp is None else case.true_vp.max())
     samples = wc.Ricker(case.frequency)(case.times)
     samples = _warped(samples) if case.corrected else samples
@@ -213,6 +216,7 @@ def alternate(
     entries: Mapping[str, tuple[Callable[[Case], Shoot], Case]], rounds: int
 ) -> dict[str, tuple[float, np.ndarray, np.ndarray]]:
     """The median seconds of each entry, with its times and traces. Compiling and tuning are not counted."""
+    print(*(f"{name} {metadata.version(name)}" for name in ("wavecore", "devito", "deepwave", "torch")), sep=", ")
     context = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
         pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in entries}

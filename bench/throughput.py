@@ -14,14 +14,15 @@ ROUNDS = 3
 HEADER = ["grid", "method", "wavecore", "Devito", "Deepwave", "over the faster peer"]
 
 
-def make_case(shape: tuple[int, ...], steps: int, elastic: bool) -> Case:
-    """A speed that grows with depth, and sources all over it so that no region stays at rest."""
+def make_case(shape: tuple[int, ...], steps: int, elastic: bool, layered: bool = False) -> Case:
+    """A speed that grows with depth and ripples sideways, and sources all over it so that no region stays at rest."""
     spacing, dt, ndim = 10.0, 1e-3, len(shape)
-    vp = np.broadcast_to(np.linspace(2000, 3500, shape[-1], dtype=np.float32), shape).copy()
+    ripple = 1 - 0.02 * (not layered) * np.sin(np.indices(shape[:-1]).sum(axis=0) / 15) ** 2
+    vp = (ripple[..., None] * np.linspace(2000, 3500, shape[-1])).astype(np.float32)
     last = np.subtract(shape, 1)
     sources = np.rint(wc.grid(0.1 * last, 0.9 * last, (12, 4) if ndim == 2 else 4)) * spacing
     receivers = np.rint(wc.line([2] * ndim, [*(last[:-1] - 2), 2], 100)) * spacing
-    return Case(vp, spacing, 8.0, sources, receivers, dt, steps * dt, 4 if elastic else 8, 20, elastic)
+    return Case(vp, spacing, 8.0, sources, receivers, dt, steps * dt, 4 if elastic else 8, 10, elastic)
 
 
 def compare(case: Case, ours: dict[str, Case]) -> list[list[str]]:
@@ -45,7 +46,7 @@ def acoustic() -> None:
     rows = []
     for shape, steps in {(2301, 751): 2000, (256,) * 3: 300}.items():
         case = make_case(shape, steps, elastic=False)
-        rows += compare(case, {"`FD(8)`": dataclasses.replace(case, width=10)})
+        rows += compare(case, {"`FD(8)`": case})
     publish("acoustic throughput", HEADER, rows)
 
 
@@ -53,10 +54,10 @@ def elastic() -> None:
     rows = []
     for shape, steps in {(2301, 751): 600, (160,) * 3: 130}.items():
         case = make_case(shape, steps, elastic=True)
-        ours = {"`FD(4)`": dataclasses.replace(case, width=10)}
+        ours = {"`FD(4)`": case, "`FD(4)`, flat layers": make_case(shape, steps, elastic=True, layered=True)}
         if len(shape) == 3:
             hills = 40 * (1 + np.outer(*[np.sin(np.arange(160) / 20)] * 2))
-            ours["`Spline()`"] = dataclasses.replace(case, width=10, options={"method": wc.Spline()})
+            ours["`Spline()`"] = dataclasses.replace(case, options={"method": wc.Spline()})
             ours["`Curvilinear()`, hills, 20 cells"] = dataclasses.replace(
                 case, options={"method": wc.Curvilinear(), "elevation": hills, "boundaries": wc.Boundaries(width=20)}
             )
@@ -68,7 +69,7 @@ def schemes() -> None:
     """The comparison of Zhang et al. (2018)."""
     rows = []
     for order in (2, 4, 10):
-        case = dataclasses.replace(make_case((601, 601), 2000, elastic=False), width=10)
+        case = make_case((601, 601), 2000, elastic=False)
         entries = {
             str(flag): (contenders.wavecore, dataclasses.replace(case, options={"method": wc.FD(order, flag)}))
             for flag in (False, True)

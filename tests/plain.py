@@ -69,6 +69,9 @@ def compare_velocity_stress(solver, matrix, zeros, recursion=pml.centred, lamina
     c = {name: solver.squeezed(values).astype(float) for name, values in stepper.coefficients().items()}
     own_extra, other_extra = c.get("in_plane", (0, 0))
     staggered = isinstance(solver, StaggeredSolver)
+    for name, values in c.items() if solver.is_layered else ():
+        for axis in range(ndim - 1):
+            np.moveaxis(values, axis, 0)[-1] *= solver.names[axis] not in name.partition("_")[2]
     fields = list(np.random.default_rng(2).normal(size=(solver.sums, *layout.grid.shape)))
     for n, values in enumerate(fields):
         for axis in range(ndim):

@@ -24,7 +24,8 @@ void acoustic(const bench::Harness& harness, const char* name, Index3 shape, Ind
   harness.run(name, *make_conventional<float>(spec), shape, 0.1F, {16, flops}, steps);
 }
 
-void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps) {
+void elastic(const bench::Harness& harness, const char* name, Index3 shape, Index width, Index steps,
+             bool layered = false) {
   if (!harness.wants(name)) return;
   const Block block = harness.block(shape);
   const std::vector<double> pairs{9.0 / 8, -1.0 / 24};
@@ -36,8 +37,9 @@ void elastic(const bench::Harness& harness, const char* name, Index3 shape, Inde
   const std::vector<double> ones(block.shape[2], 1);
   const BandSpec plain{{1, block.shape[2], ones}, std::vector<bool>(block.shape[2], true)};
   taps.vertical = {pairs, {ones, ones}, {{{plain, plain}, {plain, plain}}}, {}};
-  const VelocityStressSpec spec{bench::Harness::axes(block, width), true, false, false, false, {}};
-  const bench::Cost cost = block.dimensions == 2 ? bench::Cost{80, 60} : bench::Cost{140, 132};
+  const VelocityStressSpec spec{
+      bench::Harness::axes(block, width), true, false, false, false, {}, false, false, layered};
+  const bench::Cost cost = block.dimensions == 2 ? bench::Cost{80, 60} : bench::Cost{layered ? 108.0 : 140.0, 132};
   harness.run(name, *make_staggered<float>(block, spec, taps), shape, 0.1F, cost, steps);
 }
 
@@ -53,6 +55,7 @@ int main(int argc, char** argv) {
   acoustic(harness, "acoustic, order 16, 136^3, 6 cells", {136, 136, 136}, 6, 40, 8);
   elastic(harness, "elastic, order 4, 2321 x 771, no layers", {2321, 1, 771}, 0, 32);
   elastic(harness, "elastic, order 4, 2321 x 771, 10 cells", {2321, 1, 771}, 10, 32);
-  elastic(harness, "elastic, order 4, 180^3, no layers", {180, 180, 180}, 0, 6);
-  elastic(harness, "elastic, order 4, 180^3, 10 cells", {180, 180, 180}, 10, 6);
+  elastic(harness, "elastic, order 4, 180^3, no layers", {180, 180, 180}, 0, 12);
+  elastic(harness, "elastic, order 4, 180^3, 10 cells", {180, 180, 180}, 10, 12);
+  elastic(harness, "layered, order 4, 180^3, 10 cells", {180, 180, 180}, 10, 12, true);
 }

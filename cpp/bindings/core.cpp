@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "core/affinity.hpp"
+#include "core/energy.hpp"
 #include "core/table.hpp"
 #include "core/velocity_stress_stepper.hpp"
 #include "parallel/block.hpp"
@@ -89,6 +90,14 @@ void bind_stepper(py::module_& module, const char* name) {
       .def("reset", &S::reset, unlocked)
       .def("refresh_halos", &S::refresh_halos, unlocked)
       .def(
+          "kinetic_energy",
+          [](const S& self, std::size_t field, const std::string& buoyancy) {
+            const Energy energy =
+                kinetic_energy(self.fields().at(field), self.coefficients().at(buoyancy), self.threads());
+            return std::tuple(energy.total, energy.greatest, energy.point);
+          },
+          unlocked)
+      .def(
           "peak",
           [](const S& self) {
             const Peak peak = self.peak();
@@ -129,7 +138,7 @@ void bind_core(py::module_& module) {
       .def(py::init<>())
       .def(py::init<std::array<Index, 2>, std::array<int, 2>, Filter, Filter, std::array<Values, 2>>());
   py::class_<VelocityStressSpec>(module, "VelocityStressSpec")
-      .def(py::init<std::array<Axis, 3>, bool, bool, bool, bool, MechanismsSpec, bool, bool>());
+      .def(py::init<std::array<Axis, 3>, bool, bool, bool, bool, MechanismsSpec, bool, bool, bool>());
   bind_stepper<float>(module, "Stepper32");
   bind_stepper<double>(module, "Stepper64");
 }

@@ -3,7 +3,9 @@ find_package(pybind11 CONFIG REQUIRED)
 
 file(GLOB bindings CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/*.cpp)
 list(FILTER bindings EXCLUDE REGEX "/mpi\\.cpp$")
-pybind11_add_module(_core NO_EXTRAS OPT_SIZE ${bindings})
+pybind11_add_module(_core NO_EXTRAS ${bindings})
+# Nothing here is hot, and more optimisation would double the time to compile it.
+target_compile_options(_core PRIVATE -O1)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE wavecore)
 install(TARGETS _core DESTINATION wavecore)

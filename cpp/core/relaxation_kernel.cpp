@@ -36,19 +36,20 @@ void feed(const Relaxation<T>& relaxation, const RelaxingRow<T>& row, int first)
     return load(from);
   };
   for (Index k = 0, at = row.start; k < row.count; k += kLanes<T>, at += kLanes<T>) {
+    const Index cell = row.cell + k;
     Vec<T> change[Count];
     unrolled<Count>([&](auto n) WAVECORE_LAMBDA {
       change[n] = read(stresses[n].values + at) - load(row.earlier.row(first + n, 0) + k);
     });
-    const Vec<T> own = read(stresses[0].exponent + at);
+    const Vec<T> own = read(stresses[0].exponent + cell);
     Vec<T> bulk{};
     Vec<T> p_exponent{};
     if constexpr (Count > 1) {
-      p_exponent = read(relaxation.p_exponent + at);
+      p_exponent = read(relaxation.p_exponent + cell);
       if (row.dilatation != nullptr) {
-        bulk = read(stresses[0].weight + at) * load(row.dilatation + k);
+        bulk = read(stresses[0].weight + cell) * load(row.dilatation + k);
       } else {
-        unrolled<Count>([&](auto n) WAVECORE_LAMBDA { bulk += read(stresses[n].weight + at) * change[n]; });
+        unrolled<Count>([&](auto n) WAVECORE_LAMBDA { bulk += read(stresses[n].weight + cell) * change[n]; });
       }
     }
     for (int l = 0; l < relaxation.mechanisms.count; ++l) {

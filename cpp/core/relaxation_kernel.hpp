@@ -19,6 +19,7 @@ struct RelaxingStress {
 template <class T>
 struct RelaxingRow {
   Index start = 0;
+  Index cell = 0;  // of the first point's coefficients
   Index count = 0;
   View<T> earlier;
   const T* dilatation = nullptr;  // if it is known; the first weight is then the P modulus

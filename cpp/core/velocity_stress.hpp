@@ -8,7 +8,8 @@ namespace wavecore {
 
 enum Pass : std::uint8_t { kVelocityPass, kStressPass };
 
-// All arrays share the layout of `layout`. Entries for y are null in 2D.
+// All arrays share the layout of `layout`, but for the coefficients of a layered medium, which are one column.
+// Entries for y are null in 2D.
 template <class T>
 struct VelocityStress {
   View<T> layout;
@@ -32,6 +33,10 @@ struct VelocityStress {
   Relaxation<T> relaxation;
   std::array<Layers<T>, 3> layers;
   bool supergrid = false;
+  bool layered = false;
+
+  // Where the coefficients are of the point at offset `at`, which is point k of its row.
+  [[nodiscard]] Index cell(Index at, Index k) const { return layered ? k : at; }
 };
 
 }  // namespace wavecore

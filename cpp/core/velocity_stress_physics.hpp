@@ -11,24 +11,24 @@
 namespace wavecore::WAVECORE_TARGET {
 
 template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
-WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, Index at, Differentiate derivative,
+WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, Index cell, Differentiate derivative,
                                      Update update) {
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
     Vec<T> force = derivative(a, a, arrays.stress[a][a]);
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
       if constexpr (Elastic && a() != b()) force += derivative(b, a, arrays.stress[a][b]);
     });
-    update(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + at) * force);
+    update(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + cell) * force);
   });
 }
 
 // Of a solid, from its normal strains.
 template <class T, int Dimensions>
-WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index at, Index k, const Vec<T>* strain,
+WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index cell, Index k, const Vec<T>* strain,
                                      Vec<T>* normal) {
   const Vec<T> section = strain[0] + strain[2];
-  const Vec<T> mean = streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain[1] : section);
-  const Vec<T> twice_mu = T{2} * streamed(arrays.mu + at);
+  const Vec<T> mean = streamed(arrays.lambda + cell) * (Dimensions == 3 ? section + strain[1] : section);
+  const Vec<T> twice_mu = T{2} * streamed(arrays.mu + cell);
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * strain[a]; });
   if (arrays.in_plane[0] != nullptr) {
     const Vec<T> own = load(arrays.in_plane[0] + k);
@@ -40,7 +40,7 @@ WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index at, 
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
       if constexpr (a() <= b() && a() < 2) {
-        const Vec<T> excess = streamed(arrays.excess[a][b] + at);
+        const Vec<T> excess = streamed(arrays.excess[a][b] + cell);
         normal[a] += excess * strain[b];
         if constexpr (a() < b()) normal[b] += excess * strain[a];
       }
@@ -51,6 +51,7 @@ WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index at, 
 template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
 WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, Index k, Differentiate derivative,
                                    Update update) {
+  const Index cell = arrays.cell(at, k);
   Vec<T> strain_rate[3]{};
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { strain_rate[a] = derivative(a, a, arrays.velocity[a]); });
   if constexpr (Elastic) {
@@ -59,14 +60,14 @@ WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, In
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { store_streamed(arrays.strain[a][a] + at, strain_rate[a]); });
     } else {
       Vec<T> normal[3]{};
-      normal_stresses<T, Dimensions>(arrays, at, k, strain_rate, normal);
+      normal_stresses<T, Dimensions>(arrays, cell, k, strain_rate, normal);
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { update(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]); });
     }
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
           const Vec<T> shearing = derivative(a, b, arrays.velocity[b]) + derivative(b, a, arrays.velocity[a]);
-          const Vec<T> coefficient = streamed(arrays.shear[3 - a - b] + at);
+          const Vec<T> coefficient = streamed(arrays.shear[3 - a - b] + cell);
           if (keeps_strain) {
             store_streamed(arrays.strain[a][b] + at, coefficient * shearing);
           } else {
@@ -78,8 +79,23 @@ WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, In
   } else {
     const Vec<T> section = strain_rate[0] + strain_rate[2];
     update(arrays.stress[0][0], kInt<-1>, kInt<-1>,
-           streamed(arrays.lambda + at) * (Dimensions == 3 ? section + strain_rate[1] : section));
+           streamed(arrays.lambda + cell) * (Dimensions == 3 ? section + strain_rate[1] : section));
   }
+}
+
+// Calls body(component) for those that a pass differentiates along an axis.
+template <int Dimensions, bool Elastic, int Axis, class Body>
+WAVECORE_INLINE void for_components(Body body) {
+  if constexpr (Elastic) {
+    for_axes<Dimensions>(body);
+  } else {
+    body(kInt<Axis>);
+  }
+}
+
+// On a staggered grid, whether such a derivative lies on the axis's half nodes.
+constexpr bool lies_between(Pass pass, int axis, int component) {
+  return (axis == component) == (pass == kVelocityPass);
 }
 
 // The absorbing layers as one row meets them.
@@ -89,49 +105,74 @@ class RowLayers {
   WAVECORE_INLINE RowLayers(const std::array<Layers<T>, 3>& layers, bool supergrid, Index i, Index j)
       : layers_(layers),
         supergrid_(supergrid),
-        index_{i, j},
         inside_{layers[0].edges.contain(i), Dimensions == 3 && layers[1].edges.contain(j)} {
-    memory_row_[0] = layers[0].memory[0][0].offset(layers[0].edges.packed(i), j);
-    memory_row_[1] = layers[1].memory[0][1].offset(i, layers[1].edges.packed(j));
+    if (inside_[0]) enter(0, i, layers[0].memory[0][0].offset(layers[0].edges.packed(i), j));
+    if (inside_[1]) enter(1, j, layers[1].memory[0][1].offset(i, layers[1].edges.packed(j)));
     memory_row_[2] = layers[2].memory[0][2].offset(i, j);
+    unrolled<4>([&](auto n) WAVECORE_LAMBDA {
+      kept_[n / 2][n % 2] = layers[0].filter[n / 2].keep[i] * (Dimensions == 3 ? layers[1].filter[n % 2].keep[j] : 1);
+    });
   }
 
   [[nodiscard]] WAVECORE_INLINE bool across() const { return inside_[0] || inside_[1]; }
   [[nodiscard]] WAVECORE_INLINE bool along(Index k) const { return layers_[2].edges.contain(k); }
 
-  template <int Axis, int Component, bool Half>
-  [[nodiscard]] WAVECORE_INLINE Vec<T> stretched(Vec<T> derivative, Index k) const {
-    const FilterTables<T>& filter = layers_[Axis].filter[Half];
-    if constexpr (Axis == 2) {
-      if (!along(k)) return derivative;
-      if (supergrid_) return load(filter.gain + k) * derivative;
-      T* memory = layers_[2].memory[Stage][Component].data + memory_row_[2] + layers_[2].edges.packed(k);
-      prefetch<1>(memory, 2 * layers_[2].memory[0][2].stride[1]);
-      return stretch(derivative, memory, load(filter.gain + k), load(filter.decay + k), load(filter.feed + k));
-    } else {
-      if (!inside_[Axis]) return derivative;
-      const Index n = index_[Axis];
-      if (supergrid_) return filter.gain[n] * derivative;
-      T* memory = layers_[Axis].memory[Stage][Component].data + memory_row_[Axis] + k;
-      prefetch<1>(memory, kAhead<T>);
-      return stretch(derivative, memory, filter.gain[n], filter.decay[n], filter.feed[n]);
+  // All the derivatives along an axis, by component.
+  template <int Axis, bool Elastic, bool Staggered>
+  WAVECORE_INLINE void stretch_all(Vec<T>* derivatives, Index k) const {
+    if (!(Axis == 2 ? along(k) : inside_[Axis % 2])) return;
+    const auto for_each = [&](auto body) WAVECORE_LAMBDA {
+      for_components<Dimensions, Elastic, Axis>([&](auto component) WAVECORE_LAMBDA {
+        constexpr bool half = Staggered && lies_between(Stage, Axis, component);
+        if constexpr (Axis == 2) {
+          const FilterTables<T>& own = layers_[2].filter[half];
+          body(component, load(own.gain + k), load(own.decay + k), load(own.feed + k));
+        } else {
+          const RowFilter& own = filters_[Axis][half];
+          body(component, own.gain, own.decay, own.feed);
+        }
+      });
+    };
+    if (supergrid_) {
+      for_each([&](int component, auto gain, auto /*decay*/, auto /*feed*/)
+                   WAVECORE_LAMBDA { derivatives[component] *= gain; });
+      return;
     }
+    const Index at = memory_row_[Axis] + (Axis == 2 ? layers_[2].edges.packed(k) : k);
+    for_each([&](int component, auto gain, auto decay, auto feed) WAVECORE_LAMBDA {
+      T* memory = layers_[Axis].memory[Stage][component].data + at;
+      prefetch<1>(memory, 2 * kAhead<T>);
+      derivatives[component] = stretch(derivatives[component], memory, gain, decay, feed);
+    });
   }
 
   // What friction leaves of a field that lies on half nodes along the axes A and B.
   template <int A, int B>
   [[nodiscard]] WAVECORE_INLINE Vec<T> kept(Index k) const {
-    const auto table = [&](int axis) WAVECORE_LAMBDA { return layers_[axis].filter[axis == A || axis == B].keep; };
-    const T outer = Dimensions == 3 ? table(0)[index_[0]] * table(1)[index_[1]] : table(0)[index_[0]];
-    return outer * load(table(2) + k);
+    return kept_[A == 0 || B == 0][A == 1 || B == 1] * load(layers_[2].filter[A == 2 || B == 2].keep + k);
   }
 
  private:
+  struct RowFilter {
+    T gain;
+    T decay;
+    T feed;
+  };
+
+  WAVECORE_INLINE void enter(int axis, Index n, Index memory_row) {
+    memory_row_[axis] = memory_row;
+    unrolled<2>([&](auto half) WAVECORE_LAMBDA {
+      const FilterTables<T>& filter = layers_[axis].filter[half];
+      filters_[axis][half] = {filter.gain[n], filter.decay[n], filter.feed[n]};
+    });
+  }
+
   const std::array<Layers<T>, 3>& layers_;
   bool supergrid_;
-  Index index_[2];
   bool inside_[2];
-  Index memory_row_[3];
+  Index memory_row_[3]{};
+  RowFilter filters_[2][2]{};  // along x and y, on nodes and on half nodes
+  T kept_[2][2]{};
 };
 
 template <class T, int Dimensions>

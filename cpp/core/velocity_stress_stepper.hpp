@@ -17,7 +17,8 @@ struct VelocityStressSpec {
   bool supergrid = false;     // whether the layers are super-grid layers, and no PML
   MechanismsSpec mechanisms;
   bool anisotropic = false;
-  bool tilted = false;  // whether normal and shear strains are coupled
+  bool tilted = false;   // whether normal and shear strains are coupled
+  bool layered = false;  // whether all columns share their coefficients; the sides must then absorb
 };
 
 // At step n it holds stress at time n and velocity at n - 1/2.
@@ -31,15 +32,20 @@ struct VelocityStressSpec {
 template <class T>
 class VelocityStressStepper : public Stepper<T> {
  protected:
-  void take_steps(Worker worker, const Steps<T>& steps) final {
-    const Range planes = worker.share(arrays_.layout.shape[0]);
+  void take_steps(Worker worker, const Steps<T>& steps) override {
     for (const Pass pass : {kVelocityPass, kStressPass}) {
-      for (Index i = planes.begin; i < planes.end; ++i) {
-        if (pass == kVelocityPass) this->sampling_.sample(i, this->fields_.data(), steps.partial);
-        this->injection_.add(i, steps.signals, updated_[pass].data());
-      }
+      sample_and_inject(steps, 0, pass, worker.share(arrays_.layout.shape[0]));
       worker.wait_for_all();
       update(worker, pass);
+    }
+  }
+
+  // Comes before the update of those planes.
+  void sample_and_inject(const Steps<T>& steps, Index step, Pass pass, Range planes) const {
+    T* partial = steps.partial + step * this->sampling_.partials();
+    for (Index i = planes.begin; i < planes.end; ++i) {
+      if (pass == kVelocityPass) this->sampling_.sample(i, this->fields_.data(), partial);
+      this->injection_.add(i, steps.signals + step * this->channels(), updated_[pass].data());
     }
   }
 
@@ -53,7 +59,8 @@ class VelocityStressStepper : public Stepper<T> {
       this->name_state(name, view);
       return view.data;
     };
-    const auto coefficient = [&](const std::string& name) { return this->add_coefficient(name, shape, halo).data; };
+    const auto coefficient = [&](const std::string& name) { return add_material(name); };
+    arrays_.layered = spec.layered;
     const auto letter = [](int axis) { return std::string(1, axis_letter(axis)); };
     for (const int a : axes_) {
       arrays_.velocity[a] = field("velocity " + letter(a));
@@ -126,6 +133,15 @@ class VelocityStressStepper : public Stepper<T> {
   Index wavefields_ = 0;  // the fields before the memory
 
  private:
+  // If the columns share it, its view has no strides along x and y.
+  const T* add_material(const std::string& name) {
+    const View<T>& layout = this->fields_[0];
+    if (!arrays_.layered) return this->add_coefficient(name, layout.shape, layout.halo).data;
+    T* column = this->allocate({1, 1, layout.shape[2]}, {0, 0, layout.halo[2]}).data();
+    this->name_coefficient(name, {column, layout.shape, {0, 0, 1}, layout.halo});
+    return column;
+  }
+
   // In the order of the fields.
   void for_stresses(auto body) const {
     for (const int a : axes_) {
@@ -143,9 +159,7 @@ class VelocityStressStepper : public Stepper<T> {
     relaxation.mechanisms = Mechanisms<T>::of(spec.mechanisms);
     if (!relaxation.acts()) return;
     const View<T>& layout = arrays_.layout;
-    const auto coefficient = [&](const std::string& name) {
-      return this->add_coefficient(name, layout.shape, layout.halo).data;
-    };
+    const auto coefficient = [&](const std::string& name) { return add_material(name); };
     const auto kernels = WAVECORE_DISPATCH(this->isa(), relaxation_kernels<T>());
     relaxation.before = kernels[0];
     relaxation.after = kernels[1];
@@ -174,7 +188,11 @@ class VelocityStressStepper : public Stepper<T> {
     const Axis& ends = spec.axes[axis];
     Layers<T>& layers = arrays_.layers[axis];
     Index3 shape = arrays_.layout.shape;
-    layers.filter = {this->add_filter(ends.nodes, shape[axis]), this->add_filter(ends.halves, shape[axis])};
+    Filter halves = ends.halves;
+    halves.check(shape[axis]);
+    // Beyond the last node a coefficient would be zero. One that is shared cannot be, so friction takes all there.
+    if (spec.layered && axis < 2 && ends.layer[1] > 0) halves.friction.back() = 1;
+    layers.filter = {this->add_filter(ends.nodes, shape[axis]), this->add_filter(halves, shape[axis])};
     layers.edges = layer_edges<T>(ends, axis, shape[axis]);
     shape[axis] = layers.edges.count(shape[axis]);
     if (shape[axis] == 0) return;

@@ -12,13 +12,14 @@ template <class T, int Dimensions>
 [[gnu::noinline]] std::array<T, 3> release_surface(const StaggeredArgs<T>& args, Index3 point) {
   const VelocityStress<T>& arrays = args.arrays;
   const Index at = arrays.layout.offset(point[0], point[1]) + point[2];
+  const Index cell = arrays.cell(at, point[2]);
   const auto is_free = [&](int a) { return point[a] == args.free_nodes[a][0] || point[a] == args.free_nodes[a][1]; };
   std::array<std::array<T, 3>, 3> stiffness{};
   std::array<T, 3> strain{};
   for_axes<Dimensions>([&](int a) {
     for_axes<Dimensions>([&](int b) {
-      const T excess = arrays.excess[a][b] == nullptr ? 0 : arrays.excess[a][b][at];
-      stiffness[a][b] = arrays.lambda[at] + (a == b ? 2 * arrays.mu[at] : 0) + excess;
+      const T excess = arrays.excess[a][b] == nullptr ? 0 : arrays.excess[a][b][cell];
+      stiffness[a][b] = arrays.lambda[cell] + (a == b ? 2 * arrays.mu[cell] : 0) + excess;
     });
   });
   // Gauss-Jordan elimination. A fluid needs one pivot, and on sloping ground has no stiffness at all.

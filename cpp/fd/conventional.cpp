@@ -2,6 +2,7 @@
 
 #include "fd/conventional_kernel.hpp"
 #include "parallel/sweep.hpp"
+#include "parallel/wavefront.hpp"
 
 namespace wavecore {
 
@@ -49,7 +50,7 @@ class Conventional final : public Stepper<T> {
   }
 
  private:
-  static constexpr Index kPlanesAtOnce = 8;
+  static constexpr Index kPlanesAtOnce = 2 * Index{kTogether};
 
   [[nodiscard]] Index steps_a_pass() const override { return depth_; }
 
@@ -200,17 +201,15 @@ class Conventional final : public Stepper<T> {
     }
   }
 
-  // A wavefront keeps depth * radius planes of three arrays in a core's cache, and each thread's
-  // share of x must be wide enough to shrink by the radius at every level.
+  // A wavefront keeps depth * radius planes of three arrays in a core's cache.
   void choose_depth() {
     if (block_.is_cut_along(1) || block_.is_cut_along(2)) return;
-    rim_ = {std::max(whole_[0][0] + 2 * radius_ + 1, active_.lo[0]),
-            std::min(block_.shape[0] - whole_[0][1] - 2 * radius_ - 1, active_.hi[0])};
+    const Index read = 2 * radius_ + 1;  // by a strip, beyond its own nodes
+    wavefront_ = Wavefront(block_, active_, {whole_[0][0] + read, whole_[0][1] + read}, radius_, kPlanesAtOnce);
     const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant_squared.stride[0] * Index{sizeof(T)});
     const Index cached =
         wanted_depth_ > 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
-    const Index share = (rim_.end - rim_.begin) / this->threads();
-    depth_ = std::max<Index>(std::min(cached, share / (wanted_depth_ > 0 ? 2 : 8) / radius_), 1);
+    depth_ = std::max<Index>(std::min(cached, wavefront_.most_stages(this->threads(), wanted_depth_ > 0 ? 1 : 4)), 1);
   }
 
   [[nodiscard]] const View<T>& level_field(const Steps<T>& pass, Index level) const {
@@ -236,38 +235,13 @@ class Conventional final : public Stepper<T> {
     sweep_.run(worker, exchange_, &now, [&](const Box& box) { kernel_(args_, now.data, other, box, worker.id); });
   }
 
-  void update_planes(Worker worker, const Steps<T>& pass, Index level, Range planes) const {
-    if (planes.begin >= planes.end) return;
-    sample_and_inject(pass, level, planes);
-    const Box box = active_.with(0, planes.begin, planes.end);
-    kernel_(args_, level_field(pass, level).data, level_field(pass, level + 1).data, box, worker.id);
-  }
-
-  // Each thread takes its share of x through all levels, each level a radius behind the last and a
-  // radius narrower at both ends. The wedges left between shares, and the block's ends, follow.
   void run_wavefront(Worker worker, const Steps<T>& pass) {
-    const Range share = worker.share(rim_.end - rim_.begin);
-    const Index from = rim_.begin + share.begin;
-    const Index to = rim_.begin + share.end;
-    if (worker.leads()) exchange_.start(&level_field(pass, 0));
-    for (Index front = from; front < to; front += kPlanesAtOnce) {
-      for (Index level = 0, lag = 0; level < pass.count; ++level, lag += radius_) {
-        update_planes(worker, pass, level,
-                      {std::max(front - lag, from + lag), std::min(front + kPlanesAtOnce, to) - lag});
-      }
-      if (worker.leads()) exchange_.poll();
-    }
-    worker.wait_for_all();
-    const bool takes_far_end = worker.id == (exchange_.active() ? 0 : worker.count - 1);
-    for (Index level = 0, lag = 0; level < pass.count; ++level, lag += radius_) {
-      if (worker.leads()) {
-        if (level > 0) exchange_.start(&level_field(pass, level));
-        exchange_.finish(&level_field(pass, level));
-      }
-      update_planes(worker, pass, level, {worker.leads() ? active_.lo[0] : from - lag, from + lag});
-      if (takes_far_end) update_planes(worker, pass, level, {rim_.end - lag, active_.hi[0]});
-    }
-    worker.wait_for_all();
+    const auto update = [&](Index level, const Box& box) {
+      sample_and_inject(pass, level, {box.lo[0], box.hi[0]});
+      kernel_(args_, level_field(pass, level).data, level_field(pass, level + 1).data, box, worker.id);
+    };
+    wavefront_.run(worker, pass.count, update,
+                   [&](Index level) { return Halos<T>{exchange_, &level_field(pass, level)}; });
   }
 
   Block block_;
@@ -278,7 +252,7 @@ class Conventional final : public Stepper<T> {
   Margins layers_{};
   Margins whole_{};  // what a strip or a mirror takes of each end
   Sweep sweep_;
-  Range rim_;  // the x planes that no strip, mirror or halo reads
+  Wavefront wavefront_;
   Box active_;
   int wanted_depth_ = 0;
   Index depth_ = 1;

@@ -40,9 +40,18 @@ class Coupling {
 
   [[nodiscard]] bool empty() const { return terms_.empty(); }
 
+  void apply(Range planes) const {
+    if (empty()) return;
+    const Index last = std::ssize(first_) - 1;
+    for (Index n = first_[std::min(planes.begin, last)]; n < first_[std::min(planes.end, last)]; ++n)
+      *terms_[n].target += terms_[n].weight * *terms_[n].source;
+  }
+
   // Every worker calls each of these; they return when all have finished.
   void apply(Worker worker) const {
-    each(worker, [&](Index n) { *terms_[n].target += terms_[n].weight * *terms_[n].source; });
+    if (empty()) return;
+    apply(worker.share(std::ssize(first_) - 1));
+    worker.wait_for_all();
   }
   // These two act on how the sources change between them, and a source may be a target too.
   void remember(Worker worker, T* held) const {

@@ -3,6 +3,7 @@
 #include "fd/ground_motion.hpp"
 #include "fd/tilted_kernel.hpp"
 #include "parallel/sweep.hpp"
+#include "parallel/wavefront.hpp"
 
 namespace wavecore {
 
@@ -25,6 +26,8 @@ class Staggered final : public VelocityStressStepper<T> {
         exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         strain_exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         refresh_(block.transport),
+        block_(block),
+        wanted_depth_(spec.depth),
         rows_(this->threads()),
         size_(block.shape[2]) {
     args_.arrays = this->arrays_;
@@ -41,6 +44,8 @@ class Staggered final : public VelocityStressStepper<T> {
     }
     if (block.is_cut_along(2) && (physics.tilted || !spec.relief.profiles.empty() || !spec.vertical.interfaces.empty()))
       throw std::invalid_argument("a mapped grid or a tilted medium cannot be cut along z");
+    if (physics.layered && (physics.tilted || !spec.relief.profiles.empty()))
+      throw std::invalid_argument("the columns of a mapped grid or a tilted medium cannot share their coefficients");
     set_up_vertical(spec.vertical);
     set_up_relief(spec.relief);
     find_plain_runs();
@@ -54,6 +59,7 @@ class Staggered final : public VelocityStressStepper<T> {
     const Index held = Index{2} * (physics.elastic ? 3 * radius + 9 : radius + 5) + further;
     const Index rows = private_cache_bytes() / 2 / (held * row_bytes);
     sweep_ = Sweep(block, this->threads(), radius, {}, kLine<T>, std::max<Index>(rows, 8));
+    plan_wavefront(args_.arrays.layout.box());
     // The curved rows of a column are updated together or not at all, and so are the two rows of an interface.
     const Index whole =
         physics.tilted ? size_ : std::max(args_.map.curved.end, interfaces_.empty() ? 0 : interfaces_.back() + 2);
@@ -273,7 +279,52 @@ class Staggered final : public VelocityStressStepper<T> {
     steps_taken_ = counter.data;
   }
 
-  void confine(const Box& box) override { sweep_.confine(box); }
+  void confine(const Box& box) override {
+    sweep_.confine(box);
+    plan_wavefront(box);
+  }
+
+  // A closure reads a row further than the interior does.
+  [[nodiscard]] Index lag() const {
+    const bool reads_further = args_.map.horizontal[0].closure.count(block_.shape[0]) > 0 || !reliefs_.empty();
+    return std::max(args_.map.radius + int{reads_further}, staggered_kernel_radius(args_.map.radius));
+  }
+
+  // A step is two stages, and all arrays stay in a core's cache from the first to the last.
+  void plan_wavefront(const Box& box) {
+    const View<T>& layout = args_.arrays.layout;
+    const Index arrays = std::ssize(this->fields_) + (args_.arrays.layered ? 0 : std::ssize(this->coefficients()));
+    const Index planes = private_cache_bytes() * 3 / 4 / (arrays * layout.stride[0] * Index{sizeof(T)});
+    const Index cached =
+        wanted_depth_ != 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / (2 * lag()), 8);
+    wavefront_ = Wavefront(block_, box, {}, lag(), kPlanesAtOnce);
+    depth_ = std::min(cached, wavefront_.most_stages(this->threads(), wanted_depth_ > 0 ? 1 : 4) / 2);
+  }
+
+  // Laminates, a tilt and the ground's motion each read rows around their own, in a stage of their own.
+  [[nodiscard]] bool takes_wavefront() const {
+    const bool is_local = laminates_.empty() && tilted_rows_.empty() && steps_taken_ == nullptr;
+    return depth_ > 0 && is_local && !block_.is_cut_along(1) && !block_.is_cut_along(2);
+  }
+
+  [[nodiscard]] Index steps_a_pass() const override { return takes_wavefront() ? depth_ : 1; }
+
+  void take_steps(Worker worker, const Steps<T>& steps) override {
+    if (!takes_wavefront()) {
+      VelocityStressStepper<T>::take_steps(worker, steps);
+      return;
+    }
+    const auto update = [&](Index stage, const Box& box) {
+      const auto pass = static_cast<Pass>(stage % 2);
+      const Range planes{box.lo[0], box.hi[0]};
+      this->sample_and_inject(steps, stage / 2, pass, planes);
+      couplings_[pass].apply(planes);
+      kernels_[pass](args_, box, rows_[worker.id]);
+      if (pass == kStressPass) following_.apply(planes);
+    };
+    wavefront_.run(worker, 2 * steps.count, update,
+                   [&](Index stage) { return Halos<T>{exchanges_[stage % 2], this->fields_.data()}; });
+  }
 
   void update(Worker worker, Pass pass) override {
     const bool tracks =
@@ -305,6 +356,7 @@ class Staggered final : public VelocityStressStepper<T> {
   }
 
   static constexpr Index kWidestBand = 49;
+  static constexpr Index kPlanesAtOnce = 2;
 
   std::array<StaggeredKernel<T>, 2> kernels_;
   StaggeredArgs<T> args_;
@@ -316,7 +368,11 @@ class Staggered final : public VelocityStressStepper<T> {
   Coupling<T> following_;
   Coupling<T> laminates_;
   std::vector<T> earlier_stresses_;
+  Block block_;
+  Index wanted_depth_;
+  Index depth_ = 0;  // steps in the wavefront, if there is one
   Sweep sweep_;
+  Wavefront wavefront_;
   std::vector<MappedRows<T>> rows_;  // by thread
   Index size_;                       // of a column
   std::vector<std::vector<typename Band<T>::Diagonals>> band_lines_;

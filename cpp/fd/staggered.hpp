@@ -55,6 +55,7 @@ struct StaggeredSpec {
   Index tracked_steps = 0;
   std::vector<double> to_ground;  // takes the first half nodes there
   TiltedSpec tilted;
+  int depth = 0;  // steps in one pass over memory; 0 suits the cache, and with less a step takes two passes
 };
 
 // Further coefficients: "welds", and for surface n "relief n P Q", with P the place and Q the quantity of `Relief`.

@@ -42,7 +42,8 @@ class Staggered {
     for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
       for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
         const Staggered row(args, i, j, rows);
-        const RelaxingRow<T> relaxing{row.start_ + box.lo[2], box.extent(2), rows.earlier_stresses};
+        const Index first = row.start_ + box.lo[2];
+        const RelaxingRow<T> relaxing{first, args.arrays.cell(first, box.lo[2]), box.extent(2), rows.earlier_stresses};
         if (relaxes) relaxation.before(relaxation, relaxing, 0, relaxation.count);
         if (curved) args.mapped.differentiate[Stage](args.map, args.arrays, i, j, rows);
         Index done = box.lo[2];
@@ -94,41 +95,73 @@ class Staggered {
     return Axis == 2 ? sum * load(args_.map.gain[ToHalf] + k) : sum;
   }
 
-  template <int Axis, int Component, bool ToHalf>
-  WAVECORE_INLINE V any(const T* f, Index k) const {
-    if constexpr (Axis == 2) {
-      const Band<T>& band = args_.vertical[Stage][ToHalf];
-      if (!band.is_plain(k)) return apply_band(band, f, k) * load(args_.map.gain[ToHalf] + k);
-    } else {
-      const MappedArgs<T>& map = args_.map;
-      if (k < map.curved.end && k >= map.curved.begin) return load(rows_.derivatives[Axis][Component] + k);
-      if (closed_[Axis]) {
-        const HorizontalTaps<T>& taps = map.horizontal[Axis];
-        const Index stride = args_.arrays.layout.stride[Axis];
-        return banded<T, false>(f + (int{ToHalf} - map.radius - 1) * stride, stride,
-                                taps.derivative[ToHalf] + index_[Axis], taps.pitch, 2 * map.radius + 2);
-      }
+  // Calls body(component, whether the derivative is to half nodes, the field at the point).
+  template <int Axis>
+  WAVECORE_INLINE void for_fields(Index at, auto body) const {
+    for_components<Dimensions, Elastic, Axis>([&](auto component) WAVECORE_LAMBDA {
+      const VelocityStress<T>& arrays = args_.arrays;
+      const T* field = Stage == kVelocityPass ? arrays.stress[component][Axis] : arrays.velocity[component];
+      body(component, std::bool_constant<lies_between(Stage, Axis, component)>{}, field + at);
+    });
+  }
+
+  // Each field is asked for once, where the sweep first meets it.
+  template <int Axis, int Component>
+  WAVECORE_INLINE void ask_ahead(const T* f) const {
+    const Index3& stride = args_.arrays.layout.stride;
+    if constexpr (Axis == 0) {
+      prefetch<1>(f, (Radius - int{!lies_between(Stage, Axis, Component)}) * stride[0] + kAhead<T>);
+    } else if constexpr (Stage == kVelocityPass && Elastic && Component >= Axis) {
+      prefetch<1>(f, (Axis == 1 ? Radius * stride[1] : 0) + kAhead<T>);
     }
-    return plain<Axis, ToHalf>(f, k);
+  }
+
+  // The derivatives along an axis, by component. They share each test, as tests would else outweigh the arithmetic.
+  template <int Axis>
+  WAVECORE_INLINE void differentiate(V* found, Index at, Index k) const {
+    const MappedArgs<T>& map = args_.map;
+    const auto fill = [&](auto derivative) WAVECORE_LAMBDA {
+      for_fields<Axis>(at, [&](auto component, auto to_half, const T* f) WAVECORE_LAMBDA {
+        ask_ahead<Axis, component()>(f);
+        found[component] = derivative(component, to_half, f);
+      });
+    };
+    if constexpr (Axis == 2) {
+      fill([&](int /*component*/, auto to_half, const T* f) WAVECORE_LAMBDA {
+        const Band<T>& band = args_.vertical[Stage][to_half];
+        if (band.is_plain(k)) [[likely]]
+          return plain<2, to_half()>(f, k);
+        return apply_band(band, f, k) * load(map.gain[to_half] + k);
+      });
+    } else if (k < map.curved.end && k >= map.curved.begin) {
+      fill([&](int component, bool /*to_half*/, const T* /*f*/)
+               WAVECORE_LAMBDA { return load(rows_.derivatives[Axis][component] + k); });
+    } else if (!closed_[Axis]) [[likely]] {
+      fill([&](int /*component*/, auto to_half, const T* f) WAVECORE_LAMBDA { return plain<Axis, to_half()>(f, k); });
+    } else {
+      const HorizontalTaps<T>& taps = map.horizontal[Axis];
+      const Index stride = args_.arrays.layout.stride[Axis];
+      fill([&](int /*component*/, bool to_half, const T* f) WAVECORE_LAMBDA {
+        return banded<T, false>(f + (int{to_half} - map.radius - 1) * stride, stride,
+                                taps.derivative[to_half] + index_[Axis], taps.pitch, 2 * map.radius + 2);
+      });
+    }
+    layers_.template stretch_all<Axis, Elastic, true>(found, k);
   }
 
   template <bool Edge>
   [[gnu::noinline]] void sweep(Index from, Index to) const {
     for (Index k = from; k < to; k += kLanes<T>) {
       const Index at = start_ + k;
+      V found[3][3]{};
+      if constexpr (Edge)
+        for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA { differentiate<axis()>(found[axis], at, k); });
       const auto derivative = [&](auto axis, auto component, const T* field) WAVECORE_LAMBDA {
-        constexpr bool to_half = (axis() == component()) == (Stage == kVelocityPass);
-        // Each field is asked for once, where the sweep first meets it.
-        if constexpr (axis() == 0) {
-          prefetch<1>(field + at, (Radius - int{!to_half}) * args_.arrays.layout.stride[0] + kAhead<T>);
-        } else if constexpr (Stage == kVelocityPass && Elastic && component() >= axis()) {
-          prefetch<1>(field + at, (axis() == 1 ? Radius * args_.arrays.layout.stride[1] : 0) + kAhead<T>);
-        }
         if constexpr (Edge) {
-          return layers_.template stretched<axis(), component(), to_half>(
-              any<axis(), component(), to_half>(field + at, k), k);
+          return found[axis][component];
         } else {
-          return plain<axis(), to_half>(field + at, k);
+          ask_ahead<axis(), component()>(field + at);
+          return plain<axis(), lies_between(Stage, axis, component)>(field + at, k);
         }
       };
       const auto update = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
@@ -139,7 +172,7 @@ class Staggered {
         }
       };
       if constexpr (Stage == kVelocityPass) {
-        update_velocity<T, Dimensions, Elastic>(args_.arrays, at, derivative, update);
+        update_velocity<T, Dimensions, Elastic>(args_.arrays, args_.arrays.cell(at, k), derivative, update);
       } else {
         update_stress<T, Dimensions, Elastic>(args_.arrays, at, k, derivative, update);
       }

@@ -28,7 +28,8 @@ class Tilted {
       Index ready = box.lo[1] - args.map.radius - 1;
       for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
         self.interpolate(i, j, ToHalf, ready);
-        const RelaxingRow<T> row{self.arrays.layout.offset(i, j), self.size, rows.earlier_stresses, rows.dilatation};
+        const Index start = self.arrays.layout.offset(i, j);
+        const RelaxingRow<T> row{start, start, self.size, rows.earlier_stresses, rows.dilatation};
         if (relaxation.acts()) relaxation.before(relaxation, row, first, last);
         if constexpr (ToHalf) {
           self.update_shears(row.start);

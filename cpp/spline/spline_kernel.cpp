@@ -152,12 +152,17 @@ class Patch {
     const Index in_patch = scratch.along_x[0].offset(i - box.lo[0], j - box.lo[1]);
     const auto step = [&](Index k, auto edge) WAVECORE_LAMBDA {
       const Index at = start + k;
-      const auto derivative = [&](auto axis, auto component, const T* /*field*/) WAVECORE_LAMBDA {
-        const Vec<T> plain =
-            axis() == 0 ? streamed(scratch.along_x[component].data + in_patch + k)
-                        : load((axis() == 1 ? scratch.along_y : scratch.along_z)[component].data + in_sheet + k);
-        return edge() ? layers.template stretched<axis(), component(), false>(plain, k) : plain;
-      };
+      Vec<T> found[3][3]{};
+      for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA {
+        for_components<Dimensions, Elastic, axis()>([&](auto component) WAVECORE_LAMBDA {
+          found[axis][component] =
+              axis() == 0 ? streamed(scratch.along_x[component].data + in_patch + k)
+                          : load((axis() == 1 ? scratch.along_y : scratch.along_z)[component].data + in_sheet + k);
+        });
+        if (edge()) layers.template stretch_all<axis(), Elastic, false>(found[axis], k);
+      });
+      const auto derivative = [&](int axis, int component, const T* /*field*/)
+                                  WAVECORE_LAMBDA { return found[axis][component]; };
       const auto update = [&](T* field, auto /*a*/, auto /*b*/, Vec<T> change) WAVECORE_LAMBDA {
         const Vec<T> value = streamed(field + at) + change;
         store(field + at, edge() ? layers.template kept<-1, -1>(k) * value : value);
@@ -169,7 +174,7 @@ class Patch {
       }
     };
     const Relaxation<T>& relaxation = args.arrays.relaxation;
-    const RelaxingRow<T> row{start, box.hi[2], scratch.earlier_stresses};
+    const RelaxingRow<T> row{start, start, box.hi[2], scratch.earlier_stresses};
     const bool relaxes = Stage == kStressPass && relaxation.acts();
     if (relaxes) relaxation.before(relaxation, row, 0, relaxation.count);
     for (Index k = 0; k < box.hi[2]; k += kLanes<T>) {

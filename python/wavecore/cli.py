@@ -21,11 +21,11 @@ from wavecore.parallel import machine
 from wavecore.parallel.launchers import all_arrive, launched_world
 from wavecore.parallel.mpi import built_for
 from wavecore.parallel.team import Team
-from wavecore.results.recording import VERSION
 from wavecore.support import atomic
 from wavecore.support.checks import format_bytes
 from wavecore.support.errors import InputError, WavecoreError, WavecoreWarning
 from wavecore.support.types import Communicator
+from wavecore.support.version import VERSION
 
 app = typer.Typer(
     help="Seismic wave simulation.", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False

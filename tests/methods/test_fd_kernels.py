@@ -17,7 +17,8 @@ from plain import (
     random_model,
     toeplitz,
 )
-from support import RICKER, solver_for
+from rough import rough_model
+from support import RICKER, quietly, solver_for, stacked
 from wavecore.driver.operators import set_shot
 from wavecore.methods.grid import absorbers
 from wavecore.numerics import closure, stencils
@@ -88,12 +89,36 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
 @pytest.mark.parametrize("boundaries", FACES)
 @pytest.mark.parametrize("shape", [(211, 40), (150, 12, 14)])
 def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
-    model = random_model(shape)
-    sources = [wc.PressureSource(point, wc.Ricker(40.0)) for point in wc.line(model.lower + 3, model.upper - 3, 9)]
+    assert_depths_agree(threads, random_model(shape), (1, 5, 4, 3), boundaries=boundaries)
+
+
+@pytest.mark.parametrize(
+    ("model", "order", "faces"),
+    [
+        (lambda: random_model((211, 40), True, True), 4, 0),
+        (lambda: random_model((211, 40), True, True, lossy=True, anisotropy="aligned"), 6, 4),
+        (lambda: random_model((211, 40), False, True), 8, 2),
+        (lambda: random_model((110, 12, 14), True, True), 2, 5),
+        (lambda: rough_model("sea", (190, 40), 1, gridded=True, lossy=True), 4, 3),
+    ],
+    ids=["elastic", "lossy", "fluid", "3D", "sea"],
+)
+def test_several_staggered_steps_a_pass_change_no_bit(threads, model, order, faces):
+    options = {"method": wc.FD(order), "boundaries": FACES_BY_ABSORBER[faces]}
+    assert_depths_agree(threads, model(), (-1, 5, 3, 1), **options)
+
+
+def assert_depths_agree(threads, model, depths, **options):
+    ndim, wavelet = model.ndim, wc.Ricker(40.0)
+    points = wc.line(model.lower + 3, model.upper - 3, 9)
+    sources = [wc.PressureSource(point, wavelet) for point in points]
+    if model.summarise().inside.elastic:
+        sources = [wc.Force(point, wavelet, [1] * ndim) for point in points[1::2]]
+        sources += [wc.MomentTensor(point, wavelet, np.eye(ndim)) for point in points[2::2]]
     runs = []
-    for count, depth in ((1, 1), (1, 5), (2, 4), (3, 3)):
+    for count, depth in zip((1, 1, 2, 3), depths, strict=True):
         threads(count)
-        setup, solver = solver_for(model, sources, depth=depth, boundaries=boundaries)
+        setup, solver = solver_for(model, sources, depth=depth, **options)
         operators = set_shot(setup, solver, wc.Shot(sources, wc.line(model.lower, model.upper, 70)), Team())
         traces = [solver.stepper.advance(operators.signals[start:stop]) for start, stop in ((0, 7), (7, 60))]
         runs.append((np.concatenate(traces), solver.stepper.field(0).copy()))
@@ -188,6 +213,21 @@ def test_staggered_with_cut_cells(isa, size, monkeypatch):
     _, solver = solver_for(model, source, boundaries=wc.Boundaries(top="free", width=4), dtype="float64")
     assert np.flatnonzero(solver.stepper.coefficients()["in_plane"][0, 0]).tolist() == [0, 22]
     compare_staggered(solver)
+
+
+@pytest.mark.parametrize("absorber", ["pml", "supergrid"])
+@pytest.mark.parametrize("shape", [(41, 37), (13, 12, 30)])
+def test_columns_that_share_their_coefficients_give_the_same_waves(isa, shape, absorber, monkeypatch):
+    depth = np.arange(shape[-1]) * np.ones(shape)
+    vp, vs = 1500 + 40 * depth * (depth > 11), 60 * depth * (depth > 11)
+    model = wc.Model(vp, vs, vp / 1.5, spacing=10, qp=vp / 50, qs=vp / 60, reference_frequency=5)
+    shot = model, wc.Force(0.6 * model.upper, RICKER, [1] * len(shape)), [model.lower + 5, model.upper - 5], 0.3
+    options = {"boundaries": wc.Boundaries(top="free", width=7, absorber=absorber), "dtype": "float64"}
+    with quietly():
+        plan, shared = wc.plan(*shot, **options), wc.simulate(*shot, **options)
+        monkeypatch.setattr("wavecore.media.volume.Volume.repeats_first_column", lambda *_: False)
+        assert plan.memory < wc.plan(*shot, **options).memory
+        assert_close(stacked(shared), stacked(wc.simulate(*shot, **options)), "float64")
 
 
 def test_matched_taps_are_the_published_series():

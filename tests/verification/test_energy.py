@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse import linalg
 
 import wavecore as wc
+from plain import random_model
 from support import quietly, solver_for, subjects
 from wavecore.driver.operators import set_shot
 from wavecore.parallel.team import Team
@@ -77,3 +78,15 @@ def test_energy_is_conserved_in_2d(subject):
 @subjects("3D", "free", "rigid")
 def test_energy_is_conserved_in_3d(subject):
     assert_conserved(subject, (140, 130, 150), 1000)
+
+
+@pytest.mark.parametrize("shape", [(31, 45), (13, 12, 21)])
+def test_the_guards_kinetic_energy(threads, shape):
+    threads(3)
+    source = wc.Force([50] * len(shape), wc.Ricker(10.0), [1] * len(shape))
+    _, solver = solver_for(random_model(shape, True, True), source, boundaries=wc.Boundaries("rigid", width=4))
+    velocity, buoyancy = solver.stepper.field(0), solver.stepper.coefficients()["buoyancy_x"]
+    velocity[...] = np.random.default_rng(0).normal(size=velocity.shape)
+    wanted, found = velocity**2 / np.where(buoyancy > 0, buoyancy, np.inf), solver.kinetic_energy()
+    assert (found.total, found.greatest) == pytest.approx((wanted.sum(), wanted.max()), 1e-5)
+    np.testing.assert_array_equal(found.place, solver.locate(0, np.unravel_index(wanted.argmax(), wanted.shape)))

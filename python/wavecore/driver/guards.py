@@ -74,7 +74,9 @@ class GrowthGuard(Observer):
         signals = signals[: math.ceil(setup.problem.duration / setup.schedule.dt)]
         active = np.flatnonzero(np.abs(signals - signals[-1]).max(axis=1, initial=0) > _QUIET)
         (quiet,) = team.allreduce_max(active.max(initial=_GUARD_STEPS))
-        self._due = max(int(quiet), first) + 1 if _may_amplify(setup) else NEVER
+        start = max(int(quiet), first) + 1
+        # A shorter run would end before there is anything to compare with.
+        self._due = start if _may_amplify(setup) and setup.schedule.steps > _WINDOW_RATIO * start else NEVER
         self._history: list[tuple[int, float]] = []
         self._least = math.inf
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from wavecore.numerics.grid import Grid
-from wavecore.results.recording import VERSION
 from wavecore.support import atomic, hdf5
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
+from wavecore.support.version import VERSION
 
 _FORMAT = ("gradient", 1)
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -66,10 +67,11 @@ class GriddedMedium(Medium):
 
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:
         constant = all(volume.is_constant for volume in self._volumes.values())
-        summary = Summary.everywhere(Extremes(), self.ndim)
+        summary, is_layered = Summary.everywhere(Extremes(), self.ndim), not (self.elevation or self.sea_floor)
         for box in [self.grid.box] if constant else slabs(self.grid.box, self.slab_axis, part, parts):
             summary |= self._summarise_box(box)
-        return summary
+            is_layered = is_layered and all(volume.repeats_first_column(box) for volume in self._volumes.values())
+        return replace(summary, is_layered=is_layered)
 
     def _summarise_box(self, box: Box) -> Summary:
         def place(index: tuple[int, ...]) -> str:

@@ -203,7 +203,7 @@ class LayeredModel(Medium):
             (extremes(present.take(0, 1 + axis)), extremes(present.take(-1, 1 + axis))) for axis in range(self.ndim - 1)
         ]
         faces.append((extremes(present & (depths[:-1] <= top)), extremes(present & (depths[1:] >= bottom))))
-        return Summary(extremes(present), tuple(faces))
+        return Summary(extremes(present), tuple(faces), self.is_flat and self.elevation is None)
 
     def _layer_index(self, points: Array) -> Array:
         return (self._depths(points[..., :-1])[1:] <= np.clip(points[..., -1], self.lower[-1], self.upper[-1])).sum(

@@ -92,6 +92,7 @@ class Summary:
 
     inside: Extremes
     faces: tuple[tuple[Extremes, Extremes], ...]
+    is_layered: bool = False  # whether it is known to vary with depth alone
 
     @classmethod
     def everywhere(cls, extremes: Extremes, ndim: int) -> "Summary":
@@ -99,4 +100,4 @@ class Summary:
 
     def __or__(self, other: "Summary") -> "Summary":
         faces = tuple((a[0] | b[0], a[1] | b[1]) for a, b in zip(self.faces, other.faces, strict=True))
-        return Summary(self.inside | other.inside, faces)
+        return Summary(self.inside | other.inside, faces, self.is_layered and other.is_layered)

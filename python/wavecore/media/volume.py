@@ -156,6 +156,9 @@ class Volume:
         release_pages(self.data)
         return values
 
+    def repeats_first_column(self, box: Box) -> bool:
+        return bool((self.read(box, None) == self.read((*(range(1),) * (len(box) - 1), box[-1]), None)).all())
+
     def cropped(self, box: Box) -> Data:
         if not data_shape(self.data):
             return self.data
@@ -254,6 +257,9 @@ class TensorVolume:
         """Reads each entry as a volume of its own."""
         entries = [read(volume) for volume in self.entries.values()]
         return np.stack(entries, axis=-1).reshape(*entries[0].shape, *self.data.shape[-2:])
+
+    def repeats_first_column(self, box: Box) -> bool:
+        return all(volume.repeats_first_column(box) for volume in self.entries.values())
 
     def cropped(self, box: Box) -> Array:
         return self.data if self.data.ndim == 2 else self.data[as_slices(box)]

@@ -75,17 +75,14 @@ class Solver(ABC):
         """Collective; comes before the snapshots of a step."""
         self.stepper.refresh_halos()
 
-    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
-        """Kinetic energy at the points of some planes of a field: the field, the first plane and the values."""
+    def energies(self) -> Iterator[tuple[float, float, int, Sequence[int]]]:
+        """For each field of motion: its kinetic energy, the greatest at one point, the field and that point."""
         raise NotImplementedError("a method that puts a PML on solids overrides this")
 
     def kinetic_energy(self) -> KineticEnergy:
-        total, greatest = 0.0, (0.0, 0, (0, 0, 0))
-        for index, first, values in self.point_energies():
-            i, j, k = map(int, np.unravel_index(values.argmax(), values.shape))
-            total += float(values.sum(dtype=np.float64))
-            greatest = max(greatest, (float(values[i, j, k]), index, (first + i, j, k)))
-        return KineticEnergy(total, greatest[0], self.locate(*greatest[1:]))
+        parts = list(self.energies())
+        _, greatest, field, point = max(parts, key=lambda part: part[1], default=(0.0, 0.0, 0, (0, 0, 0)))
+        return KineticEnergy(sum(total for total, *_ in parts), greatest, self.locate(field, point))
 
     def peak_ground_velocity(self) -> Array:
         """At the ground points; zero at those of other ranks."""

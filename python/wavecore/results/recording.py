@@ -3,15 +3,13 @@
 import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import metadata
 
 import numpy as np
 
 from wavecore.numerics.grid import Grid
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
-
-VERSION = metadata.version("wavecore")
+from wavecore.support.version import VERSION
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class DfdmSolver(Solver):
         local, _, rest = name.partition(" ")
         return f"element {self._mine[int(local)]} {rest}", (0, 0, 0)
 
-    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
+    def energies(self) -> Iterator[tuple[float, float, int, Sequence[int]]]:
         arrays = {name: values for name, _, values in self.stepper.named_state()}
         for index, local in self._local.items():
             motion = arrays[f"{local} wavefield"] - arrays[f"{local} wavefield before"]
@@ -54,7 +54,9 @@ class DfdmSolver(Solver):
                 copy, component = divmod(n, self.operator.components)
                 inverse_mass = self._arrays[f"{local} inverse mass {copy}"]
                 own = values[: inverse_mass.shape[0], None, : inverse_mass.shape[2]]
-                yield self._field(index, copy, component), 0, own**2 / inverse_mass
+                energy, field = own**2 / inverse_mass, self._field(index, copy, component)
+                point = list(map(int, np.unravel_index(energy.argmax(), energy.shape)))
+                yield float(energy.sum(dtype=np.float64)), float(energy.max()), field, point
 
     def _by_element(self, points: Array) -> Iterator[tuple[int, Array, Array]]:
         owner, reference, _ = locate(self._patches, points)

@@ -17,7 +17,7 @@ from wavecore.media.layered import LayeredModel
 from wavecore.methods.fd import anisotropy
 from wavecore.methods.fd.folds import Folds
 from wavecore.methods.grid.layout import slips
-from wavecore.numerics.grid import Box
+from wavecore.numerics.grid import Box, within
 from wavecore.support.types import Array
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 
 def fill(solver: "StaggeredSolver", folds: Folds) -> None:
-    for box, place in solver.slabs():
+    column = (*(part[:1] for part in solver.box[:-1]), solver.box[-1])
+    for box, place in [(column, within(column, solver.box))] if solver.is_layered else solver.slabs():
         with holding_materials(solver.problem.anisotropic or bool(solver.problem.relaxation)):
             _Slab(solver, box, place).fill(folds)
 

@@ -78,7 +78,6 @@ class Conventional(GridDiscretisation):
 @dataclass(kw_only=True)
 class ConventionalProblem(GridProblem):
     taps: Sequence[Taps]
-    depth: int = 0  # steps in one pass over memory; 0 suits the cache
 
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)

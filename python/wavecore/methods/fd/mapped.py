@@ -65,6 +65,10 @@ class Mapped(Staggered):
         column = Column(self.rows.zones, self.order, layout.widths[-1], (top, bottom), (is_free[0], is_free[1]))
         return MappedCells(problem, layout.grid, RowMap(self.rows, column))
 
+    @property
+    def _has_level_rows(self) -> bool:
+        return not self.rows.reliefs
+
     def _sections(self, problem: Problem) -> Sections:
         if not problem.model.elevation:
             return Sections(self.grid, self.rows)

@@ -134,7 +134,7 @@ class MappedSolver(StaggeredSolver):
         tracked = math.ceil(self.problem.duration / self.dt - 1e-6) * self._tracks_ground
         _, [to_ground] = self._zone_weights(self.line(self.ndim - 1, self.ndim - 1), np.zeros(1), self.rows.limits[:1])
         specs = self._horizontal_specs(), self._vertical_spec(), self._relief_spec()
-        return _core.StaggeredSpec(*specs, tracked, to_ground.tolist(), self._tilted_spec())
+        return _core.StaggeredSpec(*specs, tracked, to_ground.tolist(), self._tilted_spec(), self.depth)
 
     def _load_reliefs(self) -> None:
         margin = self.order // 2 + 1

@@ -124,7 +124,7 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
 
     def _stepper_spec(self) -> _core.StaggeredSpec:
         return _core.StaggeredSpec(
-            self._horizontal_specs(), self._vertical_spec(), _core.ReliefSpec(), 0, [], self._tilted_spec()
+            self._horizontal_specs(), self._vertical_spec(), _core.ReliefSpec(), 0, [], self._tilted_spec(), self.depth
         )
 
     def _interpolations(self, axis: int) -> list[Array]:
@@ -186,6 +186,8 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
 
     def _close_walls(self) -> None:
         for axis, side, wall in self.walls("absorbing", "free", "rigid"):
+            if self.is_layered and axis < self.ndim - 1:
+                continue
             kind, elastic = self.layout.faces[axis][side], self.problem.elastic
             for name, values in self.arrays.items():
                 is_beyond = side and self.names[axis] in name.partition("_")[2]

@@ -88,16 +88,24 @@ class Staggered(GridDiscretisation):
             coefficients += 3 + ndim * (ndim - 1) // 2 if problem.elastic else 1
         if problem.anisotropic:
             coefficients += anisotropy.array_count(ndim, problem.tilted, bool(problem.relaxation))
+        has_layers = all(kinds == ("absorbing", "absorbing") for kinds in map(tuple, problem.faces[:-1]))
+        is_layered = problem.summary.is_layered and has_layers and self._has_level_rows and not problem.tilted
+        arrays = fields + coefficients * (not is_layered)
         kind = "tilted anisotropic" if problem.tilted else "anisotropic" if problem.anisotropic else "elastic"
         return {
             "scheme": f"FD, staggered {kind if problem.elastic else 'acoustic'}, order {self.order}",
             "unknowns": layout.points * fields,
-            "memory": layout.memory(decomposition, problem.dtype, radius + 1, fields + coefficients, strips),
+            "memory": layout.memory(decomposition, problem.dtype, radius + 1, arrays, strips),
+            "is_layered": is_layered,
             "decomposition": decomposition,
             "problem": problem,
             "layout": layout,
             "discretisation": self,
         }
+
+    @property
+    def _has_level_rows(self) -> bool:
+        return True
 
     @property
     def walls(self) -> Walls:

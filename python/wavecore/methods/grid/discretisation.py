@@ -27,6 +27,8 @@ class GridDiscretisation(Discretisation):
 class GridProblem(DiscreteProblem):
     layout: Layout
     decomposition: Decomposition
+    is_layered: bool = False  # whether the stepper's columns share their coefficients
+    depth: int = 0  # steps in one pass over memory; 0 suits the cache
     shape: tuple[int, ...] = field(init=False)
     spacing: tuple[float, ...] = field(init=False)
     snapshot_grid: Grid = field(init=False)

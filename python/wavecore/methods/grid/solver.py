@@ -30,7 +30,7 @@ class GridSolver(Solver):
     def __init__(self, discrete: GridProblem, dt: float, team: Team) -> None:
         self.problem, layout, self.dt = discrete.problem, discrete.layout, dt
         self.layout, self.box = layout, discrete.decomposition.box(team.rank)
-        self.ndim = layout.ndim
+        self.ndim, self.is_layered, self.depth = layout.ndim, discrete.is_layered, discrete.depth
         self.cell = math.prod(layout.grid.spacing)
         self.unit = min(layout.grid.spacing)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,8 +23,6 @@ from wavecore.parallel.team import Team
 from wavecore.problem.batches import SourceBatch
 from wavecore.problem.problem import Problem
 from wavecore.support.types import Array
-
-_POINTS_AT_ONCE = 1 << 16
 
 
 def keeps_displacement(problem: Problem) -> bool:
@@ -79,6 +77,7 @@ class VelocityStressSolver(GridSolver):
             relaxing.mechanism_rows(problem, self.dt),
             problem.anisotropic,
             problem.tilted,
+            self.is_layered,
         )
 
     def coefficient(self, name: str) -> Array:
@@ -138,13 +137,10 @@ class VelocityStressSolver(GridSolver):
         ]
         return ReceiverOperator(stencils, response=response)
 
-    def point_energies(self) -> Iterator[tuple[int, int, Array]]:
+    def energies(self) -> Iterator[tuple[float, float, int, Sequence[int]]]:
         for axis in range(self.ndim):
-            velocity, buoyancy = self.stepper.field(axis), self.stepper.coefficients()[self.buoyancy_name(axis)]
-            planes = max(1, _POINTS_AT_ONCE // velocity[0].size)
-            for first in range(0, len(velocity), planes):
-                v, b = velocity[first : first + planes], buoyancy[first : first + planes]
-                yield axis, first, v * v / np.where(b > 0, b, np.inf)
+            total, greatest, point = self.stepper.kinetic_energy(axis, self.buoyancy_name(axis))
+            yield total, greatest, axis, point
 
     def snapshot_timing(self, name: str) -> Timing:
         return Timing(0.5 if name[0] == "v" else 0.0)

@@ -1,0 +1,5 @@
+"""The installed release."""
+
+from importlib import metadata
+
+VERSION = metadata.version("wavecore")

@@ -118,6 +118,8 @@ def test_columns_can_be_renamed_or_left_out(file):
     ("text", "options", "message"),
     [
         ("top,vp,cisaillement\n0,2000,900", {}, "left out: cisaillement"),
+        ("top,vp\n100,2000\n300,2500", {}, "if these are the layers' bottoms"),
+        ("top,thickness,vp\n0,100,2000\n300,,2500", {}, "thickness puts the interfaces at other depths"),
         ("top,vp\n0,2000", {"units": {"vs": "km/s"}}, "no such column"),
         ("h vp vs\n100 2000 900\n200 2500 1200\n3000 1700", {}, "taken as a half-space"),
     ],
@@ -130,8 +132,6 @@ def test_what_layers_leave_out_is_said(file, text, options, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("top,vp\n100,2000\n300,2500", "are these the layers' bottoms"),
-        ("top,thickness,vp\n0,100,2000\n300,,2500", "different depths"),
         ("top (m),vp\nft,m/s\n0,2000", "keep one of its units"),
         ("top,vp,vs\n0,1500,\n50,2000,900", "line 2: vs is ''"),
         ("thickness,vp\n,2000\n100,2500\n,3000", "line 2: thickness is ''"),

@@ -52,11 +52,12 @@ def _with_gaps_filled(table: TextTable, found: Mapping[str, int]) -> TextTable:
 
 
 def _interfaces(values: Mapping[str, Array], first: float, path: Path) -> Array:
-    """From each column that gives them, all of which must agree."""
+    """From the first column that gives them."""
     if "top" in values and values["top"][0] > first:
-        raise InputError(
-            f"the first layer of {path} has its top at {values['top'][0]:g} m, below the model's at {first:g} m; "
-            "are these the layers' bottoms?"
+        reports.doubt(
+            path,
+            f"its first layer starts at {values['top'][0]:g} m, and is taken up to the model's top at {first:g} m; "
+            "if these are the layers' bottoms, call the column bottom",
         )
     found = {key: values[key][part] for key, part in (("top", slice(1, None)), ("bottom", slice(-1))) if key in values}
     if "thickness" in values:
@@ -64,7 +65,7 @@ def _interfaces(values: Mapping[str, Array], first: float, path: Path) -> Array:
     (name, depths), *others = found.items()
     for other, own in others:
         if not np.allclose(own, depths, rtol=0.01):
-            raise InputError(f"the columns {name} and {other} of {path} put the interfaces at different depths")
+            reports.doubt(path, f"its {other} puts the interfaces at other depths than its {name}, and is left out")
     reports.note(path, f"{len(depths) + 1} layers, of which the last goes on to the model's bottom")
     return depths
 

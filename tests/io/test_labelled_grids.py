@@ -32,6 +32,7 @@ def saved(path, values, coordinates, order, **options):
         (("i", X, {}), ("k", -Z, {"positive": "up"})),
         (("i", X, {}), ("k", Z / 0.3048, {"standard_name": "depth", "units": "feet"})),
         (("x", X, {}), ("elevation", -Z, {})),
+        (("x_km", X / 1000, {}), ("z", -Z / 1000, {"long_name": "elevation [km]"})),
     ],
 )
 def test_the_axes_of_a_section(tmp_path, across, down, order, format):
@@ -45,6 +46,15 @@ def test_the_axes_of_a_section(tmp_path, across, down, order, format):
 def test_the_axes_of_a_cube(tmp_path, names, order):
     path = saved(tmp_path / "vp.nc", CUBE[::-1], list(zip(names, (X[::-1], Y, Z), strict=True)), order)
     np.testing.assert_array_equal(wc.read_grid(path), CUBE)
+
+
+def test_coordinates_that_are_not_declared_as_such(tmp_path):
+    values = {"vp": (("nz", "nx"), SECTION.T / 0.3048), "x": ("nx", X), "z": ("nz", Z)}
+    xarray.Dataset(values, attrs={"units": "ft/s"}).to_netcdf(tmp_path / "vp.nc")
+    with h5py.File(tmp_path / "vp.h5", "w") as file:
+        file.update(vp=SECTION.T, x=X, z=Z)
+    for name in ("vp.nc", "vp.h5"):
+        np.testing.assert_allclose(wc.read_grid(tmp_path / name), SECTION)
 
 
 def test_axes_that_say_nothing_are_warned_of(tmp_path):

@@ -71,3 +71,18 @@ def test_a_value_for_no_data_is_no_pit(tmp_path):
     np.savetxt(tmp_path / "ground.xyz", rows)
     with pytest.warns(wc.WavecoreWarning, match="taken as gaps"):
         assert wc.read_elevation(tmp_path / "ground.xyz")(20, 20) == pytest.approx(20, abs=0.5)
+
+
+def test_depths_are_not_taken_for_heights(tmp_path):
+    assert wc.read_elevation(geotiff(tmp_path / "sea.tif", "EPSG:32610+5715", 5e5, 5e6, 30)).heights.max() == -1000
+
+
+def test_degrees_that_a_map_does_not_declare_are_warned_of(tmp_path):
+    with pytest.warns(wc.WavecoreWarning, match="look like degrees"):
+        wc.read_elevation(geotiff(tmp_path / "map.tif", None, -122.5, 46, 0.0333))
+
+
+def test_heights_keep_their_own_units_and_gaps(tmp_path):
+    rows = "".join(f"{x},{'NaN' if x == 5 else 100}\n" for x in range(12))
+    (tmp_path / "ground.csv").write_text("distance,z (m)\n" + rows)
+    assert wc.read_elevation(tmp_path / "ground.csv", length_units="km")(5000) == pytest.approx(100)

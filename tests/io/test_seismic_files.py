@@ -129,15 +129,31 @@ def test_stations_in_metres_that_could_be_degrees(file):
     assert wc.read_receivers(path, ndim=3, length_units="m").positions.tolist() == [[20, 30, 0], [40, 30, 5]]
 
 
+def segy(folder, headers):
+    spec = segyio.spec()
+    spec.samples, spec.tracecount, spec.format = range(5), len(headers), 5
+    with segyio.create(folder / "field.sgy", spec) as out:
+        for n, header in enumerate(headers):
+            out.header[n], out.trace[n] = header, np.zeros(5, "f4")
+    return folder / "field.sgy"
+
+
+@pytest.mark.parametrize("headers", [[{73: 100, 37: 50}, {73: 100, 37: -20}], [{81: 150, 37: 50}, {81: 80, 37: -20}]])
+def test_offsets_place_what_has_no_coordinates(tmp_path, headers):
+    with pytest.warns(wc.WavecoreWarning, match="the offsets place them"):
+        (found,) = wc.read_shots(segy(tmp_path, headers), wc.PressureSource((0, 0), wc.Ricker(10)))
+    assert (found.sources[0].position[0], *found.receivers.positions[:, 0]) == (100, 150, 80)
+
+
+def test_origin_times_that_differ_are_warned_of(file):
+    with pytest.warns(wc.WavecoreWarning, match="origin times differ"):
+        wc.read_sources(file("CMTSOLUTION", cmtsolution(0) + cmtsolution(0).replace("2001", "2005")), origin=ORIGIN)
+
+
 @pytest.mark.parametrize("code", [4, 6, 8, 10, 20])
 def test_auxiliary_traces_are_no_receivers(tmp_path, code):
     shot = {71: -10, 73: 1000}
-    headers = [{29: code}, {29: 1, 81: 2000, **shot}, {29: 2, 81: 3000, **shot}, {29: code, **shot}]
-    spec = segyio.spec()
-    spec.samples, spec.tracecount, spec.format = range(5), len(headers), 5
-    with segyio.create(path := tmp_path / "field.sgy", spec) as out:
-        for n, header in enumerate(headers):
-            out.header[n], out.trace[n] = header, np.zeros(5, "f4")
+    path = segy(tmp_path, [{29: code}, {29: 1, 81: 2000, **shot}, {29: 2, 81: 3000, **shot}, {29: code, **shot}])
     (found,) = wc.read_shots(path, wc.PressureSource((0, 0), wc.Ricker(10)))
     assert found.receivers.positions.tolist() == wc.read_receivers(path).positions.tolist() == [[200, 0], [300, 0]]
 

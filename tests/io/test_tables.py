@@ -69,6 +69,11 @@ def test_layers(file, text, wanted):
         ('name,x,z\n"Hill\ntop",1,2\n"B, C",3,4', ("Hill top", "B, C"), [[1, 2], [3, 4]]),
         ("name,x,z\nA,1,2\n# B,3,4\nMAX,5,1", ("A", "MAX"), [[1, 2], [5, 1]]),
         ("x,z,burial\n100,40,10", None, [[100, 50]]),
+        ("name\tnet\tx\tz\nLine 1 01\t\t100\t5\nB\t\t200\t6", ("Line 1 01", "B"), [[100, 5], [200, 6]]),
+        ("x,Z (m AMSL)\n100,350", None, [[100, -350]]),
+        ("x,z,name\n1,2,Well #A\n3,4,Total-1\n5,6,C # moved", ("Well #A", "Total-1", "C"), [[1, 2], [3, 4], [5, 6]]),
+        ("id,name,x,z\n7,A,1,2", ("A",), [[1, 2]]),
+        ("# Receiver positions\n100 5\n200 6", None, [[100, 5], [200, 6]]),
         ("sep=;\nx;z\n1,5;2", None, [[1.5, 2]]),
         (",x,z\n0,10,20\n1,30,40", None, [[10, 20], [30, 40]]),
     ],
@@ -93,6 +98,12 @@ def test_an_origin_makes_degrees_of_any_columns(file, header):
     [
         ("name,x,z\nA,1,2\nB,3,4\nTotal,4,6", {}, "line 4 sums up others", 2),
         ("name,x,z\nA,1,2\nB,3,4\nAverage,2,3\nMax,3,4", {}, "line 4, 5 sums up", 2),
+        ("x z  # km\n1 2", {}, "speaks of km", 1),
+        ("1 2\n# all in feet", {}, "speaks of feet", 1),
+        ("# z is positive up\nx z\n1 2", {}, "z is a depth", 1),
+        ("name x z\n#1 100 5\nB 300 7", {}, "line 2 left out as commented", 1),
+        ("0,1\n100.0,5.0", {}, "if it numbers the columns", 2),
+        ("x z\n1 100 5\n2 200 6", {}, "the rows' numbers", 2),
         ("x,z,static\n1,2,3", {}, "left out: static", 1),
         ("All lengths in feet\nx,z\n1,2", {}, "speaks of feet", 1),
         ("x,z\nchains,chains\n1,2", {}, "line 2 is neither data nor units", 1),
@@ -152,6 +163,34 @@ def test_an_earth_model_without_density(file):
 def test_an_earth_model_in_its_own_order_and_units(file):
     earth = wc.read_radial(file("radius (m),rho (kg/m3),vp (m/s),vs (m/s)\n0,3400,7900,4500\n1737000,3300,7500,4300"))
     assert (earth.radius, earth.profiles["vp"].tolist()) == (1737e3, [7500, 7900])
+
+
+def test_an_earth_model_with_other_names(file):
+    with pytest.warns(wc.WavecoreWarning, match="vpv as vp, vsv as vs"):
+        earth = wc.read_radial(file("radius,vpv,vsv,rho\n0,11,3.6,13\n6371,5.8,3.4,2.7"))
+    assert earth.profiles["vp"].tolist() == [5800, 11000]
+
+
+@pytest.mark.parametrize(
+    ("text", "dt"),
+    [
+        (",amplitude\n0,0.0\n1,5.0\n2,10.0\n3,2.0", 0.002),
+        ("sample,amplitude\n1,0\n2,5\n3,10\n4,2", 0.002),
+        ("0,0\n1,5\n2,10\n3,2", 1.0),
+        ("# Wavelet samples\n0 0\n0.5 5\n1 10\n1.5 2", 0.5),
+        ("t (µs),force\n0,0\n2,5\n4,10\n6,2", 2e-6),
+    ],
+)
+def test_wavelets(file, text, dt):
+    found = wc.read_wavelet(file(text), dt)
+    assert (found.dt, *found.samples) == pytest.approx((dt, 0, 5, 10, 2))
+
+
+def test_a_matrix_with_labels_and_units(file):
+    path = file("depth,v1 (ft/s),v2 (ft/s)\n0,5000,5100\n10,5200,5300")
+    with pytest.warns(wc.WavecoreWarning, match="speaks of ft/s"):
+        wc.read_grid(path, order="zx")
+    np.testing.assert_allclose(wc.read_grid(path, order="zx", units="ft/s")[1], np.multiply([5100, 5300], FOOT))
 
 
 def test_what_was_read_is_logged(file, caplog):

@@ -230,6 +230,14 @@ def test_columns_that_share_their_coefficients_give_the_same_waves(isa, shape, a
         assert_close(stacked(shared), stacked(wc.simulate(*shot, **options)), "float64")
 
 
+def test_a_stiffness_that_turns_sideways_is_not_layered():
+    stiffness = np.empty((8, 5, 5, 6, 6))
+    for part, azimuth in ((slice(4), 0), (slice(4, None), 90)):
+        stiffness[part] = wc.thomsen(3000, 1700, 2200, 0.2, 0.1, gamma=0.1, tilt=90, azimuth=azimuth)
+    assert wc.Model.anisotropic(stiffness[:4], 2200, spacing=10).summarise().is_layered
+    assert not wc.Model.anisotropic(stiffness, 2200, spacing=10).summarise().is_layered
+
+
 def test_matched_taps_are_the_published_series():
     np.testing.assert_allclose(stencils.matched_taps(4), [643 / 576, -43 / 1152, -1 / 1152], rtol=1e-14)
     np.testing.assert_allclose(stencils.second_taps(4), [-5 / 2, 4 / 3, -1 / 12], rtol=1e-14)

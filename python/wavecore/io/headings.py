@@ -36,7 +36,10 @@ def heading(cell: str) -> Heading:
         if name[: joint.start()].lower() != "q" and si.kind_of(spelt) not in (None, "ratio"):
             name, units = name[: joint.start()], spelt
             break
-    return Heading(re.sub(r"[\W_]", "", name.lower()), units, cell.strip())
+    name, datum = re.sub(r"[\W_]", "", name.lower()), si.datum_of(units)
+    if name in ("z", "depth") and datum:
+        name = "elevation" if datum == "sea" else "depth"
+    return Heading(name, units, cell.strip())
 
 
 def _first_row(path: Path, records: Records, least: int) -> int:
@@ -107,7 +110,10 @@ def _commented_header(
             count = sum(heading(cell).name in known for cell in cells) * (not count_numbers(cells))
             is_clear = count > 1 and 2 * count > len(cells)
             fits = len(cells) == width or (mark is not None and len(cells) > width and count > 1)
-            if fits and (is_clear or (count and not place)):
+            is_terse = count > 1 or all(
+                len(own.name) < 5 or own.units or own.name in known for own in map(heading, cells)
+            )
+            if fits and (is_clear or (count and is_terse and not place)):
                 return number, list(map(heading, cells))
             if is_clear and count == len(cells) and (placed := _aligned(cells, data, width)):
                 return number, [heading(cell or "name") for cell in placed]

@@ -11,7 +11,8 @@ from wavecore.support.types import Array
 NORTH, EAST = ("north", "northing", "utmn", "utmnorthing"), ("east", "easting", "utme", "utmeasting")
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
 HEIGHT = ("elevation", "elev", "height", "altitude")
-HORIZONTAL = ("x", "y", *NORTH, *EAST, *LATITUDE, *LONGITUDE)
+_ALONG = ("distance", "offset", "chainage")
+HORIZONTAL = ("x", "y", *_ALONG, *NORTH, *EAST, *LATITUDE, *LONGITUDE)
 
 
 def named_columns(table: TextTable) -> tuple[list[int], str] | None:
@@ -21,6 +22,7 @@ def named_columns(table: TextTable) -> tuple[list[int], str] | None:
         ((NORTH, EAST), "directions"),
         ((("x",), ("y",)), "axes"),
         ((("x",),), "axes"),
+        ((_ALONG,), "axes"),
     )
     for names, kind in kinds:
         if len(columns := [index for aliases in names if (index := table.find(*aliases)) is not None]) == len(names):

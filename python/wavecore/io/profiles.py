@@ -195,10 +195,17 @@ def read_radial(
     # A line of words names the discontinuity below it.
     table = table.with_rows([n for n, row in enumerate(table.rows) if count_numbers(row[:1]) or count_numbers(row) > 1])
     found = {key: index for key, names in known.items() if (index := table.find(*names)) is not None}
-    if not ({"vp", "vs"} <= found.keys() and found.keys() & {"top", "radius"}) or len(table.header or ()) > max(
-        map(len, table.rows)
-    ):
+    if found.keys().isdisjoint(("top", "radius")) or len(table.header or ()) > max(map(len, table.rows)):
         table, found = dataclasses.replace(table, header=None), {"top": 0, "vp": 1, "vs": 2, "rho": 3}
+    elif not {"vp", "vs"} <= found.keys():
+        others = (index for index in range(max(table.width, 3)) if index not in found.values())
+        guessed = dict(zip((key for key in ("vp", "vs", "rho") if key not in found), others, strict=False))
+        said = (f"{table.heading(index).written} as {key}" for key, index in guessed.items())
+        if not {"vp", "vs"} <= (found := found | guessed).keys():
+            raise InputError(f"{file} must have the columns vp and vs")
+        reports.doubt(
+            file, f"some of its columns have names that are not known, and are taken in turn: {', '.join(said)}"
+        )
     table = _with_densities(table, found.setdefault("rho", table.width))
     usual = {"radius": "km", "top": "km", "vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
     values = {
@@ -225,6 +232,8 @@ def read_radial(
         )
     )
     depths = values["top"] if "top" in values else values["radius"].max() - values["radius"]
+    if depths.max() > 1e9:
+        raise InputError(f"{file} reaches {depths.max() / 1000:g} km; state other units in a header, as in depth (m)")
     downward = slice(None, None, -1 if depths[0] > depths[-1] else 1)
     columns = [own[downward] for own in (depths, values["vp"], values["vs"], values["rho"])]
     qp, qs = [own[downward] for own in qualities] or (None, None)

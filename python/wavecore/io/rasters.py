@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from wavecore.io import limits, reports, text
 from wavecore.io import units as si
-from wavecore.io.grids import variables
+from wavecore.io.grids import axes, variables
 from wavecore.io.tables import TextTable
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -23,6 +23,7 @@ _ESRI_KEYS = {
     "dx",
     "dy",
     "nodata_value",
+    "zunits",
     *(f"{a}ll{b}" for a in "xy" for b in ("corner", "center")),
 }
 
@@ -43,7 +44,8 @@ class Raster:
         vertical = re.search(r'VERT_?C\w+\[.*?UNIT\["([^"]+)"', system.to_wkt(), re.DOTALL)
         metres = system.linear_units_factor[1] if system.is_projected else 1.0
         units = self.height_units or (vertical[1] if vertical else None)
-        return replace(self, in_degrees=bool(system.is_geographic), metres=metres, height_units=units, system=system)
+        heights = -self.heights if re.search(r'AXIS\["[^"]*", ?DOWN', system.to_wkt(), re.IGNORECASE) else self.heights
+        return Raster(heights, self.north, self.east, bool(system.is_geographic), metres, units, system)
 
 
 def _parsed(path: Path, wkt: str, source: str) -> Any:  # noqa: ANN401
@@ -66,7 +68,8 @@ def system_beside(path: Path) -> Any:  # noqa: ANN401
 
 def read_esri(path: Path, encoding: str | None, decimal: str | None) -> Raster:
     lines = [
-        (number, line.replace(";", " ").split()) for number, line in text.clean_lines(text.read_text(path, encoding))
+        (number, line.replace(";", " ").replace("=", " ").split())
+        for number, line in text.clean_lines(text.read_text(path, encoding))
     ]
     first = next(
         (n for n, (_, words) in enumerate(lines) if not words[0][0].isalpha() or words[0].lower() == "nan"), len(lines)
@@ -107,6 +110,7 @@ def read_esri(path: Path, encoding: str | None, decimal: str | None) -> Raster:
         north,
         east,
         number("cellsize", "dx") < 0.02 and np.abs(north).max() <= 90 and np.abs(east).max() <= 360,
+        height_units=keys.get("zunits") if si.kind_of(keys.get("zunits")) == "length" else None,
     ).in_system(system_beside(path))
 
 
@@ -117,7 +121,8 @@ def read_with_rasterio(path: Path, driver: str) -> Raster:
         with rasterio.open(path.resolve(), driver=driver) as file:
             limits.check_memory(path, 40 * file.height * file.width)
             heights = file.read(1, masked=True).astype(np.float64).filled(np.nan) * file.scales[0] + file.offsets[0]
-            move, system, units, bands = file.transform, file.crs, file.units[0], file.count
+            move, system, bands = file.transform, file.crs, file.count
+            units = file.units[0] or axes.stated_units(file.tags(1))
     except rasterio.errors.RasterioError as error:
         raise InputError(f"cannot read {path} as a raster: {error}") from None
     if move.b or move.d or move.is_identity:
@@ -141,17 +146,23 @@ def read_netcdf(path: Path, dataset: str | None) -> Raster:
     heights = variable.values[:, :].astype(np.float64)
     if coordinates[0].direction in ("x", "east") or coordinates[1].direction in ("y", "north"):
         coordinates, heights = coordinates[::-1], heights.T
-    is_depth = str(variable.attributes.get("positive", "down" * (variable.name.lower() == "depth"))).lower() == "down"
-    in_degrees, units = coordinates[0].in_degrees, coordinates[0].says("units") or None
-    metres = 1.0 if in_degrees else si.factor(units, "length", f"the units of {coordinates[0].name} in {path}")
-    north, east = (np.asarray(own.values) for own in coordinates)
+    is_named = "depth" in f"{variable.name} {variable.attributes.get('standard_name')}".lower()
+    is_depth = str(variable.attributes.get("positive", "down" * is_named)).lower() == "down"
+    in_degrees = coordinates[0].in_degrees
+    metres, across = (
+        1.0
+        if in_degrees
+        else si.factor(own.units or coordinates[0].units, "length", f"the units of {own.name} in {path}")
+        for own in coordinates
+    )
+    north, east = np.asarray(coordinates[0].values), np.asarray(coordinates[1].values) * across / metres
     raster = Raster(
         -heights if is_depth else heights,
         north,
         east,
         in_degrees,
         metres,
-        str(variable.attributes.get("units") or "") or None,
+        axes.stated_units(variable.attributes),
     )
     wkt = variable.attributes.get("crs_wkt")
     return raster.in_system(_parsed(path, str(wkt), "its grid_mapping") if wkt else system_beside(path))

@@ -18,7 +18,7 @@ from wavecore.support.errors import InputError
 from wavecore.support.types import Array, PathLike
 
 _DEPTH, _BURIAL = ("z", "depth"), ("burial", "burialdepth")
-_NAME, _NETWORK = ("name", "station", "sta", "id", "code", "receiver", "label"), ("network", "net")
+_NAME, _NETWORK = ("station", "sta", "code", "name", "receiver", "label", "id"), ("network", "net")
 _COLUMNS = (*places.HORIZONTAL, *HEIGHT, *_DEPTH, *_BURIAL, *_NAME, *_NETWORK)
 # What describes an instrument or a spread, and not a place.
 _HARMLESS = ("location", "channel", "azimuth", "dip", "scale", "scalefreq", "scalefrequency", "samplerate", "line")
@@ -75,6 +75,8 @@ def _distinct(path: Path, positions: Array, names: Sequence[str]) -> Receivers:
 
 def _from_header(table: TextTable, frame: _Frame) -> Receivers:
     depth, height, burial = (table.find(*names) for names in (_DEPTH, HEIGHT, _BURIAL))
+    if depth is not None and burial is None and si.datum_of(table.heading(depth).units) == "ground":
+        depth, burial = None, depth
     found = places.named_columns(table)
     if found is None or (depth, height, burial) == (None, None, None):
         held = ", ".join(own.name for own in table.header or ())
@@ -87,7 +89,7 @@ def _from_header(table: TextTable, frame: _Frame) -> Receivers:
         0.0 if index is None else table.numbers(index, "length", frame.units, role=role)
         for index, role in ((depth, "z"), (height, "height"), (burial, "burial"))
     )
-    names = _names(table, table.find(*_NAME), table.find(*_NETWORK))
+    names = _names(table, table.preferred(*_NAME), table.find(*_NETWORK))
     if depth is not None and height is not None:
         if not (names and table.find("channel") is not None and table.find("location") is not None):
             raise InputError(
@@ -210,6 +212,9 @@ def read_receivers(
     """
     file = checks.file_path(path, "path")
     limits.file_size(file)
+    if model is not None:
+        checks.instance(model, "model", Medium, "Model(vp=2000, shape=(201, 201), spacing=10)")  # type: ignore[type-abstract]
+    ndim = None if ndim is None else checks.whole(ndim, "ndim", 2, 3)
     frame = _Frame(
         origin,
         length_units,
@@ -224,6 +229,11 @@ def read_receivers(
     if checks.choice(format, "format", ("table", "stations", "stationxml", "segy")) in ("table", "stations"):
         table = read_table(file, _COLUMNS, least=2, encoding=encoding, decimal=decimal).named(columns)
         found, is_specfems = _from_table(table, frame, format == "stations" and columns is None)
+        is_vague = not is_specfems and (not table.header or table.find("z") is not None)
+        if is_vague and (said := table.mentions(r"\b(?:elevations?|heights?|positive up\w*|z (?:is )?up)\b")):
+            reports.doubt(
+                file, f"a title or comment speaks of {said}, but z is a depth; if not, call the column elevation"
+            )
         table.report(
             _HARMLESS, 'if one of them places the receivers, rename it or give columns=, where "-" leaves one out'
         )

@@ -26,6 +26,7 @@ class Records:
     lines: Lines
     rows: list[list[str]]  # of those lines, without empty cells at their ends
     comments: Lines  # those that fill a line, without their marks
+    asides: list[str]  # those that end one
     delimiter: str | None  # None stands for white space
 
 
@@ -42,6 +43,14 @@ def trimmed(row: list[str]) -> list[str]:
     while row and not row[-1]:
         row.pop()
     return row
+
+
+def _has_tab_stops(sample: Sequence[str], top: Sequence[str]) -> bool:
+    """Whether a header and all rows have as many tabs, so that two together hold an empty cell."""
+    counts = {line.count("\t") for line in sample}
+    headers = (line for line in top if "\t" in line and not count_numbers(line.split()))
+    is_spaced = any(re.search(r"(?:^|\t) *[-+.\d]+ +[-+.\d]+ *(?:\t|$)", line) for line in sample)
+    return not is_spaced and any({line.count("\t")} == counts for line in headers)
 
 
 def _delimiter(sample: Sequence[str], decimal: str | None) -> str | None:
@@ -78,14 +87,14 @@ def _without_comment(line: str, delimiter: str | None, width: int) -> str:
         if delimiter is None:
             return line[: mark.start()]
         *before, own = cells_of(line[: mark.start()], delimiter)
-        is_numbered = bool(re.match(r"\s*#\d", line[mark.start() :]))
+        is_numbered = bool(re.match(r"\s*#(?:\d|\w{1,2}\b)", line[mark.start() :]))
         if count_numbers([own]) or not (is_numbered or (own and len(before) + 1 < width)):
             return line[: mark.start()]
     return line
 
 
-def _hashed_rows(path: Path, hashed: Lines, rows: Sequence[list[str]], delimiter: str) -> Lines:
-    """Of the lines that start with # and no space, those where that is the start of a name."""
+def _hashed_rows(path: Path, hashed: Lines, rows: Sequence[list[str]], delimiter: str | None) -> Lines:
+    """Of the lines that start with a comment's mark and no space, those where that is the start of a name."""
     data = [row for row in rows[-SAMPLE:] if count_numbers(row)]
     has_names = not data or any(not count_numbers(row[:1]) for row in data)
     widths = set(map(len, data or rows))
@@ -94,7 +103,8 @@ def _hashed_rows(path: Path, hashed: Lines, rows: Sequence[list[str]], delimiter
     for number, line in hashed:
         row = trimmed(cells_of(line.strip(), delimiter))
         if count_numbers(row[1:]) and (not widths or len(row) in widths):
-            (taken if not data or (has_names and row[0][1:2].isdigit()) else doubtful).append((number, line.strip()))
+            is_name = delimiter and row[0][0] == "#" and (not data or (has_names and row[0][1:2].isdigit()))
+            (taken if is_name else doubtful).append((number, line.strip()))
     if doubtful:
         said = f"{'lines' if len(doubtful) > 1 else 'line'} {reports.listed(number for number, _ in doubtful)}"
         if has_names:
@@ -113,6 +123,9 @@ def read_records(path: Path, content: text.Text, decimal: str | None) -> Records
         line for _, line in physical if "# " not in line[:2]
     ]
     delimiter = _delimiter(sample[-SAMPLE:], decimal)
+    rows = [line for line in sample[-SAMPLE:] if count_numbers(line.split())]
+    if delimiter is None and _has_tab_stops(rows, [line for _, line in physical[:SAMPLE]]):
+        delimiter = "\t"
     try:
         return _records(
             path, list(_joined(physical, delimiter)) if delimiter and '"' in content.content else physical, delimiter
@@ -125,21 +138,22 @@ def _records(path: Path, physical: Lines, delimiter: str | None) -> Records:
     ends = [line for _, line in (*physical[:SAMPLE], *physical[-SAMPLE:]) if not text.is_blank(line)]
     unmarked = [line for line in ends if not any(text.comment_marks(line))] or ends or [""]
     width = Counter(len(trimmed(cells_of(line, delimiter))) for line in unmarked).most_common(1)[0][0]
-    lines, comments, hashed = [], [], []
+    lines, comments, hashed, asides = [], [], [], []
     for number, line in physical:
         if mark := next(iter(text.comment_marks(line)), None):
             if not mark.start():
                 comments.append((number, line[mark.end() :]))
-                hashed += [(number, line)] * bool(delimiter and re.match(r"\s*#\w", line))
+                hashed += [(number, line)] * bool(re.match(r"\s*[#!%]\w", line))
                 continue
-            line = _without_comment(line, delimiter, width)
+            whole, line = line, _without_comment(line, delimiter, width)
+            asides += [whole[len(line) :]] * (line != whole)
         is_furniture = not line[-1:].isdigit() and (_RULE.fullmatch(line) or _SEPARATOR.fullmatch(line.strip()))
         if not (text.is_blank(line) or is_furniture):
             lines.append((number, line))
     rows = [trimmed(cells_of(line, delimiter)) for _, line in lines]
-    if delimiter and (taken := _hashed_rows(path, hashed, rows, delimiter)):
+    if taken := _hashed_rows(path, hashed, rows, delimiter):
         lines, numbers = sorted([*lines, *taken]), {number for number, _ in taken}
         rows = [trimmed(cells_of(line, delimiter)) for _, line in lines]
         comments = [comment for comment in comments if comment[0] not in numbers]
     comments = [(number, line) for number, line in comments if not (text.is_blank(line) or _RULE.fullmatch(line))]
-    return Records(lines, rows, comments, delimiter)
+    return Records(lines, rows, comments, asides, delimiter)

@@ -52,6 +52,14 @@ def seismic_traces(file: "SegyFile") -> Array:
     return np.flatnonzero(~np.isin(file.attributes(29)[:], _AUXILIARY))
 
 
+def _by_offsets(path: Path, sx: Array, gx: Array, offsets: Array) -> tuple[Array, Array]:
+    """On a line where one of the two is all zero: is that its place, or was it never set?"""
+    if np.allclose(np.abs(gx - sx), np.abs(offsets), rtol=0.02, atol=1):
+        return sx, gx
+    reports.doubt(path, f"its {'receivers' if sx.any() else 'sources'} have no x, so the offsets place them")
+    return (sx, sx + offsets) if sx.any() else (gx - offsets, gx)
+
+
 def positions(
     file: "SegyFile", path: Path, ndim: int | None, origin: ArrayLike | None, units: str | None
 ) -> tuple[Array, Array] | None:
@@ -65,6 +73,11 @@ def positions(
     receiver_height, source_height, source_depth = (scaled(file, byte, 69)[taken] * factor for byte in (41, 45, 49))
     if (kind := int(file.attributes(89)[:][taken].max())) > 3:
         raise InputError(f"{path} has coordinate units code {kind}; lengths, seconds of arc and degrees are read")
+    offsets = file.attributes(37)[:][taken].astype(np.float64)
+    if kind < 2 and offsets.any() and not (sy.any() or gy.any()) and sx.any() != gx.any():
+        sx, gx = _by_offsets(path, sx, gx, offsets)
+    if any(file.attributes(byte)[:][taken].any() for byte in (53, 57)):
+        reports.note(path, "its datum elevations are left out")
     if not (sx.any() or sy.any() or gx.any() or gy.any() or receiver_height.any()):
         return None
     if kind < 2:

@@ -39,6 +39,10 @@ def read_shots(
     sources, receivers = segy.read_positions(file, len(source.position), origin, length_units)
     _, first, shot = np.unique(sources, axis=0, return_index=True, return_inverse=True)
     groups = np.split(np.argsort(shot.ravel(), kind="stable"), np.cumsum(np.bincount(shot.ravel()))[:-1])
+    with segy.open_segy(file) as opened:
+        records = opened.attributes(9)[:][segy.seismic_traces(opened)]
+    if repeated := [n for n, group in enumerate(groups) if len(np.unique(records[group])) not in (1, len(group))]:
+        reports.doubt(file, f"{len(repeated)} source positions have several field records, whose traces are joined")
     reports.note(file, f"{len(first):,} shots at {reports.extent(sources)}; receivers at {reports.extent(receivers)}")
     return [
         Shot(dataclasses.replace(source, position=sources[first[n]]), receivers[groups[n]]) for n in np.argsort(first)

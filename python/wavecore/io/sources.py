@@ -56,14 +56,18 @@ def _force(values: dict[str, float], path: Path) -> Callable[[Array, TimeFunctio
 
 
 def _entries(path: Path, encoding: str | None) -> list[dict[str, float]]:
-    entries, others = [], []
+    entries, others, times = [], [], set()
     for number, line in text.clean_lines(text.read_text(path, encoding)):
         label, _, value = line.partition(":")
         key = re.sub(r"\W", "", label.lower())
         if (key := _ALIASES.get(key, key)) in (*_PLACE, *_MOMENTS, *_FORCES, "function"):
             entries.append((number, key, value.strip(" \t;")))
+        elif found := re.match(r"\s*[A-Za-z]{0,5}\s*(\d{4}(?:\s+[\d.]+){5})", line):
+            times.add(tuple(found[1].split()))
         elif entries and key != "eventname" and not re.match(r"force|[a-z]{0,5}\d{4}", key):
             others.append(number)
+    if len(times) > 1:
+        reports.doubt(path, "its events' origin times differ, but only their time shifts count, as in SPECFEM")
     if others:
         reports.doubt(path, f"line {reports.listed(others)} is not understood, and is left out")
     decimal = "," if any("," in value for *_, value in entries) else "."
@@ -192,7 +196,7 @@ def read_sources(
         >>> sources = wc.read_sources("FORCESOLUTION", length_units="m")  # doctest: +SKIP
     """
     file = checks.file_path(path, "path")
-    if model is not None and model.ndim != 3:
+    if model is not None and checks.instance(model, "model", Medium, "a 3D Model").ndim != 3:  # type: ignore[type-abstract]
         raise InputError(f"{file} describes 3D sources, but the model is 2D")
     if wavelet is not None:
         checks.instance(wavelet, "wavelet", TimeFunction, "MomentStep(0.1)")  # type: ignore[type-abstract]

@@ -18,8 +18,8 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
 
-_COUNTERS = ("", "no", "nr", "n", "i", "num", "number", "index", "idx", "id", "fid", "objectid", "row", "unnamed0")
-_TOTAL = re.compile(r"(?:grand |sub ?-?)?totals?\b.*|summe|gesamt|somme", re.IGNORECASE)
+COUNTERS = ("", "no", "nr", "n", "i", "num", "number", "index", "idx", "id", "fid", "objectid", "row", "unnamed0")
+_TOTAL = re.compile(r"(?:grand |sub ?-?)?totals?|summe|gesamt|somme", re.IGNORECASE)
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     **dict.fromkeys(("mean", "average", "avg"), np.mean),
     **dict.fromkeys(("min", "minimum"), np.min),
@@ -31,10 +31,10 @@ _STATISTICS: dict[str, Callable[[Array], float]] = {
 _SI_UNITS = {"length": "m", "speed": "m/s", "density": "kg/m3", "time": "s"}
 # Words in a title or a comment that speak against SI units.
 _OTHER_UNITS = {
-    "length": r"\b(?:ft|feet|km|kilomet(?:re|er)s?)\b(?!\s*/)",
+    "length": r"\b(?:ft|feet|[kcm]m|(?:kilo|centi|milli)met(?:re|er)s?)\b(?!\s*/)",
     "speed": r"\b(?:ft|feet|km)\s*(?:/|per )\s*s(?:ec(?:ond)?)?\b",
     "density": r"\bg\s*/\s*c[cm]3?",
-    "time": r"\b(?:ms|milliseconds?)\b",
+    "time": r"\b(?:ms|msec|[µμ]s|usec|(?:milli|micro)seconds?)\b",
 }
 
 
@@ -78,6 +78,10 @@ class TextTable:
                 f"{self.path}: columns {found[0] + 1} and {found[1] + 1} could both be {names[0]}; rename or remove one"
             )
         return found[0] if found else None
+
+    def preferred(self, *names: str) -> int | None:
+        """The column of the first of these names that it has."""
+        return next((index for name in names if (index := self.find(name)) is not None), None)
 
     def heading(self, column: int) -> Heading:
         if self.header and column < len(self.header):
@@ -144,7 +148,7 @@ class TextTable:
         read = "; ".join(f"{self.heading(n).written}: {what}" for n, what in sorted(self._read.items()))
         reports.note(self.path, f"{len(self.rows):,} rows from line {self.lines[0]}; {read}")
         left = [n for n in range(self.width) if n not in self._read and any(self._cells(n))]
-        doubtful = [n for n in left if self._may_matter(n) and self.heading(n).name not in (*harmless, *_COUNTERS)]
+        doubtful = [n for n in left if self._may_matter(n) and self.heading(n).name not in (*harmless, *COUNTERS)]
         for tell, columns, more in (
             (reports.note, set(left) - set(doubtful), ""),
             (reports.doubt, set(doubtful), cure),
@@ -152,14 +156,23 @@ class TextTable:
             if columns:
                 names = reports.listed(self.heading(n).written or f"column {n + 1}" for n in sorted(columns))
                 tell(self.path, f"left out: {names}{'; ' * bool(more)}{more}")
-        for kind, remark in ((kind, remark) for kind in sorted(self._assumed) for remark in self.remarks):
-            if said := re.search(_OTHER_UNITS.get(kind, "$^"), remark, re.IGNORECASE):
+        for kind in sorted(self._assumed):
+            if said := self.mentions(_OTHER_UNITS.get(kind, "$^")):
                 reports.doubt(
                     self.path,
-                    f"a title or comment speaks of {said[0]}, but columns of {kind} that state no units are taken in "
-                    f"{_SI_UNITS[kind]}; state their units in the header, as in x ({said[0]}), or as an option",
+                    f"a title or comment speaks of {said}, but columns of {kind} that state no units are taken in "
+                    f"{_SI_UNITS[kind]}; state their units in the header, as in x ({said}), or as an option",
                 )
                 break
+
+    def mentions(self, pattern: str) -> str | None:
+        """The first such words in its titles and comments."""
+        return next((said[0] for remark in self.remarks if (said := re.search(pattern, remark, re.IGNORECASE))), None)
+
+    @property
+    def mentioned_units(self) -> str | None:
+        """Of a speed or a density, other than SI."""
+        return self.mentions(f"{_OTHER_UNITS['speed']}|{_OTHER_UNITS['density']}")
 
     def _may_matter(self, column: int) -> bool:
         cells = [cell for cell in self._cells(column, SAMPLE) if cell]
@@ -169,12 +182,14 @@ class TextTable:
 def _is_summary(table: TextTable, row: Sequence[str]) -> bool:
     """Of all the rows of the table. A station may be called MAX, so such a row must also have that value."""
     label = next((cell.strip(":. ").lower() for cell in row if cell and not count_numbers([cell])), "")
+    label = "sum" if re.match(r"totals?\b.", label) else label
     if _TOTAL.fullmatch(label) or label not in _STATISTICS:
         return bool(_TOTAL.fullmatch(label))
     rows = [
         own
         for own in table.rows
-        if not any(cell.strip(":. ").lower() in _STATISTICS or _TOTAL.fullmatch(cell) for cell in own)
+        if own is not row
+        and not any(cell.strip(":. ").lower() in _STATISTICS or _TOTAL.fullmatch(cell) for cell in own)
     ]
     try:
         columns = [
@@ -202,6 +217,20 @@ def _without_summaries(table: TextTable) -> TextTable:
     return table.with_rows([n for n in range(len(table.rows)) if n not in dropped])
 
 
+def _with_row_numbers(table: TextTable) -> TextTable:
+    """R and pandas write the rows' numbers with no name over them, and pandas numbers the columns that have none."""
+    firsts, rows = [row[0] for row in table.rows[:SAMPLE]], table.rows[:SAMPLE]
+    is_counted = any(firsts == [str(n + start) for n in range(len(firsts))] for start in (0, 1))
+    if table.header and len(rows) > 1 and is_counted and {len(row) for row in rows} == {len(table.header) + 1}:
+        reports.doubt(table.path, "its header is a name short, so its first column is taken for the rows' numbers")
+        return replace(table, header=[Heading("", None, "row numbers"), *table.header])
+    others = [cell for row in rows[1:] for cell in row]
+    are_floats = others and all("." in cell for cell in others) and any(cell.endswith(".0") for cell in others)
+    if not table.header and are_floats and rows[0] == [str(n) for n in range(len(rows[0]))]:
+        reports.doubt(table.path, f"line {table.lines[0]} is taken as data; if it numbers the columns, remove it")
+    return table
+
+
 def read_table(
     path: Path, known: Collection[str] = (), *, least: int = 1, encoding: str | None = None, decimal: str | None = None
 ) -> TextTable:
@@ -212,9 +241,9 @@ def read_table(
     records = read_records(path, content, decimal)
     first, header, remarks = find_head(path, records, known, least)
     rows, lines = records.rows[first:], [number for number, _ in records.lines[first:]]
+    remarks = [*remarks, *(line for number, line in records.comments if number > lines[0]), *records.asides][:SAMPLE]
     if remarks:
         reports.note(path, f"titles and comments: {reports.listed(repr(remark.strip()) for remark in remarks)}")
     decimal = decimal or text.decimal_mark([cell for row in rows for cell in row], path, records.delimiter == ";")
-    return _without_summaries(
-        TextTable(path, rows, lines, header, decimal, content.is_guessed, bool(records.delimiter), remarks)
-    )
+    table = TextTable(path, rows, lines, header, decimal, content.is_guessed, bool(records.delimiter), remarks)
+    return _with_row_numbers(_without_summaries(table))

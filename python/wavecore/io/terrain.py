@@ -18,7 +18,7 @@ from wavecore.support.types import Array, PathLike
 
 _SUFFIXES = {".asc": "esri", ".grd": "esri", ".tif": "geotiff", ".tiff": "geotiff"}
 _SURFER = {b"DSAA": "GSAG", b"DSBB": "GSBG", b"DSRB": "GS7BG"}
-_HEIGHTS = (*places.HEIGHT, "z", "h")
+_HEIGHTS = (*places.HEIGHT, "z", "h", "topo", "topography")
 _VOIDS = (-9999, -32767, -32768, -99999, -999999)
 # UTM and national grids stay within this of true lengths. A map that stretches more is projected anew.
 _TRUE_ENOUGH = 0.005
@@ -65,6 +65,8 @@ def _on_ground(raster: Raster, origin: ArrayLike | None, length_units: str | Non
             return geography.project(*_geographic(raster, north, east), origin, path), True
     elif origin is not None or (raster.in_degrees and not length_units):
         return geography.project(north, east, origin, path), True
+    elif not (raster.system or length_units):
+        geography.projected_if_degrees(north.ravel(), east.ravel(), None, path)
     scale = si.factor(length_units, "length", "length_units") if length_units else raster.metres
     return np.stack([north, east], axis=-1) * scale, False
 
@@ -96,6 +98,11 @@ def _without_voids(heights: Array, path: Path) -> Array:
     return np.where(is_void, np.nan, heights)
 
 
+def _tell_of_gaps(path: Path, gaps: int, count: int) -> None:
+    tell = reports.note if gaps <= _FEW_GAPS * count else reports.doubt
+    tell(path, f"{gaps:,} of its {count:,} points have no height, and are filled in from the others")
+
+
 def _from_table(table: TextTable, origin: ArrayLike | None, units: str | None, length_units: str | None) -> Array:
     path = table.path
     table.require_even_rows()
@@ -111,6 +118,9 @@ def _from_table(table: TextTable, origin: ArrayLike | None, units: str | None, l
     if not table.header and table.width not in (2, 3):
         raise InputError(f"{path} has {table.width} columns and no header; an XYZ file has x, y and height")
     columns, kind = found
+    if len(kept := [n for n, cell in enumerate(table.texts(height)) if cell.lower() != "nan"]) < len(table.rows):
+        _tell_of_gaps(path, len(table.rows) - len(kept), len(table.rows))
+        table = table.with_rows(kept)
     if len(columns) == 2 and kind == "axes" and (system := rasters.system_beside(path)):
         east, north = map(table.numbers, columns)
         own = Raster(table.numbers(height), north, east, height_units=table.heading(height).units)
@@ -119,7 +129,8 @@ def _from_table(table: TextTable, origin: ArrayLike | None, units: str | None, l
         points = np.c_[horizontal[:, :: 1 if is_projected else -1], _metres_high(raster, units, path)]
     else:
         gaps = np.isnan(_without_voids(table.numbers(height), path))
-        heights = np.where(gaps, np.nan, table.numbers(height, "length", units or length_units, role="height"))
+        units = units or table.heading(height).units or length_units
+        heights = np.where(gaps, np.nan, table.numbers(height, "length", units, role="height"))
         points = np.c_[places.horizontal_places(table, columns, kind, origin, length_units), heights]
     table.report()
     return points
@@ -187,8 +198,7 @@ def read_elevation(
             raster = rasters.read_with_rasterio(file, _SURFER.get(start, "GTiff"))
         points = _from_map(raster, origin, units, length_units, file)
     if gaps := int((is_gap := ~np.isfinite(points[:, -1])).sum()):
-        tell = reports.note if gaps <= _FEW_GAPS * len(points) else reports.doubt
-        tell(file, f"{gaps:,} of its {len(points):,} points have no height, and are filled in from the others")
+        _tell_of_gaps(file, gaps, len(points))
     points = points[~is_gap] if gaps else points
     if points.shape[1] == 2:
         reports.unused(file, "it has one horizontal axis", swap_xy=swap_xy)

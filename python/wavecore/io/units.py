@@ -17,13 +17,16 @@ FACTORS = {
     "angle": {"degrees": 1.0, "degree": 1.0, "deg": 1.0, "radians": _RADIAN, "radian": _RADIAN, "rad": _RADIAN},
 }
 _SPELLINGS = (
-    (r"\.?\b(s|c?m)\^?-(\d)", r"/\1\2"),
+    (r"\.?\b(s|c?m)(?:\^|\*\*)?-(\d)", r"/\1\2"),
     (r"[\s^*]", ""),
     (r"/s1$", "/s"),
     (r"met(er|re)s?", "m"),
     (r"kilom", "km"),
     (r"feet|foot", "ft"),
     (r"sec(ond)?s?", "s"),
+    (r"^milli", "m"),
+    (r"^(micro|[µμ])", "u"),
+    (r"^gm/", "g/"),
     (r"³", "3"),
     (r"cc$", "cm3"),
     (r"^(k?m|k?ft)(ps|pers)$", r"\1/s"),
@@ -31,7 +34,7 @@ _SPELLINGS = (
     (r"^(k?g)(c?m3)$", r"\1/\2"),
     (r"^g/c3$", "g/cm3"),
     (r"^(us_?(survey)?_?ft|ft_?us)$", "usft"),
-    (r"^(m|ft)(asl|amsl|bgl)$", r"\1"),
+    (r"^(m|ft)(a?m?sl|bgl)$", r"\1"),
     (r"^(°|degrees?[_/]?(north|east|n|e))$", "degrees"),
 )
 
@@ -41,6 +44,12 @@ def _plain(units: object) -> str:
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return text
+
+
+def datum_of(units: object) -> str | None:
+    """ "sea" for a height above its level, and "ground" for a depth below that."""
+    found = re.fullmatch(r"(?:m|ft)(a?m?sl|bgl)", re.sub(r"[\s/]", "", str(units).lower()))
+    return found and ("ground" if found[1] == "bgl" else "sea")
 
 
 def kind_of(units: object) -> str | None:

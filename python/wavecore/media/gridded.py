@@ -67,10 +67,11 @@ class GriddedMedium(Medium):
 
     def summarise(self, part: int = 0, parts: int = 1) -> Summary:
         constant = all(volume.is_constant for volume in self._volumes.values())
+        volumes: list[Volume | TensorVolume] = [*self._volumes.values(), *self._tensors.values()]
         summary, is_layered = Summary.everywhere(Extremes(), self.ndim), not (self.elevation or self.sea_floor)
         for box in [self.grid.box] if constant else slabs(self.grid.box, self.slab_axis, part, parts):
             summary |= self._summarise_box(box)
-            is_layered = is_layered and all(volume.repeats_first_column(box) for volume in self._volumes.values())
+            is_layered = is_layered and all(volume.repeats_first_column(box) for volume in volumes)
         return replace(summary, is_layered=is_layered)
 
     def _summarise_box(self, box: Box) -> Summary:

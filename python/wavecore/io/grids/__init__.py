@@ -98,6 +98,8 @@ def read_grid(
     if units is not None and grid._units is not None and not si.are_same(units, grid._units):
         reports.note(file, f"its values are taken in {units} as asked, not in its own {grid._units}")
     units = grid._units if units is None else units
+    if units is None and grid._mentioned:
+        reports.doubt(file, f"its text speaks of {grid._mentioned}, but its values are taken in SI units; give units=")
     grid = dataclasses.replace(grid, _units=units, _scale=grid._scale * si.factor(units, None, f"the units of {file}"))
     reports.note(file, lambda: _described(grid))
     return grid

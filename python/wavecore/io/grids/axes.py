@@ -12,6 +12,7 @@ from wavecore.io import places, reports
 from wavecore.io import units as si
 from wavecore.io.grids.binary import axis_order
 from wavecore.io.grids.stored import StoredGrid
+from wavecore.io.headings import heading
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, Sliceable
 
@@ -25,6 +26,13 @@ NAMES = {
     "across": ("distance", "offset", "lateral", "position", "midpoint", "horizontal"),
 }
 _OURS = {"north": "x", "east": "y", "across": "?"}
+
+
+def stated_units(attributes: Mapping[str, object], name: str = "") -> str | None:
+    """In an attribute of their own, or else at the end of a name."""
+    lowered = {key.lower(): str(value).strip() for key, value in attributes.items() if value is not None}
+    named = (heading(text).units for text in (lowered.get("long_name", ""), name.rpartition("/")[2]))
+    return lowered.get("units") or lowered.get("unit") or next(filter(si.kind_of, filter(None, named)), None)
 
 
 @dataclass(frozen=True)
@@ -41,12 +49,16 @@ class Coordinate:
     @cached_property
     def _words(self) -> list[str]:
         names = (self.name.rpartition("/")[2], self.says("standard_name"), self.says("long_name"))
-        return [re.sub(r"\(.*|[\W_]", "", name.lower()) for name in names]
+        return [heading(name).name for name in names]
+
+    @property
+    def units(self) -> str | None:
+        return stated_units(self.attributes, self.name)
 
     @cached_property
     def direction(self) -> str | None:
         """A key of NAMES."""
-        axis, units = self.says("axis").lower(), self.says("units").lower()
+        axis, units = self.says("axis").lower(), (self.units or "").lower()
         if axis == "z" or self.says("positive"):
             return "z"
         if found := re.fullmatch(r"degrees?[_ ]?([ne])(?:orth|ast)?", units):
@@ -57,18 +69,19 @@ class Coordinate:
     @property
     def in_degrees(self) -> bool:
         is_named = not {*places.LATITUDE, *places.LONGITUDE}.isdisjoint(self._words)
-        return si.kind_of(self.says("units")) == "angle" or (is_named and not self.says("units"))
+        return si.kind_of(self.units) == "angle" or (is_named and not self.units)
 
     @property
     def is_upward(self) -> bool:
         stated = self.says("positive").lower()
-        return stated == "up" if stated else self._words[0] in UPWARD or self._words[1] in UPWARD
+        is_named = self._words[0] != "depth" and any(word.startswith(UPWARD) for word in self._words)
+        return stated == "up" if stated else is_named
 
     def metres(self, path: Path, length_units: str | None) -> Array | None:
         """Along a vertical axis, downward."""
         if self.values is None:
             return None
-        factor = si.factor(length_units or self.says("units") or None, "length", f"the units of {self.name} in {path}")
+        factor = si.factor(length_units or self.units, "length", f"the units of {self.name} in {path}")
         return self.values.astype(np.float64) * (-factor if self.is_upward else factor) + 0.0
 
 
@@ -117,6 +130,8 @@ def placed(
 ) -> StoredGrid:
     axes = axis_order(order, len(coordinates))
     own = [coordinates[axis] for axis in axes]
+    if timed := [coordinate.name for coordinate in own if coordinate.name.lower() in ("time", "twt")]:
+        reports.doubt(path, f"its axis {timed[0]} is taken as a length")
     lengths = [coordinate.metres(path, length_units) for coordinate in own]
     steps = [None if along is None else even_steps(path, c.name, along) for c, along in zip(own, lengths, strict=True)]
     flipped = tuple(axis for axis, step in enumerate(steps) if (own[axis].is_upward if step is None else step < 0))

@@ -53,12 +53,11 @@ def read_hdf5(
 ) -> StoredGrid:
     """And netCDF of any version."""
     variable = variables.open_variable(path, dataset, _hint)
-    values, coordinates, units = variable.values, variable.coordinates, variable.attributes.get("units") or None
+    values, coordinates, units = variable.values, variable.coordinates, axes.stated_units(variable.attributes)
     limits.check_shape(path, values.shape)
     if len(coordinates) not in (2, 3):
         names = reports.listed(own.name for own in coordinates)
         raise InputError(f"{variable.name} in {path} has the axes {names}, and a grid has two or three")
-    units = None if units is None else str(units)
     if variable.in_degrees:
         reports.unused(path, "the axes are told by their degrees", order=order)
         grid = geographic.resampled(path, values, coordinates, origin, spacing, length_units, units)

@@ -129,7 +129,7 @@ def read_rsf(path: Path, length_units: str | None = None, order: str | None = No
         raise InputError(f"{path} keeps its samples in {data}, and there is no such file")
     dtype = np.dtype((">" if form == "xdr" else "<") + _RSF_TYPES[kind])
     values = map_raw(data, tuple(sizes[:ndim][::-1]), dtype, len(head) + len(embedded) if embedded else 0)
-    coordinates = [_rsf_axis(path, keys, axis, sizes[axis - 1]) for axis in range(ndim, 0, -1)]
+    coordinates = [_rsf_axis(keys, axis, sizes[axis - 1]) for axis in range(ndim, 0, -1)]
     order = order or axes.told_order(path, coordinates, "xz" if ndim == 2 else "yxz", is_usual_sure=True)
     if (stated := keys.get("unit") or None) and si.kind_of(stated) is None:
         reports.doubt(path, f"its unit {stated!r} is not known, so its values are taken as they stand, or in units=")
@@ -138,9 +138,7 @@ def read_rsf(path: Path, length_units: str | None = None, order: str | None = No
     )
 
 
-def _rsf_axis(path: Path, keys: dict[str, str], axis: int, size: int) -> axes.Coordinate:
+def _rsf_axis(keys: dict[str, str], axis: int, size: int) -> axes.Coordinate:
     label, step = keys.get(f"label{axis}", ""), float(keys.get(f"d{axis}", "nan"))
-    if label.lower() == "time":
-        reports.doubt(path, f"its label{axis} is {label}, but that axis is taken as a length")
     values = float(keys.get(f"o{axis}", 0)) + step * np.arange(max(size, 2)) if math.isfinite(step) else None
     return axes.Coordinate(label or f"axis {axis}", values, {"units": keys.get(f"unit{axis}")})

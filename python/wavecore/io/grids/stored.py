@@ -29,6 +29,7 @@ class StoredGrid:
     _axes: tuple[int, ...] | None = None  # the file's axis for each of ours
     _flipped: tuple[int, ...] = ()  # our axes that the file holds backwards
     _units: str | None = None  # as the file states them
+    _mentioned: str | None = None  # units that only a comment speaks of
     _scale: float = 1.0
     _others: tuple[str, ...] = ()  # grids in the same file, where this one was not asked for by name
     _companions: Mapping[str, "StoredGrid"] = field(default_factory=dict)  # those that its format ties to it

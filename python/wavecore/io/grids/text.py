@@ -13,7 +13,7 @@ from wavecore.io.grids.binary import axis_order, checked_shape, likely_shapes
 from wavecore.io.grids.names import choose
 from wavecore.io.grids.stored import StoredGrid
 from wavecore.io.headings import heading
-from wavecore.io.tables import TextTable, read_table
+from wavecore.io.tables import COUNTERS, TextTable, read_table
 from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array
@@ -124,9 +124,18 @@ def read_text_grid(
     for keys in _AXES:
         if named.keys() >= set(keys):
             reports.unused(path, "the file has coordinates", order=order)
-            return _from_coordinates(table, [named[key] for key in keys], length_units, dataset, _hint)
+            grid = _from_coordinates(table, [named[key] for key in keys], length_units, dataset, _hint)
+            return replace(grid, _mentioned=table.mentioned_units)
     reports.unused(path, "the file has no coordinates", length_units=length_units, dataset=dataset)
-    values, rows = table.all_numbers(), (len(table.rows), table.width)
+    if table.header and len(table.header) > 1 and table.header[0].name in (*_KNOWN, *COUNTERS):
+        reports.note(path, f"its first column, {table.header[0].written or 'of row numbers'}, is left out")
+        table = replace(table, rows=[row[1:] for row in table.rows], header=table.header[1:])
+    table = replace(table, remarks=[*table.remarks, *(own.written for own in table.header or ())])
+    return replace(_from_matrix(table, shape, order), _mentioned=table.mentioned_units)
+
+
+def _from_matrix(table: TextTable, shape: Sequence[int] | None, order: str | None) -> StoredGrid:
+    path, values, rows = table.path, table.all_numbers(), (len(table.rows), table.width)
     if shape is None and min(rows) > 1:
         table.require_even_rows()
         if order is None:

@@ -4,6 +4,7 @@ The netCDF library applies the CF conventions to the values. A file is open only
 own program can open it in any way in between.
 """
 
+import re
 import threading
 import weakref
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavecore.io import reports
-from wavecore.io.grids.axes import Coordinate
+from wavecore.io import units as si
+from wavecore.io.grids.axes import Coordinate, stated_units
 from wavecore.io.grids.names import choose
 from wavecore.support import checks
 from wavecore.support.errors import InputError
@@ -32,7 +34,17 @@ _PACKING = {
     "valid_min",
     "valid_max",
 }
-_DESCRIPTIVE = {"units", "long_name", "standard_name", "DIMENSION_LIST", "DIMENSION_LABELS", "positive", "crs_wkt"}
+_DESCRIPTIVE = {
+    "units",
+    "unit",
+    "Units",
+    "long_name",
+    "standard_name",
+    "DIMENSION_LIST",
+    "DIMENSION_LABELS",
+    "positive",
+    "crs_wkt",
+}
 
 
 class _Values:
@@ -119,12 +131,19 @@ def _from_netcdf(path: Path, dataset: str | None, hint: str | None) -> Variable:
         name, others = choose(path, dataset, grids, hint)
         variable, coordinates = held[name], []
         attributes = _attributes(variable)
+        if si.kind_of(common := stated_units(_attributes(file))) in ("speed", "density") and not stated_units(
+            attributes
+        ):
+            attributes["units"] = common
         values = _Values(path, name, variable.shape, np.dtype(variable.dtype))
         for dimension in (variable.get_dims()[axis] for axis in values.kept):
             # An axis has a variable of its own name, or else one that the grid names as its coordinates.
             named = [dimension.name, *str(attributes.get("coordinates", "")).split()]
             found = (dimension.group().variables.get(own) for own in named)
-            along = next((own for own in found if own is not None and own.dimensions == (dimension.name,)), None)
+            beside = (own for own in dimension.group().variables.values() if Coordinate(own.name).direction)
+            along = next(
+                (own for own in (*found, *beside) if own is not None and own.dimensions == (dimension.name,)), None
+            )
             known = () if along is None else (np.ma.filled(along[:].astype(np.float64), np.nan), _attributes(along))
             coordinates.append(Coordinate(dimension.name if along is None else along.name, *known))
         if (mapping := held.get(str(attributes.get("grid_mapping")))) is not None:
@@ -167,14 +186,18 @@ def _from_hdf5(path: Path, dataset: str | None, hint: str | None) -> Variable:
             if _PACKING.isdisjoint(attributes)
             else _Values(*described)
         )
+        lines = {key: len(own) for key, own in stored.parent.items() if isinstance(own, h5py.Dataset) and own.ndim == 1}
+        if lines and not any(map(len, stored.dims)):
+            reports.note(path, f"the values of {reports.listed(lines)} are left out, as they are no dimension scales")
         for axis in values.kept:
-            dimension = stored.dims[axis]
+            dimension, size = stored.dims[axis], stored.shape[axis]
+            # An array as long as one axis alone still tells which that is.
+            alike = [key for key, length in lines.items() if length == size and Coordinate(key).direction]
+            label = dimension.label or (alike[0] if len(alike) == stored.shape.count(size) == 1 else f"axis {axis}")
             if len(dimension) and "not a netCDF variable" not in str(_plain(dimension[0].attrs).get("NAME")):
                 coordinates.append(Coordinate(dimension[0].name[1:], dimension[0][...], _plain(dimension[0].attrs)))
             else:
-                coordinates.append(
-                    Coordinate(dimension[0].name[1:] if len(dimension) else dimension.label or f"axis {axis}")
-                )
+                coordinates.append(Coordinate(dimension[0].name[1:] if len(dimension) else label))
     return Variable(name, values, coordinates, attributes, others)
 
 
@@ -188,4 +211,6 @@ def open_variable(path: Path, dataset: str | None, hint: str | None) -> Variable
     for used, words in ((True, "applied"), (False, "left out")):
         if names := [name for name in variable.attributes if name not in _DESCRIPTIVE and (name in _PACKING) == used]:
             reports.note(path, f"attributes {words}: {reports.listed(names)}")
+    if gaps := [name for name in variable.attributes if re.fullmatch(r"no_?data.*|fill_?value", name.lower())]:
+        reports.doubt(path, f"its attribute {gaps[0]} is left out; the CF conventions call it missing_value")
     return variable

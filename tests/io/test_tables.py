@@ -72,6 +72,7 @@ def test_layers(file, text, wanted):
         ("name\tnet\tx\tz\nLine 1 01\t\t100\t5\nB\t\t200\t6", ("Line 1 01", "B"), [[100, 5], [200, 6]]),
         ("x,Z (m AMSL)\n100,350", None, [[100, -350]]),
         ("x,z,name\n1,2,Well #A\n3,4,Total-1\n5,6,C # moved", ("Well #A", "Total-1", "C"), [[1, 2], [3, 4], [5, 6]]),
+        ("# UTM_X UTM_Y elev\n500100 4000000 50", None, [[500100, 4000000, -50]]),
         ("id,name,x,z\n7,A,1,2", ("A",), [[1, 2]]),
         ("# Receiver positions\n100 5\n200 6", None, [[100, 5], [200, 6]]),
         ("sep=;\nx;z\n1,5;2", None, [[1.5, 2]]),
@@ -178,6 +179,7 @@ def test_an_earth_model_with_other_names(file):
         ("sample,amplitude\n1,0\n2,5\n3,10\n4,2", 0.002),
         ("0,0\n1,5\n2,10\n3,2", 1.0),
         ("# Wavelet samples\n0 0\n0.5 5\n1 10\n1.5 2", 0.5),
+        ("# t_ms pressure\n0 0\n2 5\n4 10\n6 2", 0.002),
         ("t (µs),force\n0,0\n2,5\n4,10\n6,2", 2e-6),
     ],
 )

@@ -110,11 +110,10 @@ def _commented_header(
             count = sum(heading(cell).name in known for cell in cells) * (not count_numbers(cells))
             is_clear = count > 1 and 2 * count > len(cells)
             fits = len(cells) == width or (mark is not None and len(cells) > width and count > 1)
-            is_terse = count > 1 or all(
-                len(own.name) < 5 or own.units or own.name in known for own in map(heading, cells)
-            )
+            named = list(map(heading, cells))
+            is_terse = count > 1 or any(own.units for own in named) or all(len(n) < 5 or n in known for n, *_ in named)
             if fits and (is_clear or (count and is_terse and not place)):
-                return number, list(map(heading, cells))
+                return number, named
             if is_clear and count == len(cells) and (placed := _aligned(cells, data, width)):
                 return number, [heading(cell or "name") for cell in placed]
             if is_clear and count == len(cells):

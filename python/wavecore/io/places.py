@@ -12,7 +12,8 @@ NORTH, EAST = ("north", "northing", "utmn", "utmnorthing"), ("east", "easting", 
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
 HEIGHT = ("elevation", "elev", "height", "altitude")
 _ALONG = ("distance", "offset", "chainage")
-HORIZONTAL = ("x", "y", *_ALONG, *NORTH, *EAST, *LATITUDE, *LONGITUDE)
+_X, _Y = (tuple(form.format(axis) for form in ("{}", "utm{}", "{}utm", "{}pos", "{}coord")) for axis in "xy")
+HORIZONTAL = (*_X, *_Y, *_ALONG, *NORTH, *EAST, *LATITUDE, *LONGITUDE)
 
 
 def named_columns(table: TextTable) -> tuple[list[int], str] | None:
@@ -20,8 +21,8 @@ def named_columns(table: TextTable) -> tuple[list[int], str] | None:
     kinds = (
         ((LATITUDE, LONGITUDE), "degrees"),
         ((NORTH, EAST), "directions"),
-        ((("x",), ("y",)), "axes"),
-        ((("x",),), "axes"),
+        ((_X, _Y), "axes"),
+        ((_X,), "axes"),
         ((_ALONG,), "axes"),
     )
     for names, kind in kinds:

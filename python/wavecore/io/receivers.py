@@ -17,7 +17,7 @@ from wavecore.support import checks
 from wavecore.support.errors import InputError
 from wavecore.support.types import Array, PathLike
 
-_DEPTH, _BURIAL = ("z", "depth"), ("burial", "burialdepth")
+_DEPTH, _BURIAL = ("z", "depth", "tvd"), ("burial", "burialdepth")
 _NAME, _NETWORK = ("station", "sta", "code", "name", "receiver", "label", "id"), ("network", "net")
 _COLUMNS = (*places.HORIZONTAL, *HEIGHT, *_DEPTH, *_BURIAL, *_NAME, *_NETWORK)
 # What describes an instrument or a spread, and not a place.

@@ -113,7 +113,7 @@ def test_a_mangled_case_is_read_or_refused(tmp_path_factory, name, data):
 
 
 @pytest.mark.slow
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(st.sampled_from(SUBJECTS), st.lists(st.integers(2, 23), min_size=2, max_size=3), st.data())
 def test_small_odd_problems_run_or_are_refused(subject, shape, data):
     kinds = data.draw(

@@ -47,6 +47,8 @@ def test_another_medium_and_shot_under_a_plan_are_exact(subject, assert_within_t
     ("dtype", "regridded"), [("float32", False), pytest.param("float64", True, marks=pytest.mark.slow)]
 )
 def test_a_node_out_of_reach_changes_no_bit(subject, dtype, regridded):
+    if regridded and isinstance(subject.method, wc.DFDM):
+        pytest.skip("its elements never lie on the model's nodes, so the other case is this one")
     # Splines and elements pass something far on at every step, so they need more room than differences.
     size = (2500 if subject.name.startswith(("fd", "curv")) else 9000, 200)
     uniform = subject.model(size, vp=2037.3, rho=1873.7)

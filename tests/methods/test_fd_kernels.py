@@ -215,9 +215,8 @@ def test_staggered_with_cut_cells(isa, size, monkeypatch):
     compare_staggered(solver)
 
 
-@pytest.mark.parametrize("absorber", ["pml", "supergrid"])
-@pytest.mark.parametrize("shape", [(41, 37), (13, 12, 30)])
-def test_columns_that_share_their_coefficients_give_the_same_waves(isa, shape, absorber, monkeypatch):
+@pytest.mark.parametrize(("shape", "absorber"), [((41, 37), "pml"), ((41, 37), "supergrid"), ((9, 8, 30), "pml")])
+def test_columns_that_share_their_coefficients_give_the_same_waves(shape, absorber, monkeypatch):
     depth = np.arange(shape[-1]) * np.ones(shape)
     vp, vs = 1500 + 40 * depth * (depth > 11), 60 * depth * (depth > 11)
     model = wc.Model(vp, vs, vp / 1.5, spacing=10, qp=vp / 50, qs=vp / 60, reference_frequency=5)

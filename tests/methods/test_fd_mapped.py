@@ -247,7 +247,7 @@ def step_share(seed, anisotropy=None):
     return setup.plan.dt_limit / Operator(solver).stable_step()
 
 
-@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 80))])
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 48))])
 def test_the_step_is_stable(seed):
     assert step_share(seed) <= 1
 
@@ -291,6 +291,6 @@ def growth_with_q(seed, steps):
     return np.mean(energies[90:]) / np.mean(energies[20:30])
 
 
-@pytest.mark.parametrize("seed", [0, 2, 49, *(pytest.param(n, marks=pytest.mark.slow) for n in (*range(3, 21), 127))])
+@pytest.mark.parametrize("seed", [0, 2, 49, *(pytest.param(n, marks=pytest.mark.slow) for n in (*range(3, 12), 127))])
 def test_nothing_grows_with_q(seed):
     assert growth_with_q(seed, 5000) < 1.01

@@ -80,9 +80,9 @@ def departure(split, serial):
     return max(np.nanmax(np.abs(a - b)) / np.nanmax(np.abs(b)) for a, b in pairs)
 
 
-def same_as_serial(folder, *names):
+def same_as_serial(folder, dimensions, *names):
     for subject in (subject for subject in support.SUBJECTS if subject.name in names):
-        for ndim in (n for n in (2, 3) if f"{n}D" in subject.supports):
+        for ndim in (n for n in (2, 3) if f"{n}D" in subject.supports and f"{n}D" in dimensions):
             absorbers = subject.method._absorbers if subject.elastic else ["pml"]
             worst = WORLD.allreduce(max(compare(subject, ndim, kind, folder) for kind in absorbers), MPI.MAX)
             if WORLD.rank == 0:
@@ -309,7 +309,7 @@ def survey(folder, ranks_per_shot):
 
 def gradients(*named):
     for words in named:
-        problem = Problem(words, (20, 20, 9) if "3D" in words else (70, 60), order=4)
+        problem = Problem(words, (20, 20, 9) if "3D" in words else (70, 36 if "sea" in words else 60), order=4)
         options = {"illumination": True, "memory": 2 * problem.plan.memory if "Q" in words else None}
         split = problem.gradient(problem.product, comm=WORLD, **options)
         assert split.result.stats.ranks == WORLD.size

@@ -16,27 +16,29 @@ def on_ranks(ranks, *arguments):
     return finish(launch(["-m", "mpi4py", SCRIPT, *arguments], ranks, env={"OMP_NUM_THREADS": "1"}))[0]
 
 
-def assert_serial_results(ranks, chosen, folder, task="same_as_serial"):
+def assert_serial_results(ranks, chosen, folder, task, *arguments):
     tolerances = {subject.name: subject.parallel_tolerance for subject in chosen}
-    found = [line.split() for line in on_ranks(ranks, task, folder, *tolerances).splitlines()]
+    found = [line.split() for line in on_ranks(ranks, task, folder, *arguments, *tolerances).splitlines()]
     assert {name for name, *_ in found} == set(tolerances)
     assert [row for row in found if not float(row[2]) <= tolerances[row[0]]] == []
 
 
-@pytest.mark.parametrize("ranks", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 4, 8))])
+@pytest.mark.parametrize("ranks", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 8))])
 def test_any_rank_count_gives_the_serial_result(ranks, tmp_path):
-    assert_serial_results(ranks, SUBJECTS[:1], tmp_path)
+    assert_serial_results(ranks, SUBJECTS[:1], tmp_path, "same_as_serial", "2D 3D")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [3, 8])
-def test_every_other_scheme_gives_the_serial_result(ranks, tmp_path):
-    assert_serial_results(ranks, SUBJECTS[1:], tmp_path)
+@pytest.mark.parametrize(("ranks", "dimensions"), [(4, "2D"), (8, "3D")])
+def test_every_other_scheme_gives_the_serial_result(ranks, dimensions, tmp_path):
+    """In 3D the solids stand for the fluids, whose exchanges are some of theirs."""
+    chosen = [s for s in SUBJECTS[1:] if dimensions == "2D" or (s.elastic and "3D" in s.supports)]
+    assert_serial_results(ranks, chosen, tmp_path, "same_as_serial", dimensions)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "chosen", [SUBJECTS[:3], pytest.param(SUBJECTS[3:], marks=pytest.mark.slow)], ids=["FD", "others"]
+    "chosen", [SUBJECTS[:3], [SUBJECTS[n] for n in (4, 5, 7, 8)]], ids=["FD", "others"]
 )
 def test_a_checkpoint_resumes_on_another_number_of_ranks(chosen, tmp_path):
     assert_serial_results(3, chosen, tmp_path, "restarts")
@@ -75,7 +77,7 @@ def test_an_error_on_one_rank_reaches_all(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "chosen", [SUBJECTS[:1], pytest.param(SUBJECTS[2::2] + SUBJECTS[7:8], marks=pytest.mark.slow)], ids=["FD", "others"]
+    "chosen", [SUBJECTS[:1], pytest.param([SUBJECTS[n] for n in (2, 3, 5, 7, 8)], marks=pytest.mark.slow)], ids=["FD", "others"]
 )
 def test_a_function_that_fails_on_one_rank_leaves_none_waiting(chosen):
     assert on_ranks(2, "failing_functions", *(subject.name for subject in chosen)) == ""

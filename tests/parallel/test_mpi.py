@@ -37,9 +37,7 @@ def test_every_other_scheme_gives_the_serial_result(ranks, dimensions, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "chosen", [SUBJECTS[:3], [SUBJECTS[n] for n in (4, 5, 7, 8)]], ids=["FD", "others"]
-)
+@pytest.mark.parametrize("chosen", [SUBJECTS[:3], [SUBJECTS[n] for n in (4, 5, 7, 8)]], ids=["FD", "others"])
 def test_a_checkpoint_resumes_on_another_number_of_ranks(chosen, tmp_path):
     assert_serial_results(3, chosen, tmp_path, "restarts")
     assert not list(tmp_path.iterdir())
@@ -77,7 +75,9 @@ def test_an_error_on_one_rank_reaches_all(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "chosen", [SUBJECTS[:1], pytest.param([SUBJECTS[n] for n in (2, 3, 5, 7, 8)], marks=pytest.mark.slow)], ids=["FD", "others"]
+    "chosen",
+    [SUBJECTS[:1], pytest.param([SUBJECTS[n] for n in (2, 3, 5, 7, 8)], marks=pytest.mark.slow)],
+    ids=["FD", "others"],
 )
 def test_a_function_that_fails_on_one_rank_leaves_none_waiting(chosen):
     assert on_ranks(2, "failing_functions", *(subject.name for subject in chosen)) == ""

@@ -13,7 +13,8 @@ class Sem final : public TwoLevelStepper<T> {
   explicit Sem(const SemSpec& spec)
       : TwoLevelStepper<T>(spec.block.threads),
         kernels_(WAVECORE_DISPATCH(this->isa(), sem_kernels<T>())),
-        exchange_(spec.block.transport) {
+        exchange_(spec.block.transport),
+        z_exchange_(spec.block.transport) {
     if (spec.degree < 1) throw std::invalid_argument("the degree must be 1 or more");
     const Index strips = spec.block.shape[0];
     const Index elements = spec.block.shape[2];
@@ -55,17 +56,36 @@ class Sem final : public TwoLevelStepper<T> {
         exchange_.add_receive(peer, 0, row(side == 0 ? -1 : strips, rows[1 - side]));
       }
     }
+    if (spec.block.is_cut_along(2)) set_up_cuts(spec.block);
   }
 
   void refresh_halos() override {}
 
  private:
+  void set_up_cuts(const Block& block) {
+    args_.shares = this->allocate({4, 2 * block.shape[0], args_.degree + 1}, {}).view();
+    for (int side = 0; side < 2; ++side) {
+      const int peer = block.neighbour(2, side);
+      args_.is_cut[side] = peer != Block::kNobody;
+      if (!args_.is_cut[side]) continue;
+      const Index sent = Index{2} * side;
+      z_exchange_.add_send(peer, 0, args_.shares.box().with(0, sent, sent + 1));
+      z_exchange_.add_receive(peer, 0, args_.shares.box().with(0, sent + 1, sent + 2));
+    }
+  }
+
   void update(Worker worker, const std::vector<View<T>>& now, const std::vector<View<T>>& other) override {
     const Index strips = args_.force.shape[0];
     const Range mine = worker.share(strips);
     for (Index strip = mine.begin; strip < mine.end; ++strip)
       kernels_.apply_stiffness(args_, now[0].data, strip, scratch_[worker.id]);
     worker.wait_for_all();
+    if (z_exchange_.active()) {
+      if (worker.leads()) z_exchange_.run(&args_.shares);
+      worker.wait_for_all();
+      for (Index strip = mine.begin; strip < mine.end; ++strip) kernels_.join(args_, strip, scratch_[worker.id]);
+      worker.wait_for_all();
+    }
     // The outer two strips wait for the neighbours' forces, and are the leader's.
     const Index held = exchange_.active() ? 1 : 0;
     if (worker.leads()) exchange_.start(&args_.force);
@@ -83,6 +103,7 @@ class Sem final : public TwoLevelStepper<T> {
   SemArgs<T> args_;
   std::vector<SemScratch<T>> scratch_;
   Exchange<T> exchange_;
+  Exchange<T> z_exchange_;
 };
 
 template <class T>

@@ -10,7 +10,7 @@
 namespace wavecore {
 
 struct SemSpec {
-  Block block;  // its shape counts elements; neighbours lie along x alone, and share the edge's nodes
+  Block block;  // its shape counts elements; neighbours share the edge's nodes
   Index degree = 0;
   bool scales_mass = false;
   std::array<std::array<Index, 2>, 2> layers{};  // absorbing elements, along x and z

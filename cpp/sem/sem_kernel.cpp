@@ -84,34 +84,59 @@ void along_z(const SemArgs<T>& args, const T* q, Index strip, const SemScratch<T
 }
 
 template <class T>
-void scale_mass(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratch) {
+void sum_edge_mode(const SemArgs<T>& args, Index strip, Index edge, T* sums) {
+  const Index first = std::max<Index>(edge - 1, 0) * args.degree;
+  const Index last = std::min(edge + 1, args.z_updates.shape[0]) * args.degree;
+  dot_rows<T>(args.force.row(strip, 0) + first, args.force.stride[1], args.degree + 1, args.z_modes.row(0, edge),
+              last + 1 - first, sums);
+}
+
+// Both ranks add the same two shares, so their copies of an edge stay equal to the last bit.
+template <class T>
+void join(const SemArgs<T>& args, Index strip, const SemScratch<T>& scratch) {
   const Index nodes = args.degree + 1;
   const Index elements = args.z_updates.shape[0];
-  const Index width = args.inverse_mass.shape[2];
   const Index pitch = args.force.stride[1];
-  const Index sums_row = scratch.sums.stride[1];
   T* force = args.force.row(strip, 0);
-  pass<T, 0, false>(force, pitch, args.inverse_mass.row(strip * args.degree, 0), args.inverse_mass.stride[0], force,
-                    pitch, nodes, width, {}, 0, nullptr, 0);
-  for (Index edge = 0; edge <= elements; ++edge) {
-    const Index first = std::max<Index>(edge - 1, 0) * args.degree;
-    const Index last = std::min(edge + 1, elements) * args.degree;
-    dot_rows<T>(force + first, pitch, nodes, args.z_modes.row(0, edge), last + 1 - first, scratch.sums.row(0, edge));
+  for (Index edge = 0; args.scales_mass && edge <= elements; ++edge)
+    sum_edge_mode(args, strip, edge, scratch.sums.row(0, edge));
+  for (Index side = 0; side < 2; ++side) {
+    for (Index i = 0; args.is_cut[side] && i < nodes; ++i) {
+      force[i * pitch + side * elements * args.degree] += args.shares.row(2 * side + 1, 2 * strip)[i];
+      scratch.sums.row(0, side * elements)[i] += args.shares.row(2 * side + 1, 2 * strip + 1)[i];
+    }
   }
+  if (!args.scales_mass) return;
   for (Index element = 0; element < elements; ++element) {
-    add_rank_two<T>(scratch.sums.row(0, element), sums_row, args.z_updates.row(element, 0), args.z_updates.stride[1],
-                    force + element * args.degree, pitch, nodes, nodes);
+    add_rank_two<T>(scratch.sums.row(0, element), scratch.sums.stride[1], args.z_updates.row(element, 0),
+                    args.z_updates.stride[1], force + element * args.degree, pitch, nodes, nodes);
   }
   multiply<T>({args.x_modes.row(strip, 0), args.x_modes.stride[1], 1, force, pitch, args.force.row(strip, nodes), pitch,
-               2, nodes, width, false});
+               2, nodes, args.inverse_mass.shape[2], false});
 }
 
 template <class T>
 void apply_stiffness(const SemArgs<T>& args, const T* now, Index strip, const SemScratch<T>& scratch) {
-  const T* q = now + args.inverse_mass.offset(strip * args.degree, 0);
-  along_x(args, q, strip, scratch);
-  along_z(args, q, strip, scratch);
-  if (args.scales_mass) scale_mass(args, strip, scratch);
+  const Index nodes = args.degree + 1;
+  const Index elements = args.z_updates.shape[0];
+  const Index pitch = args.force.stride[1];
+  const Index start = args.inverse_mass.offset(strip * args.degree, 0);
+  T* force = args.force.row(strip, 0);
+  along_x(args, now + start, strip, scratch);
+  // Along a cut, the rank above has the whole of that force.
+  for (Index i = 0; args.is_cut[0] && i < nodes; ++i) force[i * pitch] = 0;
+  along_z(args, now + start, strip, scratch);
+  if (args.scales_mass) {
+    pass<T, 0, false>(force, pitch, args.inverse_mass.data + start, args.inverse_mass.stride[0], force, pitch, nodes,
+                      args.inverse_mass.shape[2], {}, 0, nullptr, 0);
+  }
+  for (Index side = 0; side < 2; ++side) {
+    if (!args.is_cut[side]) continue;
+    for (Index i = 0; i < nodes; ++i)
+      args.shares.row(2 * side, 2 * strip)[i] = force[i * pitch + side * elements * args.degree];
+    if (args.scales_mass) sum_edge_mode(args, strip, side * elements, args.shares.row(2 * side, 2 * strip + 1));
+  }
+  if (!args.is_cut[0] && !args.is_cut[1]) join(args, strip, scratch);
 }
 
 template <class T>
@@ -150,7 +175,7 @@ void oscillate(const T* rate, const T* now, T* other, Index count) {
 
 template <class T>
 SemKernels<T> sem_kernels() {
-  return {apply_stiffness<T>, leapfrog_step<T>, oscillate<T>};
+  return {apply_stiffness<T>, join<T>, leapfrog_step<T>, oscillate<T>};
 }
 
 template SemKernels<float> sem_kernels();

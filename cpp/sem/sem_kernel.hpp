@@ -1,5 +1,5 @@
 // The data that the spectral-element kernels work on. A strip is one element wide in x and spans
-// the grid in z. Neighbouring elements share their edge nodes, but each has its own coefficients.
+// the block in z. Neighbouring elements share their edge nodes, but each has its own coefficients.
 #pragma once
 
 #include "core/edges.hpp"
@@ -21,6 +21,9 @@ struct SemArgs {
   View<T> z_updates;  // [element, low or high edge, node]
   // [strip, node, k], from strip -1 to one past the last; two more rows hold the x modes' sums.
   View<T> force;
+  // Whether the strips go on at another rank, above and below. Each rank then has a share of that edge's force.
+  std::array<bool, 2> is_cut{};
+  View<T> shares;  // [2 * side + whether received, 2 * strip + whether the sums of the edge's mode, node along x]
   std::array<Edges, 2> layers;  // in elements
   std::array<FilterTables<T>, 2> filters;
   std::array<View<T>, 2> memory;  // by axis: [absorbing strip or element, stage * nodes + node, k]
@@ -36,6 +39,8 @@ struct SemScratch {
 template <class T>
 struct SemKernels {
   void (*apply_stiffness)(const SemArgs<T>&, const T* now, Index strip, const SemScratch<T>&);
+  // Follows that where a strip is cut, once the shares are received.
+  void (*join)(const SemArgs<T>&, Index strip, const SemScratch<T>&);
   // Needs the neighbouring strips' forces; overwrites `other`, the step before, with the step after.
   void (*leapfrog_step)(const SemArgs<T>&, const T* now, T* other, Index strip);
   // Independent oscillators: other = 2 now - other - rate * now.

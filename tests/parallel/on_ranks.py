@@ -105,14 +105,16 @@ def restart(subject, path, pair):
     # So close that some are always half made.
     options |= {"dt": dt, "snapshots": wc.Snapshots(interval=2.5 * dt, stride=5)}
 
-    def run(until=None, **more):
-        def progress(done, total):
-            if until and done > until * total:
-                raise InterruptedError
-
+    def run(until=1, **more):
         with contextlib.suppress(InterruptedError):
             return subject.run(
-                model, sources, size * [[0.1], [0.5], [0.9]], 120 * dt, progress=progress, **options, **more
+                model,
+                sources,
+                size * [[0.1], [0.5], [0.9]],
+                120 * dt,
+                progress=stopping_after(until),
+                **options,
+                **more,
             )
 
     run(0.2, checkpoint=wc.Checkpoint(path, every=1e9), comm=WORLD)
@@ -146,6 +148,40 @@ def q_and_anisotropy(folder):
         stop_and_go_on(model, method, folder)
 
 
+def spectral_blocks(folder):
+    """Tall meshes, which are cut along z. It stops on all ranks, goes on alone, and ends on all again."""
+    for stepping, elements, top in (
+        ("mapped", (1, 9), "free"),
+        ("mapped", (2, 30), "absorbing"),
+        ("plain", (1, 9), "rigid"),
+    ):
+        size = 100.0 * np.array(elements)
+        model = wc.Model(speed, rho=lambda *x: speed(*x[::-1]), shape=(size / 10 + 1).astype(int), spacing=10)
+        points = np.linspace((0, 0), size, 4 * elements[1] + 1)
+        sources = [wc.PressureSource(point, wc.Ricker(10.0, 0.01)) for point in points[1::3]]
+        faces = wc.Boundaries(top=top, left="rigid", right="absorbing" if top == "absorbing" else "rigid", width=24)
+        options = {"method": wc.SEM(6, stepping, elements), "boundaries": faces, "dtype": "float64"}
+        plans = [wc.plan(model, sources, [], 1, comm=comm, **options) for comm in (WORLD, None)]
+        assert plans[0].decomposition.shape[1] > 1 and plans[0].dt_limit == pytest.approx(plans[1].dt_limit, rel=1e-6)
+        shot, path = (model, sources, points, 200 * plans[0].dt), Path(folder) / "state"
+        options |= {"dt": plans[0].dt, "snapshots": [190 * plans[0].dt]}
+        for until, comm in ((0.2, WORLD), (0.5, None)):
+            if comm or WORLD.rank == 0:
+                with pytest.raises(InterruptedError):
+                    wc.simulate(*shot, comm=comm, checkpoint=path, progress=stopping_after(until), **options)
+            WORLD.Barrier()
+        split = wc.simulate(*shot, comm=WORLD, checkpoint=path, **options)
+        assert departure(split, wc.simulate(*shot, **options)) < 1e-11
+
+
+def stopping_after(share):
+    def progress(done, total):
+        if done > share * total:
+            raise InterruptedError
+
+    return progress
+
+
 def stop_and_go_on(model, method, folder):
     points = model.below_ground(np.squeeze(np.linspace(0.1, 0.9, 9)[:, None] * model.upper[:-1]), 30)
     sources = [wc.Force(point, wc.Ricker(10.0, 0.01), [1] * model.ndim) for point in points[::2]]
@@ -153,13 +189,11 @@ def stop_and_go_on(model, method, folder):
     dt = wc.plan(model, sources, [], 1, **options).dt
     shot, options["snapshots"] = (model, sources, points, 40 * dt), [30.5 * dt]
 
-    def stop(done, total):
-        if done > total / 3:
-            raise InterruptedError
-
     path = Path(folder) / "state"
     with contextlib.suppress(InterruptedError):
-        wc.simulate(*shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stop, **options)
+        wc.simulate(
+            *shot, comm=WORLD, checkpoint=wc.Checkpoint(path, every=1e9), progress=stopping_after(1 / 3), **options
+        )
     split = wc.simulate(*shot, comm=WORLD, checkpoint=path, **options)
     if WORLD.rank == 0:
         serial = wc.simulate(*shot, **options)

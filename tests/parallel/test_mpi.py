@@ -49,6 +49,11 @@ def test_a_mapped_grid_gives_the_serial_result(tmp_path):
 
 
 @pytest.mark.slow
+def test_spectral_elements_are_cut_along_both_axes(tmp_path):
+    assert on_ranks(4, "spectral_blocks", tmp_path) == ""
+
+
+@pytest.mark.slow
 def test_q_and_anisotropy_give_the_serial_result(tmp_path):
     assert on_ranks(4, "q_and_anisotropy", tmp_path) == ""
 

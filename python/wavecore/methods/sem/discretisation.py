@@ -63,8 +63,8 @@ class SemMesh(Discretisation):
                 limit = 1 / (math.pi * problem.band_limit or 1e-300)
                 memory = modes.memory + 24 * receivers * count // ranks
             else:
-                split, present = _strips(mesh, ranks), _strips(mesh, team.size)
-                memory = _BYTES_PER_NODE * split.largest_block[0] * self.degree * z.size
+                split, present = _blocks(mesh, ranks), _blocks(mesh, team.size)
+                memory = _BYTES_PER_NODE * math.prod(count * self.degree + 1 for count in split.largest_block)
                 check_mesh_fits(_BYTES_PER_NODE * x.size * z.size / team.size)
         if not modes:
             _ = team.transport
@@ -131,16 +131,11 @@ class SemProblem(DiscreteProblem):
             )
 
 
-def _strips(mesh: Mesh, ranks: int) -> Decomposition:
-    """The mesh is cut along x alone, between elements."""
-    if ranks > mesh.x.count:
-        raise InputError(
-            f"{mesh.x.count} elements along x cannot be split over {ranks} ranks. Use {mesh.x.count} at most, "
-            "or more threads a rank"
-        )
-    return decompose(
-        [AxisLoad(np.ones(mesh.x.count), 1, 1, 1), AxisLoad(np.ones(mesh.z.count), mesh.z.count, 1, 1)], ranks
-    )
+def _blocks(mesh: Mesh, ranks: int) -> Decomposition:
+    """Cut between elements. A mesh of release 1 keeps to whole strips while it can, as its checkpoints hold those."""
+    x, z = mesh.x.count, mesh.z.count
+    thinnest = 1 if mesh.averages or ranks > x else z
+    return decompose([AxisLoad(np.ones(x), 1, 1, 1), AxisLoad(np.ones(z), thinnest, 1, 1)], ranks)
 
 
 def _near_field_warnings(mesh: Mesh) -> Iterator[str]:

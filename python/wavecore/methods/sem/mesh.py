@@ -82,6 +82,14 @@ class Row:
         total[..., self.element.degree :: self.element.degree] += local[..., -1]
         return total
 
+    def nodes(self, elements: range) -> slice:
+        return slice(elements.start * self.element.degree, elements.stop * self.element.degree + 1)
+
+    def layers_in(self, elements: range) -> list[int]:
+        """How many of these elements absorb, at each end."""
+        ends = (0, self.layers[0]), (self.count - self.layers[1], self.count)
+        return [len(range(max(start, elements.start), min(stop, elements.stop))) for start, stop in ends]
+
     def holding(self, coordinates: Array) -> Array:
         """The model's element that holds each coordinate."""
         found = np.searchsorted(self.edges, coordinates, side="right") - 1
@@ -201,11 +209,8 @@ class Mesh:
         total = self.x.assemble(np.moveaxis(self.coefficients(wider)[0], -1, 0)).T
         return total[(strips.start - wider.start) * degree :][: len(strips) * degree + 1]
 
-    def nodes(self, strips: range) -> slice:
-        return slice(strips.start * self.x.element.degree, strips.stop * self.x.element.degree + 1)
-
     def live(self, strips: range) -> Array:
-        return np.outer(self.x.live[self.nodes(strips)], self.z.live)
+        return np.outer(self.x.live[self.x.nodes(strips)], self.z.live)
 
 
 def flat_interfaces(model: Medium) -> list[float]:

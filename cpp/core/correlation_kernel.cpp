@@ -86,7 +86,8 @@ void correlate(const Component<T>& component, const Box& box, const Frame<T>& fr
     const bool meets = i >= frame.box.lo[0] && i < frame.box.hi[0] && j >= frame.box.lo[1] && j < frame.box.hi[1];
     const bool is_whole = meets || component.mechanisms > 0 || layers[0].edges.contain(i) || layers[1].edges.contain(j);
     for (Index k = box.lo[2]; k < box.hi[2]; k += kLanes<T>) {
-      if (!is_whole && !layers[2].edges.contain(k) && (k = layers[2].edges.high) >= box.hi[2]) break;
+      if (!is_whole && !layers[2].edges.contain(k)) k = layers[2].edges.high;
+      if (k >= box.hi[2]) break;
       const Index at = row + k;
       Vec<T> value = combined(component.terms, at);
       if (component.has_layers) value = stretched(layers, {i, j, k}, value);

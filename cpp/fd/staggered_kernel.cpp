@@ -156,7 +156,7 @@ class Staggered {
       V found[3][3]{};
       if constexpr (Edge)
         for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA { differentiate<axis()>(found[axis], at, k); });
-      const auto derivative = [&](auto axis, auto component, const T* field) WAVECORE_LAMBDA {
+      const auto derivative = [&](auto axis, auto component, [[maybe_unused]] const T* field) WAVECORE_LAMBDA {
         if constexpr (Edge) {
           return found[axis][component];
         } else {

@@ -87,6 +87,7 @@ void bind_stepper(py::module_& module, const char* name) {
       .def("set_receivers", &set_receivers<T>)
       .def("advance", &advance<T>)
       .def("set_adjoint", &S::set_adjoint, unlocked)
+      .def("narrow_to", [](S& self, const Index3& lo, const Index3& hi) { self.narrow_to({lo, hi}); })
       .def("reset", &S::reset, unlocked)
       .def("refresh_halos", &S::refresh_halos, unlocked)
       .def(

@@ -84,6 +84,20 @@ def test_skipping_the_unreached_changes_only_round_off(shape, vs):
     )
 
 
+@pytest.mark.parametrize(
+    ("size", "top", "duration"),
+    [((3000, 2000), "free", 1.1), ((3000, 2000), "absorbing", 2.5), ((1500, 600, 600), "free", 0.7)],
+)
+def test_skipping_what_no_receiver_will_hear_costs_little_of_the_accuracy(size, top, duration):
+    """A snapshot needs the whole field, so the run that takes one skips nothing."""
+    model = wc.Model(lambda *x: 2000 + x[-1] / 2, shape=np.floor_divide(size, 25) + 1, spacing=25)
+    receivers = np.multiply(size, [[0.7], [0.75]])
+    shot = (model, wc.PressureSource(np.multiply(size, 0.2), wc.Ricker(10.0)), receivers, duration)
+    options = {"method": wc.FD(accuracy=0.001), "boundaries": wc.Boundaries(top=top)}
+    skipped, whole = (wc.simulate(*shot, **options, **more).traces["p"] for more in ({}, {"snapshots": [0.1]}))
+    assert 0 < max(map(wc.analytic.misfit, skipped, whole)) < 1e-4
+
+
 def reflection(order, width, source, receivers, size, duration, margin, vs=None, **options):
     """The worst receiver's departure, in dB, from a run whose faces are `margin` metres further out."""
 

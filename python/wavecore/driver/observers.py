@@ -13,6 +13,7 @@ from wavecore.problem.outputs import Checkpoint
 from wavecore.support.types import Progress
 
 _CHUNK_SECONDS = 0.2
+_NARROWINGS, _LEAST_NARROWED_STEPS = 64, 8
 NEVER = 2**62
 
 
@@ -74,6 +75,21 @@ class Checkpointer(Observer):
         if (due or pause.stop) and not pause.is_last:
             self._save()
             self._saved = time.monotonic()
+
+
+class Narrower(Observer):
+    """Tells a solver's `receiver_cone` how many steps are left."""
+
+    def __init__(self, narrow: Callable[[int], None], steps: int) -> None:
+        self._narrow, self._steps = narrow, steps
+        self._interval = max(_LEAST_NARROWED_STEPS, steps // _NARROWINGS)
+
+    def next_pause(self, step: int) -> int:
+        return (step // self._interval + 1) * self._interval
+
+    def visit(self, pause: Pause) -> None:
+        if pause.step % self._interval == 0:
+            self._narrow(self._steps - pause.step)
 
 
 def march(

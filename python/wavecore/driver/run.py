@@ -8,7 +8,7 @@ import numpy as np
 
 from wavecore.driver.guards import DivergenceGuard, GrowthGuard
 from wavecore.driver.identity import Identity
-from wavecore.driver.observers import Checkpointer, Observer, Pause, march, monitored
+from wavecore.driver.observers import Checkpointer, Narrower, Observer, Pause, march, monitored
 from wavecore.driver.operators import raw_traces, set_shot
 from wavecore.driver.planning import Setup
 from wavecore.driver.snapshots import SnapshotRecorder
@@ -103,6 +103,10 @@ class Run:
             ]
             if self.checkpoint:
                 observers.append(Checkpointer(self.checkpoint, self._save, self.team))
+            # All the others look at the field away from the receivers.
+            only_traces = len(self.shot.receivers) and not (further or self.checkpoint or self.setup.problem.snapshots)
+            if only_traces and (narrow := self.solver.receiver_cone(self.shot.receivers.positions)):
+                observers.append(Narrower(narrow, steps))
             march(self._take_steps, self.step, steps, observers, self.team)
 
     def _take_steps(self, first: int, last: int) -> None:

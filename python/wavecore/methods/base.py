@@ -6,7 +6,7 @@ A discretisation holds every choice and no material, so it can be stored and loa
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
@@ -87,6 +87,10 @@ class Solver(ABC):
     def peak_ground_velocity(self) -> Array:
         """At the ground points; zero at those of other ranks."""
         raise NotImplementedError("a method that has ground points overrides this")
+
+    def receiver_cone(self, points: Array) -> Callable[[int], None] | None:
+        """A function of the steps left, which makes the stepper skip what cannot reach these points in as many."""
+        return None
 
     def snapshot_timing(self, name: str) -> Timing:
         return displacement_timing(name)

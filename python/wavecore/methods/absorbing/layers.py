@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from wavecore.methods.absorbing.layer import Layer, Layers, each
+from wavecore.methods.absorbing.layer import Layer, Layers
 from wavecore.methods.absorbing.pml import Pml
 from wavecore.methods.absorbing.reflection import Exposure, expected_reflection
 from wavecore.methods.absorbing.supergrid import SuperGrid
@@ -65,7 +65,7 @@ class Designer:
             )
 
         def is_enough(cells: int) -> bool:
-            return all(expected_reflection(layer, faces[a, s]) <= aim for a, s, layer in each(of_width(cells)))
+            return all(expected_reflection(self._layer(cells, face, aim), face) <= aim for face in faces.values())
 
         stated = problem.boundaries.width
         widths = sorted(

@@ -30,6 +30,7 @@ _POINTS_IN_2D = 9  # where points are cheap; a surface wave's weaker component i
 # By order, what a cell of an absorbing layer is worth.
 _EFFICIENCY = {2: 0.65, 4: 0.9}
 _SHARE_OF_ACCURACY = {"pml": 0.1, "supergrid": 0.5}
+_LEAST_FOR_CONE = 1e-3  # of the stated accuracy
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,7 @@ class FD(AttenuatingMethod):
                 ranges=inside,
                 taps=conventional.taps_for_step(problem, grid, [taps(order, step) for step in grid.spacing], request),
                 points_needed=needed,
+                follows_cone=(self.accuracy or 0) >= _LEAST_FOR_CONE and not request.is_former,
             )
         return staggered.Staggered(
             grid=grid,

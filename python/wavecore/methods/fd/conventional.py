@@ -1,7 +1,7 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from wavecore.methods.base import DiscreteProblem, Request, Solver
 from wavecore.methods.fd import adjoint
 from wavecore.methods.fd.advice import point_warnings
 from wavecore.methods.fd.cells import Cells
+from wavecore.methods.fd.cone import Cone
 from wavecore.methods.fd.modes import Pressure, squared_slowness
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import absorbers
@@ -43,6 +44,8 @@ def nodes_needed(order: int, walls: int) -> int:
 class Conventional(GridDiscretisation):
     taps: tuple[Taps, ...]  # by axis
     points_needed: float  # fewer per wavelength are warned of
+    # Whether it may skip what can no longer reach a receiver. Traces then change by about 1e-6.
+    follows_cone: bool = field(default=False, compare=False)
 
     def refusal(self, problem: Problem) -> str | None:
         inside = problem.summary.inside
@@ -72,12 +75,14 @@ class Conventional(GridDiscretisation):
             problem=problem,
             layout=layout,
             taps=self.taps,
+            follows_cone=self.follows_cone,
         )
 
 
 @dataclass(kw_only=True)
 class ConventionalProblem(GridProblem):
     taps: Sequence[Taps]
+    follows_cone: bool
 
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)
@@ -110,7 +115,8 @@ class ConventionalSolver(GridSolver):
     def __init__(self, discrete: ConventionalProblem, dt: float, team: Team) -> None:
         super().__init__(discrete, dt, team)
         problem, layout, self.order = self.problem, self.layout, discrete.taps[0].order
-        ratios = [self.unit / step for step in layout.grid.spacing]
+        self._ratios = ratios = [self.unit / step for step in layout.grid.spacing]
+        self._follows_cone = discrete.follows_cone and team.size == 1
         second = [
             stencils.exactly_balanced(np.multiply(taps.second, r**2), problem.dtype).tolist()
             for taps, r in zip(discrete.taps, ratios, strict=True)
@@ -142,6 +148,20 @@ class ConventionalSolver(GridSolver):
 
     def receiver_operator(self, name: str, points: Array) -> ReceiverOperator:
         return ReceiverOperator(self.stencils([_PRESSURE], points))
+
+    def receiver_cone(self, points: Array) -> Callable[[int], None] | None:
+        if not self._follows_cone:
+            return None
+        indices = np.stack([self.layout.index(axis, points[:, axis]) for axis in range(self.ndim)], axis=1)
+        cone = Cone(
+            self.squeezed(self.stepper.coefficients()["courant squared"]), self._ratios, indices, self.order // 2
+        )
+
+        def narrow(steps_left: int) -> None:
+            lower, upper = cone.box(steps_left)
+            self.stepper.narrow_to(in_3d(lower, 0), in_3d(upper, 1))
+
+        return narrow
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)

@@ -36,7 +36,7 @@ observed = [wc.simulate(models[0], shot.sources, receivers, duration, plan=plan)
 
 def mute(shot: int) -> np.ndarray:
     """Keeps what comes after the direct and the diving waves."""
-    onsets = 0.3 + np.abs(receivers[:, :1] - positions[shot, 0]) / true[:, 0].min()
+    onsets = 0.2 + np.abs(receivers[:, :1] - positions[shot, 0]) / true[:, 0].min()
     return np.clip((observed[shot].times - onsets) / 0.1, 0, 1)
 
 

@@ -3,6 +3,10 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
+#include <fstream>
+#include <string>
+#include <string_view>
 
 namespace wavecore {
 
@@ -21,7 +25,32 @@ std::vector<Box> cut(const Box& box, int axis, Index parts, Index lowest, Index 
   return pieces;
 }
 
+// sysconf() gives that of the whole socket.
+[[maybe_unused]] Index third_level_share() {
+  const std::string folder = "/sys/devices/system/cpu/cpu0/cache/index3/";
+  Index kilobytes = 0;
+  std::string mask;
+  std::ifstream(folder + "size") >> kilobytes;
+  std::ifstream(folder + "shared_cpu_map") >> mask;
+  Index sharers = 0;
+  for (const char digit : mask) {
+    const std::size_t bits = std::string_view("0123456789abcdef").find(digit);
+    if (bits != std::string_view::npos) sharers += std::popcount(bits);
+  }
+  return sharers == 0 ? 0 : 1024 * kilobytes / sharers;
+}
+
 }  // namespace
+
+Index fast_shared_cache_bytes() {
+  // Intel's serves one core little faster than memory does.
+#ifdef __x86_64__
+  static const Index bytes = __builtin_cpu_is("amd") != 0 ? third_level_share() : 0;
+  return bytes;
+#else
+  return 0;
+#endif
+}
 
 Index private_cache_bytes() {
 #ifdef _SC_LEVEL2_CACHE_SIZE

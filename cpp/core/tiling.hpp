@@ -12,6 +12,8 @@ using Margins = std::array<std::array<Index, 2>, 3>;
 
 // Bytes of cache that one core has to itself.
 Index private_cache_bytes();
+// A core's share of the third level, where that is much faster than memory, and else 0.
+Index fast_shared_cache_bytes();
 
 // A block as the part that needs no halo, and the rest.
 struct Split {

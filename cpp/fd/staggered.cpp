@@ -294,9 +294,12 @@ class Staggered final : public VelocityStressStepper<T> {
   void plan_wavefront(const Box& box) {
     const View<T>& layout = args_.arrays.layout;
     const Index arrays = std::ssize(this->fields_) + (args_.arrays.layered ? 0 : std::ssize(this->coefficients()));
-    const Index planes = private_cache_bytes() * 3 / 4 / (arrays * layout.stride[0] * Index{sizeof(T)});
-    const Index cached =
-        wanted_depth_ != 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / (2 * lag()), 8);
+    const auto steps_in = [&](Index bytes) {
+      return (bytes / (arrays * layout.stride[0] * Index{sizeof(T)}) - kPlanesAtOnce) / (2 * lag());
+    };
+    const Index fitting = std::max(std::min<Index>(steps_in(private_cache_bytes() * 3 / 4), 8),
+                                   std::min<Index>(steps_in(fast_shared_cache_bytes() * 5 / 4), 2));
+    const Index cached = wanted_depth_ != 0 ? wanted_depth_ : fitting;
     wavefront_ = Wavefront(block_, box, {}, lag(), kPlanesAtOnce);
     depth_ = std::min(cached, wavefront_.most_stages(this->threads(), wanted_depth_ > 0 ? 1 : 4) / 2);
   }

@@ -150,14 +150,20 @@ def _unwarped(traces: np.ndarray) -> np.ndarray:
     return signals.remove_dispersion(traces, 0.0, 0, 0.0)
 
 
+def set_up_torch() -> None:
+    import torch
+
+    torch.set_num_threads(THREADS)
+    # As wavecore and Devito do.
+    torch.set_flush_denormal(True)
+
+
 def deepwave_propagator(case: Case) -> Callable[..., Any]:
     """From a tensor of vp, and further options, to one of traces."""
     import deepwave as dw
     import torch
 
-    torch.set_num_threads(THREADS)
-    # It does not flush subnormal numbers itself, and on Intel processors they slow it severalfold.
-    torch.set_flush_denormal(True)
+    set_up_torch()
     ndim, fastest = case.vp.ndim, max(case.vp.max(), 0 if case.true_vp is None else case.true_vp.max())
     samples = wc.Ricker(case.frequency)(case.times)
     samples = _warped(samples) if case.corrected else samples

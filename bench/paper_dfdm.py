@@ -13,37 +13,41 @@ import references
 
 PAPER_SECONDS = 108 * 60
 POINTS = 3.1
-ANGLES = np.arange(9, 181, 9)
+ANGLES = tuple(range(9, 181, 9))
+WAVELET = wc.Ricker(0.025)
 
 
 @functools.cache
-def earth(points: float) -> wc.Result:
+def earth(points: float, depth: float = 50e3, angles: tuple[int, ...] = ANGLES, duration: float = 5040) -> wc.Result:
     """As in the paper, the crust is one layer, linear between the surface and the Moho."""
     model = wc.RadialModel(*1000 * np.array([row for row in ROWS if row[0] != 20]).T)
-    source = wc.MomentTensor(model.position(50e3, 0), wc.Ricker(0.025), [[0, 0], [0, 1]])
+    source = wc.MomentTensor(model.position(depth, 0), WAVELET, [[0, 0], [0, 1]])
     return wc.simulate(
         model,
         source,
-        model.position(10, ANGLES),
-        5040,
+        model.position(10, angles),
+        duration,
         method=wc.DFDM(points_per_wavelength=points),
         record=["ur", "ut"],
         sample_interval=0.5,
     )
 
 
-def lags(result: wc.Result, phase: str, field: str, distances: list[int]) -> str:
-    """How much later than TauP's time the envelope peaks, after the wavelet's delay."""
+def arrivals() -> None:
+    """How much later than TauP's time the envelope's nearest peak is. Depth phases come well after."""
     from obspy.taup import TauPyModel
-    from scipy.signal import hilbert
+    from scipy.signal import find_peaks, hilbert
 
-    found = []
-    for angle in distances:
-        due = TauPyModel("ak135").get_travel_times(50, angle, [phase])[0].time + 60
-        near = np.abs(result.times - due) < 40
-        envelope = np.abs(hilbert(result.traces[field][angle // 9 - 1]))
-        found.append(result.times[near][envelope[near].argmax()] - due)
-    return f"{min(found):+.1f} to {max(found):+.1f} s"
+    depth, angles, bound = 600e3, (50, 60, 70), 0.1 / WAVELET.frequency
+    result, rows = earth(POINTS, depth, angles, 1300), []
+    for phase, field in (("P", "ur"), ("S", "ut")):
+        lags = []
+        for angle, envelope in zip(angles, np.abs(hilbert(result.traces[field])), strict=True):
+            due = TauPyModel("ak135").get_travel_times(depth / 1000, angle, [phase])[0].time + WAVELET.delay
+            late = result.times[find_peaks(envelope)[0]] - due
+            lags.append(late[np.abs(late).argmin()])
+        rows.append([phase, *(f"{lag:+.1f} s" for lag in lags), "yes" if np.abs(lags).max() < bound else "no"])
+    publish("ak135 arrivals", ["phase", *(f"{angle}°" for angle in angles), f"within {bound:g} s"], rows)
 
 
 def ak135() -> None:
@@ -52,8 +56,6 @@ def ak135() -> None:
     rows = [
         ["unknowns, steps", f"{result.stats.unknowns:,}, {result.stats.steps:,}"],
         ["seconds", f"{seconds:.0f}, which is {PAPER_SECONDS / seconds:.1f} times the paper's pace"],
-        ["P after TauP, 36° to 81°", lags(result, "P", "ur", [36, 45, 54, 63, 72, 81])],
-        ["S after TauP, 54° to 72°", lags(result, "S", "ut", [54, 63, 72])],
     ]
     publish("ak135", ["measure", "value"], rows)
 
@@ -120,4 +122,4 @@ def lamb() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(bases, lamb, ak135, ak135_convergence)
+    run_parts(bases, lamb, ak135, ak135_convergence, arrivals)

@@ -2,6 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,13 +13,14 @@ from scipy.interpolate import CubicSpline
 
 import contenders
 import wavecore as wc
+import weathered
 from contenders import Case
 from report import data_folder, picture, publish, run_parts
 from wavecore.numerics import signals, stencils
 
-TARGET = 0.01
-SOLVERS = {"wavecore": contenders.wavecore, "Deepwave": contenders.deepwave, "Devito": contenders.devito}
-Setting = tuple[str, str, Case]
+TARGET, ROUNDS = 0.01, 3
+STATED = "`FD(accuracy=0.01)`"
+Setting = tuple[str, str, Any]  # a solver, a label, and what its contender takes
 
 
 def stable_step(order: int, spacing: float, fastest: float, ndim: int) -> float:
@@ -42,20 +45,26 @@ def on_grid(
     return solver, f"{spacing:.3g} m, order {order}, {width} cells", case
 
 
-def race(name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarray, rounds: int) -> None:
+def untuned(label: str, case: Case, method: object) -> Setting:
+    return "wavecore", label, dataclasses.replace(case, options={"method": method, "boundaries": None})
+
+
+def race(
+    name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarray, solvers: ModuleType = contenders
+) -> None:
     found = contenders.alternate(
-        {f"{solver}|{label}": (SOLVERS[solver], case) for solver, label, case in settings}, rounds
+        {f"{solver}|{label}": (getattr(solvers, solver.lower()), case) for solver, label, case in settings}, ROUNDS
     )
     points = []
     for key, (seconds, sampled, traces) in found.items():
         resampled = CubicSpline(sampled, traces, axis=1)(times)
         points.append((*key.split("|"), seconds, max(map(wc.analytic.misfit, resampled, truth))))
-    best = min(seconds for solver, _, seconds, error in points if solver == "wavecore" and error <= TARGET)
+    stated = next(seconds for _, label, seconds, _ in points if label == STATED)
     rows = [
-        [solver, label, f"{error:.2%}", f"{seconds:.2f}", f"{seconds / best:.1f}" if error <= TARGET else "misses 1%"]
+        [solver, label, f"{error:.2%}", f"{seconds:.2f}", f"{seconds / stated:.1f}" if error <= TARGET else "misses 1%"]
         for solver, label, seconds, error in points
     ]
-    publish(f"{name} race", ["solver", "settings", "worst trace", "seconds", "over our best"], rows)
+    publish(f"{name} race", ["solver", "settings", "worst trace", "seconds", f"over {STATED}"], rows)
     draw(name, points)
 
 
@@ -92,22 +101,15 @@ def cube() -> None:
         on_grid("wavecore", base, sample, *choice)
         for choice in ((20, 16, 5), (19.2, 16, 5), (18.75, 16, 6), (16, 16, 10))
     ]
-    settings.append(
-        (
-            "wavecore",
-            "`FD(accuracy=0.01)`",
-            dataclasses.replace(base, options={"method": wc.FD(accuracy=0.01), "boundaries": None}),
-        )
-    )
+    settings.append(untuned(STATED, base, wc.FD(accuracy=TARGET)))
     settings += [on_grid("Deepwave", base, sample, *choice) for choice in ((15, 8, 6), (12, 8, 6), (480 / 41, 8, 6))]
-    settings += [on_grid("Devito", base, sample, *choice) for choice in ((20, 16, 30), (16, 12, 50))]
+    settings += [on_grid("Devito", base, sample, *choice) for choice in ((20, 16, 50), (16, 16, 50), (16, 16, 60))]
     times = np.arange(0, 1.5, 0.002)
     race(
         "Cube",
         settings,
         times,
         wc.analytic.acoustic(wc.PressureSource(base.sources[0], wc.Ricker(15.0)), receivers, times, 2000),
-        3,
     )
 
 
@@ -127,6 +129,7 @@ def marmousi() -> None:
     settings = [
         on_grid("wavecore", base, sample, *choice) for choice in ((24, 16, 10), (20, 16, 10), (16, 12, 12), (12, 8, 16))
     ]
+    settings.append(untuned(STATED, base, wc.FD(accuracy=TARGET)))
     settings += [
         on_grid("Deepwave", base, sample, *choice) for choice in ((16, 8, 10), (15, 8, 6), (15, 8, 10), (12, 8, 10))
     ]
@@ -136,12 +139,27 @@ def marmousi() -> None:
         "DFDM()": wc.DFDM(),
         "SEM()": wc.SEM(),
     }
-    for label, method in others.items():
-        settings.append(
-            ("wavecore", f"`{label}`", dataclasses.replace(base, options={"method": method, "boundaries": None}))
-        )
-    race("Marmousi", settings, *contenders.wavecore(reference)(), 2)
+    settings += [untuned(f"`{label}`", base, method) for label, method in others.items()]
+    race("Marmousi", settings, *contenders.wavecore(reference)())
+
+
+def land() -> None:
+    def options(accuracy: float, width: int) -> dict[str, Any]:
+        return {
+            "method": wc.FD(accuracy=accuracy),
+            "boundaries": wc.Boundaries(top="free", width=width, absorber="pml"),
+        }
+
+    settings: list[Setting] = [
+        ("wavecore", STATED, (2, {"method": wc.FD(accuracy=TARGET)})),
+        ("wavecore", f"{STATED}, a PML of 8 cells", (2, options(TARGET, 8))),
+    ]
+    settings += [
+        ("Deepwave", f"{spacing:.3g} m, order {order}, 6 cells", (spacing, order, 6))
+        for spacing, order in ((5, 4), (5, 8), (2.5, 4))
+    ]
+    race("Land", settings, *weathered.wavecore((2, options(0.0002, 24)))(), weathered)
 
 
 if __name__ == "__main__":
-    run_parts(cube, marmousi)
+    run_parts(cube, marmousi, land)

@@ -90,11 +90,11 @@ class Sem final : public TwoLevelStepper<T> {
     const Index held = exchange_.active() ? 1 : 0;
     if (worker.leads()) exchange_.start(&args_.force);
     for (Index strip = std::max(mine.begin, held); strip < std::min(mine.end, strips - held); ++strip)
-      kernels_.leapfrog_step(args_, now[0].data, other[0].data, strip);
+      kernels_.leapfrog_step(args_, now[0].data, other[0].data, strip, scratch_[worker.id]);
     if (held > 0 && worker.leads()) {
       exchange_.finish(&args_.force);
-      kernels_.leapfrog_step(args_, now[0].data, other[0].data, 0);
-      if (strips > 1) kernels_.leapfrog_step(args_, now[0].data, other[0].data, strips - 1);
+      kernels_.leapfrog_step(args_, now[0].data, other[0].data, 0, scratch_[worker.id]);
+      if (strips > 1) kernels_.leapfrog_step(args_, now[0].data, other[0].data, strips - 1, scratch_[worker.id]);
     }
     worker.wait_for_all();
   }

@@ -140,22 +140,26 @@ void apply_stiffness(const SemArgs<T>& args, const T* now, Index strip, const Se
 }
 
 template <class T>
-void leapfrog_step(const SemArgs<T>& args, const T* now, T* other, Index strip) {
+void leapfrog_step(const SemArgs<T>& args, const T* now, T* other, Index strip, const SemScratch<T>& scratch) {
   const Index degree = args.degree;
   const View<T>& force = args.force;
   const Index rows = strip + 1 == force.shape[0] ? degree + 1 : degree;
+  const Index width = args.inverse_mass.shape[2];
+  T* edges[2] = {scratch.flux.row(0, 0), scratch.flux.row(0, 1)};
+  for (Index k = 0; args.scales_mass && k < width; k += kLanes<T>) {
+    store(edges[0] + k, load(force.row(strip, degree + 1) + k) + load(force.row(strip - 1, degree + 2) + k));
+    store(edges[1] + k, load(force.row(strip, degree + 2) + k) + load(force.row(strip + 1, degree + 1) + k));
+  }
   for (Index i = 0; i < rows; ++i) {
     const Index start = args.inverse_mass.offset(strip * degree + i, 0);
+    const T* own = force.row(strip, i);
     const T* shared = i == 0 ? force.row(strip - 1, degree) : i == degree ? force.row(strip + 1, 0) : nullptr;
     const T low = args.x_modes.row(strip, 2)[i];
     const T high = args.x_modes.row(strip, 3)[i];
-    for (Index k = 0; k < args.inverse_mass.shape[2]; k += kLanes<T>) {
-      Vec<T> total = load(force.row(strip, i) + k);
+    for (Index k = 0; k < width; k += kLanes<T>) {
+      Vec<T> total = load(own + k);
       if (shared != nullptr) total += load(shared + k);
-      if (args.scales_mass) {
-        total += low * (load(force.row(strip, degree + 1) + k) + load(force.row(strip - 1, degree + 2) + k));
-        total += high * (load(force.row(strip, degree + 2) + k) + load(force.row(strip + 1, degree + 1) + k));
-      }
+      if (args.scales_mass) total = (total + low * load(edges[0] + k)) + high * load(edges[1] + k);
       const Vec<T> here = load(now + start + k);
       store(other + start + k,
             here + ((here - streamed(other + start + k)) + load(args.inverse_mass.data + start + k) * total));

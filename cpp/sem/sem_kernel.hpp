@@ -42,7 +42,7 @@ struct SemKernels {
   // Follows that where a strip is cut, once the shares are received.
   void (*join)(const SemArgs<T>&, Index strip, const SemScratch<T>&);
   // Needs the neighbouring strips' forces; overwrites `other`, the step before, with the step after.
-  void (*leapfrog_step)(const SemArgs<T>&, const T* now, T* other, Index strip);
+  void (*leapfrog_step)(const SemArgs<T>&, const T* now, T* other, Index strip, const SemScratch<T>&);
   // Independent oscillators: other = 2 now - other - rate * now.
   void (*oscillate)(const T* rate, const T* now, T* other, Index count);
 };

@@ -21,7 +21,7 @@ from wavecore.methods.dfdm.discretisation import (
     inner_steps,
 )
 from wavecore.methods.dfdm.operator import padded_points
-from wavecore.methods.dfdm.spans import choose_spans
+from wavecore.methods.dfdm.spans import choose_spans, end_spans
 from wavecore.methods.grid.layout import snapshot_grid
 from wavecore.methods.plates import bending_speed
 from wavecore.methods.resolution import check_mesh_fits
@@ -98,9 +98,7 @@ class DFDM(AttenuatingMethod):
         cuts = meshers.choose_cuts(problem, step, _ELEMENT_SIZE - self.degree, hazards, bending, request.is_former)
         elements = [mesh.Element(patch) for patch in cuts.patches(model)]
         check_phases(elements)
-        choose_spans(
-            problem, elements, step, isinstance(cuts, meshers.LayeredCuts) and not request.is_former, request.finer
-        )
+        choose_spans(problem, elements, step, None if request.is_former else cuts, request.finer)
         return DfdmMesh(
             layers=choose_layers(problem, elements, step, request),
             ranges=problem.summary.inside,
@@ -119,5 +117,6 @@ class DFDM(AttenuatingMethod):
             geometry=geometry(model),
             averages=not request.is_former,
             deflates=not request.is_former,
+            end_spans=() if request.is_former else end_spans(cuts, elements),
             points_needed=_FEWEST_POINTS[self.degree],
         )

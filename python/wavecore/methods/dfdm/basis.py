@@ -28,13 +28,19 @@ class Basis:
     degree: int
     spans: int
     banded: bool
+    end_span: float = 1.0  # over the others
 
     @property
     def size(self) -> int:
         return self.spans + self.degree
 
+    @property
+    def breaks(self) -> Array:
+        margin = (self.end_span - 1) / (self.spans + 2 * (self.end_span - 1))
+        return np.r_[0, np.linspace(margin, 1 - margin, self.spans + 1)[1:-1], 1]
+
     def knots(self, kind: int) -> Array:
-        return np.pad(np.linspace(0, 1, self.spans + 1), self.degree - kind, mode="edge")
+        return np.pad(self.breaks, self.degree - kind, mode="edge")
 
     def splines(self, kind: int, x: Array) -> sparse.csr_array:
         from scipy.interpolate import BSpline
@@ -44,7 +50,7 @@ class Basis:
     @cached_property
     def _factors(self) -> list[tuple[Array, Array, Array]]:
         """By kind: the mass matrix, the matrix from coefficients to B-spline coefficients, and the virtual points."""
-        x, weights = _gauss(np.linspace(0, 1, self.spans + 1), self.degree + 1)
+        x, weights = _gauss(self.breaks, self.degree + 1)
         factors = []
         for kind in (0, 1):
             splines = self.splines(kind, x)

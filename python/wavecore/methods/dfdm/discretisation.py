@@ -1,5 +1,6 @@
 """The frozen mesh of DFDM, and a medium on it."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -74,6 +75,7 @@ class DfdmMesh(Discretisation):
     points_needed: float  # fewer spans per wavelength are warned of
     averages: bool = False  # whether the points take means of a gridded medium, and not its values
     deflates: bool = False  # whether sources and receivers leave out the modes that run along a fluid's faces
+    end_spans: tuple[float, ...] = ()  # by patch, over its other spans; by default 1
 
     def refusal(self, problem: Problem) -> str | None:
         if self.scalar and not problem.pressure_only:
@@ -96,8 +98,8 @@ class DfdmMesh(Discretisation):
         with team.together():
             elements = self._elements(problem)
             bases = [
-                tuple(basis_of(self.degree, n, n + self.degree > self.largest_dense) for n in element.spans)
-                for element in elements
+                tuple(basis_of(self.degree, n, n + self.degree > self.largest_dense, end) for n in element.spans)
+                for element, end in zip(elements, itertools.chain(self.end_spans, itertools.repeat(1.0)), strict=False)
             ]
             model, inside = problem.model, problem.summary.inside
             varies = isinstance(model, Model) and Feature.ANISOTROPY not in model.features and not inside.uniform
@@ -143,10 +145,9 @@ class DfdmProblem(DiscreteProblem):
         )
 
     def mesh_lines(self) -> Iterator[tuple[Array, bool]]:
-        for element in self.operator.elements:
-            for axis, spans in enumerate(element.spans):
+        for element, bases in zip(self.operator.elements, self.operator.bases, strict=True):
+            for axis, basis in enumerate(bases):
                 reference = np.stack(
-                    np.meshgrid(np.linspace(0, 1, spans + 1), np.linspace(0, 1, 33), indexing="ij")[:: 1 - 2 * axis],
-                    axis=-1,
+                    np.meshgrid(basis.breaks, np.linspace(0, 1, 33), indexing="ij")[:: 1 - 2 * axis], axis=-1
                 )
-                yield from ((line, n in (0, spans)) for n, line in enumerate(element.patch.map(reference)))
+                yield from ((line, n in (0, basis.spans)) for n, line in enumerate(element.patch.map(reference)))

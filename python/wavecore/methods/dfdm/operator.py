@@ -195,7 +195,7 @@ class Operator:
             if (key := (own, other, link.reversed)) not in known:
                 there = [self.transfer(index, face, kind) for kind in (0, 1)]
                 needed = [*there, there[1] @ there[1].T][
-                    : 0 if key == (own, own, False) else 2 if own.spans == other.spans else 3
+                    : 0 if key == (own, own, False) else 2 if np.array_equal(own.breaks, other.breaks) else 3
                 ]
                 known[key] = [len(matrices) + n if n < len(needed) else -1 for n in range(3)]
                 matrices.extend(map(_core.Table, needed))

@@ -1,17 +1,21 @@
 """How many spans each element gets."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from wavecore.methods.dfdm import near_field
 from wavecore.methods.dfdm.mesh import Element, connect
+from wavecore.methods.dfdm.meshers import Cuts, DiscCuts, LayeredCuts, Step
 from wavecore.problem.problem import Problem
 from wavecore.support.errors import InputError
 
 _MOST_SPANS = 4000
+_SURFACE_WAVE = 0.9  # its speed over the S wave's
+_SURFACE_REACH = 6  # spans
+_CORE_END_SPAN = 2.5
 
 
-def _layered_steps(problem: Problem, elements: Sequence[Element], step: Callable[[float], float]) -> list[list[float]]:
+def _layered_steps(problem: Problem, elements: Sequence[Element], step: Step) -> list[list[float]]:
     """A slow wave along an interface reaches into the faster side, which takes it as far as that costs no step."""
     connect(elements)
     enclosed, own = near_field.enclose_sources(problem, step), [step(element.extremes.slowest) for element in elements]
@@ -27,13 +31,37 @@ def _layered_steps(problem: Problem, elements: Sequence[Element], step: Callable
     return found
 
 
-def choose_spans(
-    problem: Problem, elements: Sequence[Element], step: Callable[[float], float], is_layered: bool, finer: float
-) -> None:
-    """`step` gives the span that suits a speed. A layered mesh has the first axis of each element upright."""
-    steps = (
-        _layered_steps(problem, elements, step) if is_layered else [[step(e.extremes.slowest)] * 2 for e in elements]
-    )
+def _disc_steps(cuts: DiscCuts, elements: Sequence[Element], step: Step) -> list[list[float]]:
+    """Surface waves travel furthest, so the solid rings that they reach take them along, as far as that costs no
+    step.
+    """
+    steps = [[step(element.extremes.slowest)] * 2 for element in elements]
+    quickest = min(span / element.extremes.vp_max for (span, _), element in zip(steps, elements, strict=True))
+    tops = [radius for radii in cuts.radii for radius in radii[:-1] for _ in range(cuts.sectors)]
+    solids = [n for n in range(len(tops)) if elements[n].extremes.elastic]
+    for n in solids:
+        wanted = _SURFACE_WAVE * steps[solids[0]][0]
+        if tops[solids[0]] - tops[n] < _SURFACE_REACH * wanted:
+            steps[n][1] = min(steps[n][1], max(wanted, quickest * elements[n].extremes.vp_max))
+    return steps
+
+
+def end_spans(cuts: Cuts, elements: Sequence[Element]) -> tuple[float, ...]:
+    """An inner core, whose S waves are very slow, would set the step. The modes that do so live in the end spans."""
+    fluids = [n for n, element in enumerate(elements) if not element.extremes.elastic]
+    if not isinstance(cuts, DiscCuts) or not fluids or not any(e.extremes.elastic for e in elements[: fluids[-1]]):
+        return ()
+    return tuple(_CORE_END_SPAN if n > fluids[-1] else 1.0 for n in range(len(elements)))
+
+
+def choose_spans(problem: Problem, elements: Sequence[Element], step: Step, cuts: Cuts | None, finer: float) -> None:
+    """`cuts` tell where surface waves run: layers and rings have the first axis of each element upright."""
+    if isinstance(cuts, LayeredCuts):
+        steps = _layered_steps(problem, elements, step)
+    elif isinstance(cuts, DiscCuts):
+        steps = _disc_steps(cuts, elements, step)
+    else:
+        steps = [[step(element.extremes.slowest)] * 2 for element in elements]
     for element, pair in zip(elements, steps, strict=True):
         element.spans = tuple(math.ceil(count * finer) for count in element.patch.spans or ()) or tuple(
             max(1, math.ceil(length / span - 1e-3)) for length, span in zip(element.lengths, pair, strict=True)

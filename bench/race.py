@@ -156,7 +156,7 @@ def land() -> None:
     ]
     settings += [
         ("Deepwave", f"{spacing:.3g} m, order {order}, 6 cells", (spacing, order, 6))
-        for spacing, order in ((5, 4), (5, 8), (2.5, 4))
+        for spacing, order in ((5, 8), (5, 4), (4, 4), (2, 4))
     ]
     race("Land", settings, *weathered.wavecore((2, options(0.0002, 24)))(), weathered)
 

@@ -18,7 +18,14 @@ import wavecore as wc
 from report import publish, run_parts, timed
 from wavecore.parallel.launchers import launched_world
 
-METHODS = {"acoustic": wc.FD(), "elastic": wc.FD(4), "spline": wc.Spline(), "curvilinear": wc.Curvilinear()}
+METHODS = {
+    "acoustic": wc.FD(),
+    "elastic": wc.FD(4),
+    "layered": wc.FD(4),
+    "spline": wc.Spline(),
+    "curvilinear": wc.Curvilinear(),
+}
+WAVES = {"acoustic": "acoustic", "layered": "elastic, flat layers"}
 
 
 def peak_bytes() -> int:
@@ -32,8 +39,14 @@ def shot(name: str, size: int, steps: int, width: int) -> dict[str, float]:
     """A cube given as a function; with no width it is closed."""
     comm, elastic = launched_world(), name != "acoustic"
     hills = (lambda x, y: 30 * np.sin(x / 300) * np.sin(y / 300)) if name == "curvilinear" else None
+    sideways = 0 if name == "layered" else 0.01
     model = wc.Model(
-        lambda x, y, z: 3000 + z / 3, 1700 if elastic else None, 2000, shape=(size,) * 3, spacing=10, elevation=hills
+        lambda x, y, z: 3000 + z / 3 + sideways * (x + y),
+        1700 if elastic else None,
+        2000,
+        shape=(size,) * 3,
+        spacing=10,
+        elevation=hills,
     )
     wavelet = wc.Ricker(4.0, 0.0)
     sources = [
@@ -95,13 +108,26 @@ def memory() -> None:
         closed, layered = (measure("shot", name, size, 1, width)["bytes"] / size**3 for width in (0, 10))
         rows.append(
             [
-                f"`{type(method).__name__}`, {'acoustic' if name == 'acoustic' else 'elastic'}",
+                f"`{type(method).__name__}`, {WAVES.get(name, 'elastic')}",
                 f"{size}³",
                 f"{closed:.1f}",
                 f"{layered:.1f}",
             ]
         )
     publish("memory", ["method", "model", "no layers", "with 10-cell layers"], rows)
+
+
+def start_up() -> None:
+    scripts = {
+        "Python alone": "pass",
+        "`import wavecore`": "import wavecore",
+        "with `simulate`": "from wavecore import simulate",
+    }
+    seconds = [
+        min(timed(lambda text=text: subprocess.run([sys.executable, "-c", text], check=True))[0] for _ in range(5))
+        for text in scripts.values()
+    ]
+    publish("start-up", list(scripts), [[f"{spent:.2f} s" for spent in seconds]])
 
 
 def ranks() -> None:
@@ -177,4 +203,4 @@ if __name__ == "__main__":
         task, *arguments = json.loads(sys.argv[-1])
         print(json.dumps({"shot": shot, "read": read}[task](*arguments)))
     else:
-        run_parts(memory, ranks, predicted, linearity, reading)
+        run_parts(memory, start_up, ranks, predicted, linearity, reading)

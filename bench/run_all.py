@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 SCRIPTS = (
@@ -10,18 +11,19 @@ SCRIPTS = (
     "throughput",
     "kernels",
     "resources",
+    "gradients",
+    "paper_dfdm",
+    "paper_sem",
+    "paper_spline",
+    "paper_curvilinear",
+    "rheology",
+    "mapped",
     "accuracy",
     "absorbers",
-    "mapped",
     "defaults",
-    "rheology",
-    "gradients",
-    "paper_spline",
-    "paper_dfdm",
-    "paper_curvilinear",
-    "paper_sem",
 )
 
 if __name__ == "__main__":
     for script in SCRIPTS:
+        print(f"== {script}, at {time.strftime('%X')}", flush=True)
         subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py"), "--write"], check=True)

@@ -10,7 +10,7 @@ import wavecore as wc
 from support import quietly
 
 SPACING, INTERVAL = 10.0, 0.002
-WORDS = "3D density elastic sea dipping pocket air hills Q free walls pml supergrid resampled spread floor"
+WORDS = "3D density elastic sea dipping pocket air hills Q free walls pml supergrid resampled spread floor sharpened"
 
 
 @dataclass
@@ -86,12 +86,13 @@ class Problem:
         faces = {"top": "free"} if self.has("free") or self.has("walls") else {}
         faces |= {"left": "rigid", "right": "free", "bottom": "rigid"} if self.has("walls") else {}
         absorber = next(filter(self.has, ("pml", "supergrid")), "auto")
+        method = wc.FD(self.order, points_per_wavelength=7 if self.has("resampled") else None)
         return wc.plan(
             self.model(),
             self.sources,
             self.receivers,
             self.duration,
-            method=wc.FD(self.order, points_per_wavelength=7 if self.has("resampled") else None),
+            method=wc.FD(accuracy=0.01) if self.has("sharpened") else method,
             boundaries=wc.Boundaries(**faces, width=7, absorber=absorber),
             record=["p", "vx", "uz"] if "rho" in self.values else "p",
             sample_interval=2 * INTERVAL,

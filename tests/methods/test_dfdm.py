@@ -70,10 +70,11 @@ def frequencies(model, method):
     return np.sqrt(np.abs(linalg.eigvalsh(stiffness / np.sqrt(np.outer(mass, mass)))))
 
 
+@pytest.mark.parametrize("end_span", [1, 2.5])
 @pytest.mark.parametrize("banded", [False, True])
 @pytest.mark.parametrize("degree", range(2, 7))
-def test_the_derivative_is_exact_for_polynomials(degree, banded):
-    basis, x = basis_of(degree, 7, banded), np.linspace(0, 1, 50)
+def test_the_derivative_is_exact_for_polynomials(degree, banded, end_span):
+    basis, x = basis_of(degree, 7, banded, end_span), np.linspace(0, 1, 50)
     coefficients = np.linalg.lstsq(basis.values(0, x), x**degree)[0]
     np.testing.assert_allclose(
         basis.values(1, x) @ basis.derivative(1) @ coefficients, degree * x ** (degree - 1), atol=1e-10
@@ -453,6 +454,33 @@ def test_the_built_in_ak135(data):
     middles = 500 * (table[1:] + table[:-1])[smooth]
     material = model.sample(model.position(middles[:, 0], 33.0))
     np.testing.assert_allclose(np.c_[material.vp, material.vs, material.rho], middles[:, 1:], rtol=5e-4)
+
+
+@pytest.mark.slow
+def test_surface_waves_go_round_a_disc_in_phase():
+    """They are slower than the mantle's S waves, and reach into it."""
+    crust, mantle = (6000, 3500, 2700), (8000, 4500, 3300)
+    model = wc.RadialModel([0, 35e3, 35e3, 1200e3], *np.transpose([crust, crust, mantle, mantle]))
+    shot = model, wc.Force(model.position(10e3, 0), wc.Ricker(0.025), (0, 1)), model.position(0, [90, 150]), 2400
+    found, finer = (
+        wc.simulate(*shot, method=wc.DFDM(points_per_wavelength=points), record="ur", sample_interval=2)
+        for points in (3.1, 5)
+    )
+    assert worst_misfit(found, finer) < 0.01
+
+
+@pytest.mark.slow
+def test_an_inner_core_s_long_end_spans_lengthen_the_step_at_little_cost(monkeypatch):
+    shells = np.repeat([(12000, 6500, 5000), (9000, 0, 11000), (11000, 3600, 13000)], 2, axis=0)
+    model = wc.RadialModel(1e3 * np.array([0, 2900, 2900, 5150, 5150, 6371]), *shells.T)
+    source = wc.MomentTensor(model.position(3500e3, 0), wc.Ricker(0.008), np.eye(2))
+    shot = model, source, model.position([0, 5200e3, 5900e3], [150, 60, 100]), 1600
+    options = {"record": ["ur", "ut"], "sample_interval": 4}
+    graded = wc.simulate(*shot, **options)
+    monkeypatch.setattr("wavecore.methods.dfdm.spans._CORE_END_SPAN", 1.0)
+    even = wc.simulate(*shot, **options)
+    assert graded.stats.dt > 1.3 * even.stats.dt
+    assert worst_misfit(graded, even) < 0.003
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import wavecore as wc
 from support import quietly, stacked
@@ -96,6 +97,28 @@ def test_skipping_what_no_receiver_will_hear_costs_little_of_the_accuracy(size, 
     options = {"method": wc.FD(accuracy=0.001), "boundaries": wc.Boundaries(top=top)}
     skipped, whole = (wc.simulate(*shot, **options, **more).traces["p"] for more in ({}, {"snapshots": [0.1]}))
     assert 0 < max(map(wc.analytic.misfit, skipped, whole)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "staggered", [False, pytest.param(True, marks=pytest.mark.xfail(strict=True, reason="its means are not sharpened"))]
+)
+def test_a_stated_accuracy_holds_for_reflections_from_beds_finer_than_the_grid(staggered):
+    """Plain means over its cells would weaken them by several percent."""
+    beds = gaussian_filter(np.random.default_rng(0).standard_normal((301, 201)), (30, 4))
+    model = wc.Model(2000 * (1 + 0.3 * beds / np.abs(beds).max()), spacing=5)
+    shot = model, wc.PressureSource((300, 100), wc.Ricker(10.0)), wc.line((600, 100), (1400, 100), 3), 1.4
+    methods = wc.FD(staggered=staggered, accuracy=0.01), wc.FD()
+    found, fine = (wc.simulate(*shot, method=method, sample_interval=0.004) for method in methods)
+    assert max(map(wc.analytic.misfit, found.traces["p"], fine.traces["p"])) < 0.01
+
+
+def test_sharpened_means_are_stable_around_fast_specks():
+    vp = np.kron(np.where(np.random.default_rng(0).random((20, 20)) < 0.3, 6000.0, 1000.0), np.ones((6, 6)))
+    shot = wc.Model(vp, spacing=2), wc.PressureSource((101, 97), wc.Ricker(20.0)), [(180, 60)], 3.0
+    with quietly():
+        result = wc.simulate(*shot, method=wc.FD(accuracy=0.05), boundaries=wc.Boundaries(*["free"] * 4))
+    early, late = (np.abs(half).max() for half in np.array_split(result.traces["p"][0], 2))
+    assert late < 2 * early
 
 
 def reflection(order, width, source, receivers, size, duration, margin, vs=None, **options):

@@ -8,8 +8,9 @@ import wavecore as wc
 from adjoints import Problem, departure
 from support import RICKER, quietly
 
-QUICK = ["free", "density", "elastic free", "elastic sea dipping Q", "elastic hills"]
+QUICK = ["free", "density", "elastic free", "elastic sea dipping Q", "elastic hills", "sharpened pocket free"]
 SLOW = [
+    *["sharpened", "3D sharpened pocket"],
     *["", "walls", "resampled", "spread", "density free", "density walls", "density supergrid", "density Q"],
     *["density hills", "density hills walls", "density air", "density sea dipping", "density sea dipping supergrid"],
     *["elastic", "elastic walls", "elastic pml free", "elastic Q free", "elastic pocket Q", "elastic air"],

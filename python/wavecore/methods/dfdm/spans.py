@@ -13,6 +13,7 @@ _MOST_SPANS = 4000
 _SURFACE_WAVE = 0.9  # its speed over the S wave's
 _SURFACE_REACH = 6  # spans
 _CORE_END_SPAN = 2.5
+_SOFT = 2.5  # vp over vs
 
 
 def _layered_steps(problem: Problem, elements: Sequence[Element], step: Step) -> list[list[float]]:
@@ -49,9 +50,13 @@ def _disc_steps(cuts: DiscCuts, elements: Sequence[Element], step: Step) -> list
 def end_spans(cuts: Cuts, elements: Sequence[Element]) -> tuple[float, ...]:
     """An inner core, whose S waves are very slow, would set the step. The modes that do so live in the end spans."""
     fluids = [n for n, element in enumerate(elements) if not element.extremes.elastic]
-    if not isinstance(cuts, DiscCuts) or not fluids or not any(e.extremes.elastic for e in elements[: fluids[-1]]):
+    if not isinstance(cuts, DiscCuts) or not fluids:
         return ()
-    return tuple(_CORE_END_SPAN if n > fluids[-1] else 1.0 for n in range(len(elements)))
+    outer, core = elements[: fluids[-1] + 1], elements[fluids[-1] + 1 :]
+    is_soft = all(element.extremes.vp_max > _SOFT * element.extremes.slowest for element in core)
+    if not (is_soft and any(element.extremes.elastic for element in outer)):
+        return ()
+    return (1.0,) * len(outer) + (_CORE_END_SPAN,) * len(core)
 
 
 def choose_spans(problem: Problem, elements: Sequence[Element], step: Step, cuts: Cuts | None, finer: float) -> None:

@@ -11,7 +11,7 @@ from wavecore.media.layered import LayeredModel
 from wavecore.methods.absorbing import release_1
 from wavecore.methods.absorbing.choice import choose_absorber
 from wavecore.methods.base import AttenuatingMethod, Discretisation, Request
-from wavecore.methods.fd import conventional, mapped, staggered, tuning
+from wavecore.methods.fd import conventional, mapped, sharpening, staggered, tuning
 from wavecore.methods.fd.grading import Grading
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.layout import Layout, refined_between_walls, solver_grid
@@ -45,7 +45,7 @@ class FD(AttenuatingMethod):
         staggered: takes the staggered grid even where the conventional one would do.
         optimised: whether the conventional grid's taps are fitted to the sources' band, where that helps.
         accuracy: a relative L2 error, such as 0.01. It picks the order, grid and absorbing width that keep dispersion
-            below that soonest. The error at sharp interfaces is not counted.
+            below that soonest. The error at sharp interfaces is not counted, nor on a staggered grid that at thin beds.
         points_per_wavelength: sizes the grid from the slowest wave, in place of the model's own.
         mechanisms: the standard linear solids that make up Q, from 1 to 8; by default the fewest that will do.
         attenuation_band: the (lowest, highest) frequency in Hz between which Q holds; by default the sources'.
@@ -179,6 +179,7 @@ class FD(AttenuatingMethod):
                 taps=conventional.taps_for_step(problem, grid, [taps(order, step) for step in grid.spacing], request),
                 points_needed=needed,
                 follows_cone=(self.accuracy or 0) >= _LEAST_FOR_CONE and not request.is_former,
+                sharpening=sharpening.strengths(problem, grid) if self.accuracy and not request.is_former else (),
             )
         return staggered.Staggered(
             grid=grid,

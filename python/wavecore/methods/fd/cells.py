@@ -48,6 +48,10 @@ class Cells:
         assert self.problem.model.grid
         yield cell_means_transposed(values, self.problem.model.grid, self.grid, box, shift)
 
+    def derivatives_by_nodes(self, values: Array, box: Box, shift: Shift) -> Iterator[tuple[Box, Array]]:
+        """From those by the cells' values."""
+        return self.means_transposed(values, box, shift)
+
     def at_nodes(self, quantity: Quantity, box: Box, dtype: DTypeLike) -> Array:
         return self.means(quantity, box, [self.shift()], dtype)[0]
 

@@ -1,5 +1,6 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -13,10 +14,11 @@ from wavecore.methods.fd.advice import point_warnings
 from wavecore.methods.fd.cells import Cells
 from wavecore.methods.fd.cone import Cone
 from wavecore.methods.fd.modes import Pressure, squared_slowness
+from wavecore.methods.fd.sharpening import MOST_LOST, SharpenedCells
 from wavecore.methods.fd.tuning import Taps, taylor_taps
 from wavecore.methods.grid import absorbers
 from wavecore.methods.grid.discretisation import FLAT_TOP, GridDiscretisation, GridProblem
-from wavecore.methods.grid.layout import in_3d, make_block, node_values
+from wavecore.methods.grid.layout import in_3d, make_block
 from wavecore.methods.grid.solver import GridSolver
 from wavecore.methods.operators import ReceiverOperator, SourceTerm
 from wavecore.methods.resolution import resolution
@@ -46,6 +48,7 @@ class Conventional(GridDiscretisation):
     points_needed: float  # fewer per wavelength are warned of
     # Whether it may skip what can no longer reach a receiver. Traces then change by about 1e-6.
     follows_cone: bool = field(default=False, compare=False)
+    sharpening: tuple[float, ...] = ()  # its strength by axis, if any
 
     def refusal(self, problem: Problem) -> str | None:
         inside = problem.summary.inside
@@ -64,9 +67,10 @@ class Conventional(GridDiscretisation):
         points, warnings = resolution(problem, max(self.grid.spacing), self.points_needed, name)
         warnings += point_warnings(problem, self.grid.spacing)
         decomposition = layout.decompose(ranks, thinnest=2 * radius, end=2 * radius + 2, layer_cost=2.0)
+        fastest = problem.summary.inside.vp_max / math.sqrt(1 - MOST_LOST * bool(self.sharpening))
         return ConventionalProblem(
             scheme=f"FD, conventional grid, {name}",
-            dt_limit=_stable_step(problem.summary.inside.vp_max, self.grid, self.taps),
+            dt_limit=_stable_step(fastest, self.grid, self.taps),
             points_per_wavelength=points,
             unknowns=layout.points,
             memory=layout.memory(decomposition, problem.dtype, radius, arrays=3, strip_arrays=2),
@@ -76,6 +80,9 @@ class Conventional(GridDiscretisation):
             layout=layout,
             taps=self.taps,
             follows_cone=self.follows_cone,
+            cells=SharpenedCells(problem, layout.grid, self.sharpening)
+            if self.sharpening
+            else Cells(problem, layout.grid),
         )
 
 
@@ -83,6 +90,7 @@ class Conventional(GridDiscretisation):
 class ConventionalProblem(GridProblem):
     taps: Sequence[Taps]
     follows_cone: bool
+    cells: Cells
 
     def build(self, dt: float, team: Team) -> Solver:
         return ConventionalSolver(self, dt, team)
@@ -116,6 +124,7 @@ class ConventionalSolver(GridSolver):
         super().__init__(discrete, dt, team)
         problem, layout, self.order = self.problem, self.layout, discrete.taps[0].order
         self._ratios = ratios = [self.unit / step for step in layout.grid.spacing]
+        self._cells = discrete.cells
         self._follows_cone = discrete.follows_cone and team.size == 1
         second = [
             stencils.exactly_balanced(np.multiply(taps.second, r**2), problem.dtype).tolist()
@@ -129,7 +138,7 @@ class ConventionalSolver(GridSolver):
         )
         courant_squared = self.squeezed(self.stepper.coefficients()["courant squared"])
         for box, place in self.slabs():
-            slowness = node_values(problem, layout.grid, squared_slowness, box, problem.dtype)
+            slowness = self._cells.at_nodes(squared_slowness, box, problem.dtype)
             np.divide((dt / self.unit) ** 2, slowness, out=courant_squared[place])
         # Only the outermost corners: a whole wall of zeros would reflect grazing waves more.
         absorbing = [axis for axis, kinds in enumerate(layout.faces) if "absorbing" in kinds]
@@ -167,9 +176,7 @@ class ConventionalSolver(GridSolver):
         return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)
 
     def adjoint(self, wanted: Wanted) -> Adjoint:
-        return adjoint.ModeAdjoint(
-            self, Cells(self.problem, self.layout.grid), [Pressure(self)], wanted, staggered=False
-        )
+        return adjoint.ModeAdjoint(self, self._cells, [Pressure(self)], wanted, staggered=False)
 
     def initial_peak(self) -> float:
         return max((float(np.abs(values).max()) for _, values in self.initial_slabs("p", _PRESSURE)), default=0.0)

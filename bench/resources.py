@@ -1,5 +1,6 @@
 """Memory, ranks against threads, and growth with size. Each measurement is a process of its own."""
 
+import functools
 import json
 import math
 import os
@@ -123,10 +124,14 @@ def start_up() -> None:
         "`import wavecore`": "import wavecore",
         "with `simulate`": "from wavecore import simulate",
     }
-    seconds = [
-        min(timed(lambda text=text: subprocess.run([sys.executable, "-c", text], check=True))[0] for _ in range(5))
-        for text in scripts.values()
-    ]
+    with tempfile.TemporaryDirectory() as folder:
+        # With bytecode, as after an install.
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        runs = [
+            functools.partial(subprocess.run, [sys.executable, "-c", text], env=env, check=True)
+            for text in scripts.values()
+        ]
+        seconds = [min(timed(run)[0] for _ in range(5)) for run in runs]
     publish("start-up", list(scripts), [[f"{spent:.2f} s" for spent in seconds]])
 
 

@@ -1,4 +1,4 @@
-"""Regenerates every measured figure in docs/. It takes about five hours on two cores."""
+"""Regenerates every measured figure in docs/. It takes over an hour on two fast cores."""
 
 import subprocess
 import sys

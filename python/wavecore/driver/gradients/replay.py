@@ -11,13 +11,12 @@ from wavecore.driver.observers import NEVER, Observer, Pause
 from wavecore.methods.adjoint import Adjoint
 from wavecore.methods.base import Stepper
 from wavecore.numerics import reversal
+from wavecore.support.pages import work_array
 from wavecore.support.types import Array
 
 Corners = tuple[Sequence[int], Sequence[int]]
 Frame = tuple[Array, Corners]
 Events = list[tuple[int, Callable[[], None]]]
-
-_LINE_BYTES = 64
 
 
 class Timetable(Observer):
@@ -41,8 +40,7 @@ class Replay:
         self._storage, self._stepper, self._adjoint, self._segments = storage, stepper, adjoint, storage.segments
         field = stepper.field(0)
         size = storage.frames * adjoint.correlation.frame_size(((0, 0, 0), field.shape))
-        memory = np.empty(size + _LINE_BYTES, field.dtype)
-        self._memory = memory[-memory.ctypes.data % _LINE_BYTES // field.itemsize :]
+        self._memory = work_array(size, field.dtype)
         self.frames: dict[int, Frame] = {}
         self._checkpoints: dict[int, list[Array]] = {}
         self._spare: list[list[Array]] = []

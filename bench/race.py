@@ -85,6 +85,7 @@ def draw(name: str, points: list[tuple[str, str, float, float]]) -> None:
             label=group,
         )
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
+    axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
     axes.yaxis.set_major_formatter(lambda error, _: f"{100 * error:g}%")
     axes.axhline(TARGET, color="gray", linestyle=":")
     axes.legend(fontsize="small")

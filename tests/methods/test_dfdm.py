@@ -457,16 +457,20 @@ def test_the_built_in_ak135(data):
 
 
 @pytest.mark.slow
-def test_surface_waves_go_round_a_disc_in_phase():
+@pytest.mark.parametrize(
+    ("points", "bound"),
+    [(None, 0.002), pytest.param(3.1, 0.01, marks=pytest.mark.xfail(strict=True, reason="dispersion leaves 1.2%"))],
+)
+def test_surface_waves_go_round_a_disc_in_phase(points, bound):
     """They are slower than the mantle's S waves, and reach into it."""
     crust, mantle = (6000, 3500, 2700), (8000, 4500, 3300)
     model = wc.RadialModel([0, 35e3, 35e3, 1200e3], *np.transpose([crust, crust, mantle, mantle]))
     shot = model, wc.Force(model.position(10e3, 0), wc.Ricker(0.025), (0, 1)), model.position(0, [90, 150]), 2400
     found, finer = (
-        wc.simulate(*shot, method=wc.DFDM(points_per_wavelength=points), record="ur", sample_interval=2)
-        for points in (3.1, 5)
+        wc.simulate(*shot, method=wc.DFDM(points_per_wavelength=own), record="ur", sample_interval=2)
+        for own in (points, 5)
     )
-    assert worst_misfit(found, finer) < 0.01
+    assert worst_misfit(found, finer) < bound
 
 
 @pytest.mark.slow

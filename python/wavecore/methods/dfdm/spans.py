@@ -12,6 +12,7 @@ from wavecore.support.errors import InputError
 _MOST_SPANS = 4000
 _SURFACE_WAVE = 0.9  # its speed over the S wave's
 _SURFACE_REACH = 6  # spans
+_LEAST_STEP = 2 / 3  # the share of it that their spans must leave
 _CORE_END_SPAN = 2.5
 _SOFT = 2.5  # vp over vs
 
@@ -33,17 +34,16 @@ def _layered_steps(problem: Problem, elements: Sequence[Element], step: Step) ->
 
 
 def _disc_steps(cuts: DiscCuts, elements: Sequence[Element], step: Step) -> list[list[float]]:
-    """Surface waves travel furthest, so the solid rings that they reach take them along, as far as that costs no
-    step.
-    """
+    """Surface waves travel furthest, so the solid rings that they reach take them along, at some cost to the step."""
     steps = [[step(element.extremes.slowest)] * 2 for element in elements]
     quickest = min(span / element.extremes.vp_max for (span, _), element in zip(steps, elements, strict=True))
     tops = [radius for radii in cuts.radii for radius in radii[:-1] for _ in range(cuts.sectors)]
+    tops += [cuts.radii[-1][-1]] * cuts.sectors  # the core's outer blocks
     solids = [n for n in range(len(tops)) if elements[n].extremes.elastic]
     for n in solids:
         wanted = _SURFACE_WAVE * steps[solids[0]][0]
         if tops[solids[0]] - tops[n] < _SURFACE_REACH * wanted:
-            steps[n][1] = min(steps[n][1], max(wanted, quickest * elements[n].extremes.vp_max))
+            steps[n][1] = min(steps[n][1], max(wanted, _LEAST_STEP * quickest * elements[n].extremes.vp_max))
     return steps
 
 

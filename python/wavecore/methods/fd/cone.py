@@ -1,7 +1,6 @@
 """The box from which waves can still reach the receivers of a conventional grid."""
 
 import numpy as np
-from scipy import ndimage
 
 from wavecore.support.types import Array
 
@@ -12,10 +11,12 @@ _GROUP_SPEED = 1.1
 class Cone:
     def __init__(self, courant_squared: Array, ratios: list[float], receivers: Array, radius: int) -> None:
         """`ratios` turn the Courant number into cells a step along each axis. `receivers` are fractional indices."""
+        from scipy.ndimage import maximum_filter1d
+
         self._steps = []
         for axis, (ratio, places) in enumerate(zip(ratios, receivers.T, strict=True)):
             fastest = courant_squared.max(axis=tuple(set(range(courant_squared.ndim)) - {axis}))
-            speeds = _GROUP_SPEED * ratio * np.sqrt(ndimage.maximum_filter1d(fastest, 2 * radius + 1), dtype=np.float64)
+            speeds = _GROUP_SPEED * ratio * np.sqrt(maximum_filter1d(fastest, 2 * radius + 1), dtype=np.float64)
             # The margin holds the receivers' stencils, and the precursors of what the box's faces reflect.
             margin, planes = radius + 2, np.arange(len(speeds))
             crossed = np.cumsum(1 / speeds)

@@ -28,7 +28,7 @@ int main(int argc, char** argv) {
             DfdmScratch<float> scratch;
             scratch.spare = {nullptr, view.row(1, 0), view.row(2, 0)};
             for (Index n = 0; n < repeats; ++n)
-              derive(op, static_cast<int>(n % 2), axis, view.row(3, 0), size, size, view.row(4, 0), scratch);
+              derive(op, static_cast<int>(n % 2), axis, view.row(3, 0), size, size, view.row(4, 0), scratch, {});
           });
         });
         const bench::Cost cost{0, banded ? 20 : 2 * static_cast<double>(size)};

@@ -90,6 +90,8 @@ void bind_stepper(py::module_& module, const char* name) {
       .def("advance", &advance<T>)
       .def("set_adjoint", &S::set_adjoint, unlocked)
       .def("narrow_to", [](S& self, const Index3& lo, const Index3& hi) { self.narrow_to({lo, hi}); })
+      .def("follow_arrivals", &S::follow_arrivals, unlocked)
+      .def("narrow_in_time", &S::narrow_in_time)
       .def("reset", &S::reset, unlocked)
       .def("refresh_halos", &S::refresh_halos, unlocked)
       .def(

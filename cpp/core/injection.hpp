@@ -31,7 +31,7 @@ class Injection {
       check(entry, fields, channels);
       const auto [i, j, k] = entry.point;
       box_ = enclosing(box_, {{i, j, k}, {i + 1, j + 1, k + 1}});
-      const Run run{entry.field, fields[entry.field].offset(i, j) + k, entry.channel, std::ssize(weights_), 1};
+      const Run run{entry.field, j, fields[entry.field].offset(i, j) + k, entry.channel, std::ssize(weights_), 1};
       if (std::ssize(first_) == i + 1 && runs_.back().goes_on_into(run)) {
         ++runs_.back().length;
       } else {
@@ -55,13 +55,25 @@ class Injection {
 
   [[nodiscard]] const Box& box() const { return box_; }
 
-  // Adds the entries on x plane `plane` to those fields whose view is not null.
-  void add(Index plane, const double* signals, const View<T>* fields, double sign = 1) const {
-    add_by_stencils(plane, signals, fields, sign);
+  // Boxes that together hold the entries.
+  [[nodiscard]] std::vector<Box> supports(std::span<const View<T>> fields) const {
+    std::vector<Box> boxes = stencils_.boxes();
+    for (Index i = 0; i + 1 < std::ssize(first_); ++i) {
+      for (const Run& run : std::span(runs_).subspan(first_[i], first_[i + 1] - first_[i])) {
+        const Index k = run.offset - fields[run.field].offset(i, run.row);
+        boxes.push_back({{i, run.row, k}, {i + 1, run.row + 1, k + run.length}});
+      }
+    }
+    return boxes;
+  }
+
+  // Adds the entries on some rows of x plane `plane` to those fields whose view is not null.
+  void add(Index plane, const double* signals, const View<T>* fields, Range rows = kAllRows, double sign = 1) const {
+    add_by_stencils(plane, signals, fields, rows, sign);
     if (plane + 1 >= std::ssize(first_)) return;
     for (std::size_t n = first_[plane]; n < first_[plane + 1]; ++n) {
       const Run& run = runs_[n];
-      if (fields[run.field].data == nullptr) continue;
+      if (fields[run.field].data == nullptr || !rows.contains(run.row)) continue;
       T* values = fields[run.field].data + run.offset;
       const double* weights = weights_.data() + run.weights;
       const double signal = sign * signals[run.channel];
@@ -72,27 +84,29 @@ class Injection {
  private:
   struct Run {
     Index field;
+    Index row;
     Index offset;
     Index channel;
     Index weights;
     Index length;
 
     [[nodiscard]] bool goes_on_into(const Run& next) const {
-      return next.field == field && next.channel == channel && next.offset == offset + length;
+      return next.field == field && next.row == row && next.channel == channel && next.offset == offset + length;
     }
   };
 
-  void add_by_stencils(Index plane, const double* signals, const View<T>* fields, double sign) const {
+  void add_by_stencils(Index plane, const double* signals, const View<T>* fields, Range rows, double sign) const {
     for (const Index index : stencils_.crossing(plane)) {
       const auto& stencil = stencils_.all()[index];
       // Signals peak at 1.
       if (std::abs(signals[stencil.row]) < std::numeric_limits<T>::epsilon()) continue;
       const View<T>& field = fields[stencil.field];
-      if (field.data == nullptr) continue;
+      const Range own = stencil.among(rows);
+      if (field.data == nullptr || own.begin >= own.end) continue;
       const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
       const T signal = static_cast<T>(sign * signals[stencil.row]) * along_x[plane - stencil.box.lo[0]];
       const Index depth = stencil.box.extent(2);
-      for (Index b = 0; b < stencil.box.extent(1); ++b) {
+      for (Index b = own.begin; b < own.end; ++b) {
         T* values = field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2];
         const T share = signal * along_y[b];
 #pragma omp simd

@@ -1,6 +1,8 @@
 // Products of small matrices that are already in the cache.
 #pragma once
 
+#include <span>
+
 #include "core/transpose.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
@@ -19,10 +21,18 @@ struct Product {
   Index inner;
   Index columns;
   bool add;
+  // What the caller will read next. It is fetched bit by bit, while the arithmetic keeps the core busy.
+  std::span<const T> upcoming{};
+};
+
+// An address that moves on with each step of a product's inner loop.
+struct Fetcher {
+  const char* next;
+  Index step;
 };
 
 template <int Rows, int Vectors, class T>
-WAVECORE_INLINE void multiply_tile(const Product<T>& product, Index row, Index column) {
+WAVECORE_INLINE void multiply_tile(const Product<T>& product, Index row, Index column, Fetcher& fetcher) {
   const T* left = product.left + row * product.left_row;
   const T* right = product.right + column;
   T* out = product.out + row * product.out_row + column;
@@ -34,6 +44,10 @@ WAVECORE_INLINE void multiply_tile(const Product<T>& product, Index row, Index c
     sums[r][v] = product.add ? load(out + r * product.out_row + v * kLanes<T>) : Vec<T>{};
   });
   for (Index k = 0; k < product.inner; ++k, left += product.left_column, right += product.right_row) {
+    if constexpr (Rows > 3) {
+      prefetch(fetcher.next, 0);
+      fetcher.next += fetcher.step;
+    }
     for_tile([&](int r, int v)
                  WAVECORE_LAMBDA { sums[r][v] += left[r * product.left_row] * load(right + v * kLanes<T>); });
   }
@@ -41,27 +55,36 @@ WAVECORE_INLINE void multiply_tile(const Product<T>& product, Index row, Index c
 }
 
 template <int Rows, class T>
-WAVECORE_INLINE void multiply_rows(const Product<T>& product, Index row) {
+WAVECORE_INLINE void multiply_rows(const Product<T>& product, Index row, Fetcher& fetcher) {
   Index column = 0;
   if constexpr (Rows <= 2) {
     for (; column + 3 * kLanes<T> < product.columns; column += 4 * kLanes<T>)
-      multiply_tile<Rows, 4>(product, row, column);
+      multiply_tile<Rows, 4>(product, row, column, fetcher);
   }
-  for (; column + kLanes<T> < product.columns; column += 2 * kLanes<T>) multiply_tile<Rows, 2>(product, row, column);
-  if (column < product.columns) multiply_tile<Rows, 1>(product, row, column);
+  for (; column + kLanes<T> < product.columns; column += 2 * kLanes<T>)
+    multiply_tile<Rows, 2>(product, row, column, fetcher);
+  if (column < product.columns) multiply_tile<Rows, 1>(product, row, column, fetcher);
 }
 
 template <class T>
 [[gnu::noinline]] void multiply(const Product<T>& product) {
   constexpr int most = kVectorBytes == 64 ? 8 : 4;
-  Index row = 0;
-  for (; row + most <= product.rows; row += most) multiply_rows<most>(product, row);
-  if constexpr (most > 4) {
-    for (; row + 5 <= product.rows; row += 5) multiply_rows<5>(product, row);
+  Fetcher fetcher{reinterpret_cast<const char*>(product.left), 0};
+  if (!product.upcoming.empty()) {
+    const Index steps =
+        product.rows / most * (round_up(product.columns, 2 * kLanes<T>) / (2 * kLanes<T>)) * product.inner;
+    const auto bytes = static_cast<Index>(product.upcoming.size_bytes());
+    fetcher = {reinterpret_cast<const char*>(product.upcoming.data()),
+               std::min(bytes / std::max<Index>(steps, 1), kLineBytes)};
   }
-  for (; row + 3 <= product.rows; row += 3) multiply_rows<3>(product, row);
-  for (; row + 2 <= product.rows; row += 2) multiply_rows<2>(product, row);
-  if (row < product.rows) multiply_rows<1>(product, row);
+  Index row = 0;
+  for (; row + most <= product.rows; row += most) multiply_rows<most>(product, row, fetcher);
+  if constexpr (most > 4) {
+    for (; row + 5 <= product.rows; row += 5) multiply_rows<5>(product, row, fetcher);
+  }
+  for (; row + 3 <= product.rows; row += 3) multiply_rows<3>(product, row, fetcher);
+  for (; row + 2 <= product.rows; row += 2) multiply_rows<2>(product, row, fetcher);
+  if (row < product.rows) multiply_rows<1>(product, row, fetcher);
 }
 
 // out += left^T right, where both have two rows. This is too little work for multiply() to set itself up.

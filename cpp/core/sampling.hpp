@@ -17,20 +17,25 @@ class Sampling {
   }
 
   [[nodiscard]] Index planes() const { return stencils_.planes(); }
+  [[nodiscard]] std::vector<Box> supports() const { return stencils_.boxes(); }
   // The number of partial sums in one step.
   [[nodiscard]] Index partials() const { return stencils_.slices(); }
 
-  void sample(Index plane, const View<T>* fields, T* partial) const {
+  // A plane may be taken in several calls, with its `rows` in rising order.
+  void sample(Index plane, const View<T>* fields, T* partial, Range rows = kAllRows) const {
     for (const Index index : stencils_.crossing(plane)) {
       const auto& stencil = stencils_.all()[index];
+      const Range own = stencil.among(rows);
+      if (own.begin >= own.end) continue;
       const View<T>& field = fields[stencil.field];
       const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
       const Index depth = stencil.box.extent(2);
-      T sum = 0;
-      for (Index b = 0; b < stencil.box.extent(1); ++b) {
+      T& slice = partial[stencil.first_slice + plane - stencil.box.lo[0]];
+      T sum = own.begin == 0 ? 0 : slice;
+      for (Index b = own.begin; b < own.end; ++b) {
         sum += along_y[b] * dot(along_z, field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2], depth);
       }
-      partial[stencil.first_slice + plane - stencil.box.lo[0]] = sum;
+      slice = sum;
     }
   }
 

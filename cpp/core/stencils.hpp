@@ -27,6 +27,11 @@ class Stencils {
     Index row;
     Index weights;
     Index first_slice;  // among the x planes of all stencils
+
+    // Its rows along y that lie among `rows`, counted from its own first.
+    [[nodiscard]] Range among(Range rows) const {
+      return {std::max(rows.begin, box.lo[1]) - box.lo[1], std::min(rows.end, box.hi[1]) - box.lo[1]};
+    }
   };
 
   void add(const StencilBatch& batch, std::span<const View<T>> fields, Index rows) {
@@ -42,6 +47,11 @@ class Stencils {
   }
 
   [[nodiscard]] std::span<const Stencil> all() const { return stencils_; }
+  [[nodiscard]] std::vector<Box> boxes() const {
+    std::vector<Box> found(stencils_.size());
+    std::ranges::transform(stencils_, found.begin(), &Stencil::box);
+    return found;
+  }
   // One more than the last x plane with a stencil.
   [[nodiscard]] Index planes() const { return std::ssize(by_plane_); }
   [[nodiscard]] Index slices() const { return slices_; }

@@ -16,6 +16,7 @@
 #include "core/frontier.hpp"
 #include "core/injection.hpp"
 #include "core/isa.hpp"
+#include "core/reach.hpp"
 #include "core/sampling.hpp"
 #include "core/threads.hpp"
 
@@ -94,10 +95,21 @@ class Stepper {
     std::swap(rows_, other_.rows);
     transpose(adjoint);
     confined_ = needed_ = {};
+    reach_.reset();
   }
 
   // Until the next reset, nothing outside this box matters any more. It may then be left as it is.
   void narrow_to(const Box& box) { needed_ = box; }
+  // For a run from rest on one rank, with the present sources and receivers; see Reach. It holds until the next reset.
+  void follow_arrivals(const std::string& squares, std::array<double, 3> scales) {
+    reach_.emplace(coefficients_.at(squares), scales, injection_.supports(fields_), sampling_.supports(), whole_,
+                   threads_);
+  }
+  // Follows that, and comes before each stretch of steps.
+  void narrow_in_time(Index last_step, Index steps_left) {
+    if (!reach_) throw std::logic_error("no arrivals are followed");
+    confine(confined_ = reach_->select(last_step, steps_left));
+  }
   // What is updated. Outside it the fields are zero, or do not matter.
   [[nodiscard]] Box reached() const {
     const Box disturbed = frontier_ ? frontier_->box() : fields_[0].box();
@@ -114,11 +126,16 @@ class Stepper {
   void reset() {
     for (const std::span<T> values : state_) std::ranges::fill(values, T{0});
     needed_ = {};
+    if (std::exchange(reach_, std::nullopt)) confined_ = {};
   }
 
   // Collective. Step n adds the samples of the present state to traces[n, :], then moves on with
   // the sources at signals[n, :].
   void advance(Index steps, const double* signals, T* traces) {
+    if (reach_) {
+      run(steps, signals, traces);
+      return;
+    }
     const Box needed = needed_.empty() ? fields_[0].box() : padded(needed_, 0, fields_[0].shape, whole_, kLine<T>);
     for (Index done = 0, count = steps; done < steps; done += count) {
       if (frontier_) count = frontier_->plan(steps - done, fields_, watched_, injection_.box(), needed, whole_);
@@ -207,6 +224,7 @@ class Stepper {
   std::vector<std::span<T>> state_;
   Injection<T> injection_;
   Sampling<T> sampling_;
+  std::optional<Reach> reach_;                         // a scheme may skip what this leaves out
   Index watched_ = std::numeric_limits<Index>::max();  // peak() looks at this many fields
 
  private:

@@ -49,11 +49,6 @@ class FlushDenormals {
   std::uint64_t saved_;
 };
 
-struct Range {
-  Index begin = 0;
-  Index end = 0;
-};
-
 // One thread of a parallel region. The leader is the caller's thread, and alone talks to MPI.
 struct Worker {
   int id = 0;

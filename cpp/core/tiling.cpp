@@ -59,6 +59,20 @@ Index private_cache_bytes() {
   return Index{1} << 20U;
 }
 
+Blocking choose_blocking(Index row_bytes, Index rows, Index lag, Index planes, Index most_steps) {
+  const Index cache = std::max(private_cache_bytes() * 3 / 4, fast_shared_cache_bytes() * 3 / 5);
+  Blocking best;
+  for (Index steps = 1; steps <= most_steps; ++steps) {
+    const Index fitting = std::min(cache / (row_bytes * (steps * lag + planes)), rows);
+    if (fitting < lag) break;
+    // A tile reads again the rows that the one before it left unfinished.
+    const double again = fitting == rows ? 0 : static_cast<double>(steps * lag) / static_cast<double>(fitting);
+    const double traffic = (1 + again) / static_cast<double>(steps);
+    if (traffic < 0.95 * best.traffic) best = {steps, fitting, traffic};
+  }
+  return best;
+}
+
 Split split_off_shell(Index3 shape, const Margins& reach, const Margins& whole, Index line) {
   const Box block{{0, 0, 0}, shape};
   Split split{block, {}};

@@ -15,6 +15,18 @@ Index private_cache_bytes();
 // A core's share of the third level, where that is much faster than memory, and else 0.
 Index fast_shared_cache_bytes();
 
+// How a pass over memory takes a 3D block.
+struct Blocking {
+  Index steps = 0;
+  Index rows = 1;  // of a tile, along y
+  // Bytes that are read from memory for each step, over those of the arrays.
+  double traffic = std::numeric_limits<double>::infinity();
+};
+
+// The blocking that reads the least, of those that stay in the cache. `row_bytes` are of all arrays together. A step
+// runs `lag` points behind the last, and a pass keeps `planes` more planes than its steps' lags.
+Blocking choose_blocking(Index row_bytes, Index rows, Index lag, Index planes, Index most_steps);
+
 // A block as the part that needs no halo, and the rest.
 struct Split {
   Box inner;

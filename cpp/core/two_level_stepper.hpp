@@ -20,7 +20,8 @@ class TwoLevelStepper : public Stepper<T> {
     for (Index i = sampled.begin; i < sampled.end; ++i) this->sampling_.sample(i, now.data(), steps.partial);
     // Sources go into the older field with their sign turned.
     const Range injected = worker.share(this->injection_.planes());
-    for (Index i = injected.begin; i < injected.end; ++i) this->injection_.add(i, steps.signals, other.data(), -1);
+    for (Index i = injected.begin; i < injected.end; ++i)
+      this->injection_.add(i, steps.signals, other.data(), kAllRows, -1);
     worker.wait_for_all();
     update(worker, now, other);
   }

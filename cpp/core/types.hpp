@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <limits>
 
 namespace wavecore {
 
@@ -20,6 +21,16 @@ constexpr Index round_down(Index value, Index unit) { return value / unit * unit
 constexpr Index round_up(Index value, Index unit) { return round_down(value + unit - 1, unit); }
 
 constexpr char axis_letter(int axis) { return static_cast<char>('x' + axis); }
+
+struct Range {
+  Index begin = 0;
+  Index end = 0;
+
+  bool operator==(const Range&) const = default;
+  [[nodiscard]] bool contains(Index index) const { return index >= begin && index < end; }
+};
+
+inline constexpr Range kAllRows{0, std::numeric_limits<Index>::max()};
 
 // The points from lo up to, but not including, hi.
 struct Box {

@@ -2,7 +2,8 @@
 //   v_a += buoyancy sum_b d_b stress_ab
 //   stress_ab += lambda delta_ab div v + mu (d_a v_b + d_b v_a)
 // `derivative(axis, component, field)` differentiates along an axis; `update(field, a, b, change)` updates
-// v_a (b = -1), stress_ab, or a normal stress (a = b = -1). Axes and components are compile-time.
+// v_a (b = -1), stress_ab, or a normal stress (a = b = -1); `medium(array, a, b)` gives a coefficient where that lies.
+// Axes and components are compile-time. A `Simple` solid is known to be isotropic.
 #pragma once
 
 #include "core/simd.hpp"
@@ -10,25 +11,24 @@
 
 namespace wavecore::WAVECORE_TARGET {
 
-template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
-WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, Index cell, Differentiate derivative,
-                                     Update update) {
+template <class T, int Dimensions, bool Elastic>
+WAVECORE_INLINE void update_velocity(const VelocityStress<T>& arrays, auto medium, auto derivative, auto update) {
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
     Vec<T> force = derivative(a, a, arrays.stress[a][a]);
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
       if constexpr (Elastic && a() != b()) force += derivative(b, a, arrays.stress[a][b]);
     });
-    update(arrays.velocity[a], a, kInt<-1>, streamed(arrays.buoyancy[a] + cell) * force);
+    update(arrays.velocity[a], a, kInt<-1>, medium(arrays.buoyancy[a], a, kInt<-1>) * force);
   });
 }
 
 // Of a solid, from its normal strains.
-template <class T, int Dimensions>
-WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index cell, Index k, const Vec<T>* strain,
+template <class T, int Dimensions, bool Simple = false>
+WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, auto on_node, Index k, const Vec<T>* strain,
                                      Vec<T>* normal) {
   const Vec<T> section = strain[0] + strain[2];
-  const Vec<T> mean = streamed(arrays.lambda + cell) * (Dimensions == 3 ? section + strain[1] : section);
-  const Vec<T> twice_mu = T{2} * streamed(arrays.mu + cell);
+  const Vec<T> mean = on_node(arrays.lambda) * (Dimensions == 3 ? section + strain[1] : section);
+  const Vec<T> twice_mu = T{2} * on_node(arrays.mu);
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { normal[a] = mean + twice_mu * strain[a]; });
   if (arrays.in_plane[0] != nullptr) {
     const Vec<T> own = load(arrays.in_plane[0] + k);
@@ -36,11 +36,11 @@ WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index cell
     normal[0] += own * strain[0] + other * strain[1];
     normal[1] += own * strain[1] + other * strain[0];
   }
-  if (arrays.excess[0][0] == nullptr) return;
+  if (Simple || arrays.excess[0][0] == nullptr) return;
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
     for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
       if constexpr (a() <= b() && a() < 2) {
-        const Vec<T> excess = streamed(arrays.excess[a][b] + cell);
+        const Vec<T> excess = on_node(arrays.excess[a][b]);
         normal[a] += excess * strain[b];
         if constexpr (a() < b()) normal[b] += excess * strain[a];
       }
@@ -48,26 +48,26 @@ WAVECORE_INLINE void normal_stresses(const VelocityStress<T>& arrays, Index cell
   });
 }
 
-template <class T, int Dimensions, bool Elastic, class Differentiate, class Update>
-WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, Index k, Differentiate derivative,
-                                   Update update) {
-  const Index cell = arrays.cell(at, k);
+template <class T, int Dimensions, bool Elastic, bool Simple = false>
+WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, Index k, auto medium, auto derivative,
+                                   auto update) {
+  const auto on_node = [&](const T* array) WAVECORE_LAMBDA { return medium(array, kInt<-1>, kInt<-1>); };
   Vec<T> strain_rate[3]{};
   for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { strain_rate[a] = derivative(a, a, arrays.velocity[a]); });
   if constexpr (Elastic) {
-    const bool keeps_strain = arrays.strain[0][0] != nullptr;
+    const bool keeps_strain = !Simple && arrays.strain[0][0] != nullptr;
     if (keeps_strain) {
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { store_streamed(arrays.strain[a][a] + at, strain_rate[a]); });
     } else {
       Vec<T> normal[3]{};
-      normal_stresses<T, Dimensions>(arrays, cell, k, strain_rate, normal);
+      normal_stresses<T, Dimensions, Simple>(arrays, on_node, k, strain_rate, normal);
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { update(arrays.stress[a][a], kInt<-1>, kInt<-1>, normal[a]); });
     }
     for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {
       for_axes<Dimensions>([&](auto b) WAVECORE_LAMBDA {
         if constexpr (a() < b()) {
           const Vec<T> shearing = derivative(a, b, arrays.velocity[b]) + derivative(b, a, arrays.velocity[a]);
-          const Vec<T> coefficient = streamed(arrays.shear[3 - a - b] + cell);
+          const Vec<T> coefficient = medium(arrays.shear[3 - a - b], a, b);
           if (keeps_strain) {
             store_streamed(arrays.strain[a][b] + at, coefficient * shearing);
           } else {
@@ -79,7 +79,7 @@ WAVECORE_INLINE void update_stress(const VelocityStress<T>& arrays, Index at, In
   } else {
     const Vec<T> section = strain_rate[0] + strain_rate[2];
     update(arrays.stress[0][0], kInt<-1>, kInt<-1>,
-           streamed(arrays.lambda + cell) * (Dimensions == 3 ? section + strain_rate[1] : section));
+           on_node(arrays.lambda) * (Dimensions == 3 ? section + strain_rate[1] : section));
   }
 }
 
@@ -147,9 +147,10 @@ class RowLayers {
   }
 
   // What friction leaves of a field that lies on half nodes along the axes A and B.
-  template <int A, int B>
+  template <int A, int B, bool Across = true>
   [[nodiscard]] WAVECORE_INLINE Vec<T> kept(Index k) const {
-    return kept_[A == 0 || B == 0][A == 1 || B == 1] * load(layers_[2].filter[A == 2 || B == 2].keep + k);
+    const Vec<T> along_z = load(layers_[2].filter[A == 2 || B == 2].keep + k);
+    return Across ? kept_[A == 0 || B == 0][A == 1 || B == 1] * along_z : along_z;
   }
 
  private:

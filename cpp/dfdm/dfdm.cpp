@@ -228,12 +228,14 @@ class Dfdm final : public TwoLevelStepper<T> {
     return {cut(worker.id), cut(worker.id + 1)};
   }
 
-  // The elements that need no other rank's traces go first, while those are on their way.
-  void for_elements(Worker worker, const View<T>& traces, auto body) {
+  // The elements that need no other rank's traces go first, while those are on their way. A pass that goes
+  // `backwards` starts with what the last one left in the cache.
+  void for_elements(Worker worker, const View<T>& traces, auto body, bool backwards = false) {
     const Range mine = share(worker);
     if (worker.leads()) exchange_.start(&traces);
     for (int waiting = 0; waiting < (exchange_.active() ? 2 : 1); ++waiting) {
-      for (Index n = mine.begin; n < mine.end; ++n) {
+      for (Index place = mine.begin; place < mine.end; ++place) {
+        const Index n = backwards ? mine.begin + mine.end - 1 - place : place;
         if (waits_[n] == waiting) body(elements_[n]);
       }
       if (waiting == 0 && worker.leads()) exchange_.finish(&traces);
@@ -251,9 +253,9 @@ class Dfdm final : public TwoLevelStepper<T> {
     const DfdmScratch<T>& scratch = scratch_[worker.id];
     for_elements(worker, args_.values,
                  [&](const Element<T>& element) { kernels_.apply_stiffness(args_, element, now[0].data, scratch); });
-    for_elements(worker, args_.fluxes, [&](const Element<T>& element) {
-      kernels_.update(args_, element, now[0].data, other[0].data, scratch);
-    });
+    for_elements(
+        worker, args_.fluxes,
+        [&](const Element<T>& element) { kernels_.update(args_, element, now[0].data, other[0].data, scratch); }, true);
   }
 
   Index components_;

@@ -57,13 +57,14 @@ template <class T>
 
 template <class T>
 void derive(const Derivative<T>& op, int basis, int axis, const T* in, Index lines, Index pitch, T* out,
-            const DfdmScratch<T>& scratch) {
+            const DfdmScratch<T>& scratch, std::span<const T> upcoming) {
   const Index from = op.size - 1 + basis;
   const Index to = op.size - basis;
   if (op.band[basis] == nullptr) {
     const Matrix<T>& matrix = (axis == 0 ? op.dense : op.dense_transposed)[basis];
-    multiply(axis == 0 ? Product<T>{matrix.data, matrix.pitch, 1, in, pitch, out, pitch, to, from, lines, false}
-                       : Product<T>{in, pitch, 1, matrix.data, matrix.pitch, out, pitch, lines, from, to, false});
+    multiply(axis == 0
+                 ? Product<T>{matrix.data, matrix.pitch, 1, in, pitch, out, pitch, to, from, lines, false, upcoming}
+                 : Product<T>{in, pitch, 1, matrix.data, matrix.pitch, out, pitch, lines, from, to, false, upcoming});
   } else if (axis == 0) {
     sweep_band(op, basis, in, pitch, lines, out);
   } else {
@@ -237,7 +238,9 @@ class OnElement {
   void gradient(const T* now, int grid, int axis, int c, const FaceRows& neighbours) const {
     const Index length = size(1 - axis, grid);
     T* out = scratch.gradient[axis * Components + c];
-    derive(*element.axes[axis], grid, axis, now + field(grid, axis, c), length, element.pitch, out, scratch);
+    const Index share = (kTerms + 1) * element.area / 2;  // of the stiffness, which comes next
+    derive(*element.axes[axis], grid, axis, now + field(grid, axis, c), length, element.pitch, out, scratch,
+           {element.stiffness[grid] + (axis * Components + c) * share, static_cast<std::size_t>(share)});
     for (int side = 0; side < 2; ++side) {
       const int face = 2 * axis + side;
       const ElementFace<T>& link = element.faces[face];
@@ -333,7 +336,8 @@ class OnElement {
     T* derivatives = scratch.spare[0];
     T* force = args.force + field(grid, axis, c);
     take_ends(flux, grid, grid, axis, c, args.fluxes, -1);
-    derive(*element.axes[axis], 1 - grid, axis, flux, size(1 - axis, grid), element.pitch, derivatives, scratch);
+    derive(*element.axes[axis], 1 - grid, axis, flux, size(1 - axis, grid), element.pitch, derivatives, scratch,
+           {force, static_cast<std::size_t>(grid == 0 ? element.area : 0)});
     absorb(derivatives, memory(1, grid, axis, c), axis, 1 - grid, grid);
     for_points(axis, 1 - grid, grid, [&](Index at, auto /*pick*/) WAVECORE_LAMBDA {
       store(force + at, grid == 0 ? load(derivatives + at) : load(force + at) + load(derivatives + at));

@@ -3,6 +3,8 @@
 // basis g along both. Arrays have a row for each function of axis 0.
 #pragma once
 
+#include <span>
+
 #include "core/edges.hpp"
 #include "core/isa.hpp"
 #include "core/mechanisms.hpp"
@@ -87,7 +89,7 @@ struct DfdmKernels {
   void (*keep_gradient)(const DfdmArgs<T>&, const Element<T>&, const T* now, const DfdmScratch<T>&);
   // One derivative of an array with `lines` lines.
   void (*derive)(const Derivative<T>&, int basis, int axis, const T* in, Index lines, Index pitch, T* out,
-                 const DfdmScratch<T>&);
+                 const DfdmScratch<T>&, std::span<const T> upcoming);
 };
 
 WAVECORE_FOR_EACH_ISA(template <class T> DfdmKernels<T> dfdm_kernels(int components))

@@ -51,12 +51,12 @@ class Conventional final : public Stepper<T> {
   }
 
  private:
-  static constexpr Index kPlanesAtOnce = 2 * Index{kTogether};
+  static constexpr double kTrafficThatPays = 0.7;
 
   [[nodiscard]] Index steps_a_pass() const override { return depth_; }
 
   void take_steps(Worker worker, const Steps<T>& steps) override {
-    if (steps.count > 1) {
+    if (steps.count > 1 || (this->reach_ && has_wavefront_)) {
       run_wavefront(worker, steps);
     } else {
       run_tiles(worker, steps);
@@ -73,11 +73,15 @@ class Conventional final : public Stepper<T> {
     choose_depth();
   }
 
-  void plan_sweep() {
+  // Of a tile that stays in a core's own cache as it moves along x.
+  [[nodiscard]] Index tile_rows() const {
     const Index row_bytes = args_.courant_squared.stride[1] * Index{sizeof(T)};
     const Index rows = private_cache_bytes() * 7 / 8 / ((2 * radius_ + 3 * kTogether) * row_bytes);
-    sweep_ =
-        Sweep(block_, this->threads(), radius_, whole_, kLine<T>, std::max<Index>(rows / kTogether, 2) * kTogether);
+    return std::max<Index>(rows / kTogether, 2) * kTogether;
+  }
+
+  void plan_sweep() {
+    sweep_ = Sweep(block_, this->threads(), radius_, whole_, kLine<T>, tile_rows());
     active_ = args_.courant_squared.box();
     choose_depth();
   }
@@ -202,15 +206,31 @@ class Conventional final : public Stepper<T> {
     }
   }
 
-  // A wavefront keeps depth * radius planes of three arrays in a core's cache.
+  // A wavefront keeps depth * radius planes of three arrays in the cache.
   void choose_depth() {
     if (block_.is_cut_along(1) || block_.is_cut_along(2)) return;
     const Index read = 2 * radius_ + 1;  // by a strip, beyond its own nodes
-    wavefront_ = Wavefront(block_, active_, {whole_[0][0] + read, whole_[0][1] + read}, radius_, kPlanesAtOnce);
-    const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant_squared.stride[0] * Index{sizeof(T)});
-    const Index cached =
-        wanted_depth_ > 0 ? wanted_depth_ : std::min<Index>((planes - kPlanesAtOnce) / radius_ - 1, 16);
-    depth_ = std::max<Index>(std::min(cached, wavefront_.most_stages(this->threads(), wanted_depth_ > 0 ? 1 : 4)), 1);
+    Margins rim = whole_;
+    for (auto& ends : rim) ends = {ends[0] + read, ends[1] + read};
+    const bool is_3d = block_.dimensions == 3;
+    const Index parts = wanted_depth_ > 0 ? 1 : is_3d ? 2 : 4;
+    const Index most = Wavefront(block_, active_, rim, radius_, {}).most_stages(this->threads(), parts);
+    Wavefront::Tile tile{(is_3d ? 4 : 2) * Index{kTogether}, Wavefront::kForcedRows};
+    Index depth = wanted_depth_;
+    if (depth <= 0 && is_3d) {
+      const Index row_bytes = 3 * round_up(active_.extent(2), kLine<T>) * Index{sizeof(T)};
+      const Blocking blocking =
+          choose_blocking(row_bytes, active_.extent(1), radius_, tile.planes + radius_, std::min<Index>(most, 4));
+      depth = blocking.traffic < kTrafficThatPays ? blocking.steps : 1;
+      tile.rows = depth > 1 ? std::min(blocking.rows, 3 * tile_rows() / 2) : tile_rows();
+    } else if (depth <= 0) {
+      const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant_squared.stride[0] * Index{sizeof(T)});
+      depth = std::min<Index>((planes - tile.planes) / radius_ - 1, 16);
+    }
+    depth_ = std::max<Index>(std::min(depth, most), 1);
+    wavefront_ = Wavefront(block_, active_, rim, radius_, tile);
+    has_wavefront_ = wavefront_.most_stages(this->threads(), 1) > 0;
+    if (this->reach_) wavefront_.weigh(this->reach_->work());
   }
 
   [[nodiscard]] const View<T>& level_field(const Steps<T>& pass, Index level) const {
@@ -218,14 +238,19 @@ class Conventional final : public Stepper<T> {
   }
 
   // Sources go into the older field with their sign turned, so that walls mirror them.
-  void sample_and_inject(const Steps<T>& pass, Index level, Range planes) const {
+  void sample_and_inject(const Steps<T>& pass, Index level, Range planes, Range rows = kAllRows) const {
     const std::array<View<T>, 2> read{level_field(pass, level), level_field(pass, level + 1)};
     const std::array<View<T>, 2> written{read[1], {}};
     const double* signals = pass.signals + level * this->channels();
     for (Index i = planes.begin; i < planes.end; ++i) {
-      this->sampling_.sample(i, read.data(), pass.partial + level * this->sampling_.partials());
-      this->injection_.add(i, signals, written.data(), -1);
+      this->sampling_.sample(i, read.data(), pass.partial + level * this->sampling_.partials(), rows);
+      this->injection_.add(i, signals, written.data(), rows, -1);
     }
+  }
+
+  void update(Worker worker, const T* now, T* other, const Box& box) const {
+    const auto run = [&](const Box& part) { kernel_(args_, now, other, part, worker.id); };
+    this->reach_ ? this->reach_->for_parts(box, run) : run(box);
   }
 
   void run_tiles(Worker worker, const Steps<T>& pass) {
@@ -233,15 +258,15 @@ class Conventional final : public Stepper<T> {
     worker.wait_for_all();
     const View<T>& now = level_field(pass, 0);
     T* other = level_field(pass, 1).data;
-    sweep_.run(worker, exchange_, &now, [&](const Box& box) { kernel_(args_, now.data, other, box, worker.id); });
+    sweep_.run(worker, exchange_, &now, [&](const Box& box) { update(worker, now.data, other, box); });
   }
 
   void run_wavefront(Worker worker, const Steps<T>& pass) {
-    const auto update = [&](Index level, const Box& box) {
-      sample_and_inject(pass, level, {box.lo[0], box.hi[0]});
-      kernel_(args_, level_field(pass, level).data, level_field(pass, level + 1).data, box, worker.id);
+    const auto stage = [&](Index level, const Box& box, Range rows) {
+      sample_and_inject(pass, level, {box.lo[0], box.hi[0]}, rows);
+      update(worker, level_field(pass, level).data, level_field(pass, level + 1).data, box);
     };
-    wavefront_.run(worker, pass.count, update,
+    wavefront_.run(worker, pass.count, stage,
                    [&](Index level) { return Halos<T>{exchange_, &level_field(pass, level)}; });
   }
 
@@ -254,6 +279,7 @@ class Conventional final : public Stepper<T> {
   Margins whole_{};  // what a strip or a mirror takes of each end
   Sweep sweep_;
   Wavefront wavefront_;
+  bool has_wavefront_ = false;
   Box active_;
   int wanted_depth_ = 0;
   Index depth_ = 1;

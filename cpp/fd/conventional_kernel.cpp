@@ -18,8 +18,10 @@ class Conventional {
  public:
   static void update(const ConventionalArgs<T>& args, const T* now, T* other, const Box& box, int worker) {
     const Conventional kernel{args, now, other, box, worker};
-    for (Index i = box.lo[0]; i < box.hi[0]; i += kTogether) {
-      const Box planes = box.with(0, i, std::min<Index>(i + kTogether, box.hi[0]));
+    // A strip of z needs many rows at a time, or its second half would wait for the stores of its first.
+    constexpr Index planes_at_once = Dimensions == 3 ? kTogether : kTogether * kTogether;
+    for (Index i = box.lo[0]; i < box.hi[0]; i += planes_at_once) {
+      const Box planes = box.with(0, i, std::min(i + planes_at_once, box.hi[0]));
       kernel.absorb(0, planes, {box.lo[1], box.hi[1]});
       for (Index j = box.lo[1]; j < box.hi[1]; j += kTogether)
         kernel.update_rows(planes.with(1, j, std::min<Index>(j + kTogether, box.hi[1])));
@@ -352,10 +354,10 @@ class Conventional {
     }
   }
 
-  // At most kTogether rows along each of x and y.
+  // At most kTogether^2 rows, and in 3D kTogether along each of x and y.
   void update_rows(const Box& rows) const {
     const auto curvature = [&](Index i, Index j) {
-      return args.curvature.row(worker, (i - rows.lo[0]) * kTogether + j - rows.lo[1]);
+      return Dimensions == 3 ? args.curvature.row(worker, (i - rows.lo[0]) * kTogether + j - rows.lo[1]) : nullptr;
     };
     const Index first = rows.lo[0];
     const Index top = rows.lo[1];
@@ -370,12 +372,10 @@ class Conventional {
       }
     }
     for (Index j = top; j < rows.hi[1]; ++j) {
-      if (rows.extent(0) == kTogether) {
-        update_interior<kTogether>(args.courant_squared.offset(first, j), curvature(first, j));
-      } else {
-        for (Index i = first; i < rows.hi[0]; ++i)
-          update_interior<1>(args.courant_squared.offset(i, j), curvature(i, j));
-      }
+      Index i = first;
+      for (; i + kTogether <= rows.hi[0]; i += kTogether)
+        update_interior<kTogether>(args.courant_squared.offset(i, j), curvature(i, j));
+      for (; i < rows.hi[0]; ++i) update_interior<1>(args.courant_squared.offset(i, j), curvature(i, j));
     }
     absorb(2, rows, {});
     for (Index i = first; args.has_mirror && i < rows.hi[0]; ++i) {

@@ -33,18 +33,19 @@ class Coupling {
       first_.resize(entry.point[0] + 1, std::ssize(terms_));
       terms_.push_back({target.data + offset,
                         fields[entry.source].data + offset + entry.reach * target.stride[entry.axis],
-                        static_cast<T>(entry.weight)});
+                        static_cast<T>(entry.weight), static_cast<std::int32_t>(entry.point[1])});
     }
     first_.push_back(std::ssize(terms_));
   }
 
   [[nodiscard]] bool empty() const { return terms_.empty(); }
 
-  void apply(Range planes) const {
-    if (empty()) return;
-    const Index last = std::ssize(first_) - 1;
-    for (Index n = first_[std::min(planes.begin, last)]; n < first_[std::min(planes.end, last)]; ++n)
-      *terms_[n].target += terms_[n].weight * *terms_[n].source;
+  void apply(Range planes, Range rows = kAllRows) const {
+    for (Index i = planes.begin; i < std::min(planes.end, std::ssize(first_) - 1); ++i) {
+      const auto end = terms_.begin() + first_[i + 1];
+      auto term = std::ranges::lower_bound(terms_.begin() + first_[i], end, rows.begin, {}, &Term::row);
+      for (; term != end && term->row < rows.end; ++term) *term->target += term->weight * *term->source;
+    }
   }
 
   // Every worker calls each of these; they return when all have finished.
@@ -75,6 +76,7 @@ class Coupling {
     T* target;
     const T* source;
     T weight;
+    std::int32_t row;
   };
 
   static bool fits(const CouplingEntry& entry, std::span<const View<T>> fields) {

@@ -22,7 +22,8 @@ class Staggered final : public VelocityStressStepper<T> {
       : VelocityStressStepper<T>(physics, block.dimensions, block.shape,
                                  block.halo(std::max(radius + 1, staggered_kernel_radius(radius))), block.threads,
                                  !spec.nodal, block.is_cut_along(2) ? RowEnds::kApart : RowEnds::kShared),
-        kernels_(WAVECORE_DISPATCH(this->isa(), staggered_kernels<T>(block.dimensions, physics.elastic, radius))),
+        kernels_(WAVECORE_DISPATCH(this->isa(),
+                                   staggered_kernels<T>(block.dimensions, physics.elastic, spec.nodal, radius))),
         exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         strain_exchanges_{Exchange<T>(block.transport), Exchange<T>(block.transport)},
         refresh_(block.transport),
@@ -48,7 +49,8 @@ class Staggered final : public VelocityStressStepper<T> {
       throw std::invalid_argument("the columns of a mapped grid or a tilted medium cannot share their coefficients");
     set_up_vertical(spec.vertical);
     set_up_relief(spec.relief);
-    find_plain_runs();
+    if (spec.nodal) set_up_nodal(physics);
+    classify_lines();
     for (MappedRows<T>& rows : rows_) rows.earlier_stresses = this->add_earlier_stresses();
     if (physics.tilted) set_up_tilted(spec.tilted, block);
     for (Index field = 0; field < this->wavefields_; ++field) block.add_halo(refresh_, field, block.halo(2));
@@ -65,8 +67,6 @@ class Staggered final : public VelocityStressStepper<T> {
         physics.tilted ? size_ : std::max(args_.map.curved.end, interfaces_.empty() ? 0 : interfaces_.back() + 2);
     this->keep_whole({{{}, {}, {std::min(whole, size_), 0}}});
     if (!refresh_.active()) this->follow_frontier(radius);
-    own_args_.assign(this->threads(), args_);
-    if (spec.nodal) set_up_nodal(physics);
   }
 
   void refresh_halos() override { refresh_.run(this->fields_.data()); }
@@ -259,50 +259,40 @@ class Staggered final : public VelocityStressStepper<T> {
     }
   }
 
-  // Each thread then reads its coefficients from its own rows, as if the medium were layered.
   void set_up_nodal(const VelocityStressSpec& physics) {
     const bool is_plain = reliefs_.empty() && interfaces_.empty() && !args_.arrays.relaxation.acts();
     if (this->dimensions_ != 3 || !physics.elastic || physics.anisotropic || !is_plain)
       throw std::invalid_argument("only an isotropic, lossless solid on a regular 3D grid can be held on the nodes");
-    NodalMedium<T> nodal{this->coefficients().at("buoyancy"),
-                         args_.arrays.lambda,
-                         args_.arrays.mu,
-                         {},
-                         {},
-                         WAVECORE_DISPATCH(this->isa(), nodal_kernels<T>())};
-    for (int axis = 0; axis < 3; ++axis) {
+    NodalMedium<T>& nodal = args_.nodal;
+    nodal.stride = this->coefficients().at("buoyancy").stride;
+    const auto rigid_nodes = [&](int axis) {
       const std::array<int, 2>& parity = physics.axes[axis].parity;
-      nodal.rigid_nodes[axis] = {parity[0] > 0 ? 0 : -1, parity[1] > 0 ? block_.shape[axis] - 1 : -1};
+      return std::array<Index, 2>{parity[0] > 0 ? 0 : -1, parity[1] > 0 ? block_.shape[axis] - 1 : -1};
+    };
+    nodal.rigid_nodes = {rigid_nodes(0), rigid_nodes(1)};
+    std::vector<double> ones(size_, 1);
+    nodal.own = add_row(ones);
+    for (const Index node : rigid_nodes(2)) {
+      if (node >= 0) ones[node] = 0;
     }
-    for (StaggeredArgs<T>& own : own_args_) {
-      nodal.rows = this->allocate({nodal.kRows, 1, size_}, {}).view();
-      own.nodal = nodal;
-      if (physics.layered) average_column_ = std::exchange(own.nodal.average, {});
-      own.arrays.layered = true;
-      own.arrays.lambda = nodal.rows.row(nodal.kLambda, 0);
-      own.arrays.mu = nodal.rows.row(nodal.kMu, 0);
-      for (int axis = 0; axis < 3; ++axis) {
-        own.arrays.buoyancy[axis] = nodal.rows.row(nodal.kBuoyancy + axis, 0);
-        own.arrays.shear[axis] = nodal.rows.row(nodal.kShear + axis, 0);
-      }
-    }
+    nodal.unheld = add_row(ones);
   }
 
-  void begin(Worker worker) override {
-    for (const NodalKernel<T> average : average_column_) {
-      if (average != nullptr) average(own_args_[worker.id].nodal, 0, 0, 0, size_);
-    }
-  }
-
-  void find_plain_runs() {
+  void classify_lines() {
     for (Index k = 0; k < size_; k += kLine<T>) {
       const auto is_plain = [&](const auto& bands) { return bands[0].is_plain(k) && bands[1].is_plain(k); };
       const bool curved = k >= args_.map.curved.begin && k < args_.map.curved.end;
-      if (curved || args_.arrays.layers[2].edges.contain(k) || !std::ranges::all_of(args_.vertical, is_plain)) continue;
-      if (plain_runs_.empty() || plain_runs_.back().end != k) plain_runs_.push_back({k, k});
-      plain_runs_.back().end += kLine<T>;
+      const T* unheld = args_.nodal.unheld;
+      const T* own = args_.nodal.own;
+      const bool is_held = own != nullptr && !std::equal(own + k, own + k + kLine<T>, unheld + k);
+      const bool is_short = own != nullptr && k + kLine<T> > size_;
+      if (curved || is_held || !std::ranges::all_of(args_.vertical, is_plain)) {
+        lines_.push_back(Line::kAny);
+      } else {
+        lines_.push_back(is_short || args_.arrays.layers[2].edges.contain(k) ? Line::kEnd : Line::kInner);
+      }
     }
-    args_.plain_runs = plain_runs_;
+    args_.lines = lines_.data();
   }
 
   void set_up_tracking(const StaggeredSpec& spec) {
@@ -324,22 +314,35 @@ class Staggered final : public VelocityStressStepper<T> {
 
   // A closure reads a row further than the interior does.
   [[nodiscard]] Index lag() const {
-    const bool reads_further = args_.map.horizontal[0].closure.count(block_.shape[0]) > 0 || !reliefs_.empty();
+    const auto is_closed = [&](int axis) { return args_.map.horizontal[axis].closure.count(block_.shape[axis]) > 0; };
+    const bool reads_further = is_closed(0) || (this->dimensions_ == 3 && is_closed(1)) || !reliefs_.empty();
     return std::max(args_.map.radius + int{reads_further}, staggered_kernel_radius(args_.map.radius));
   }
 
-  // A step is two stages, and all arrays stay in a core's cache from the first to the last.
+  // A step is two stages, and all arrays stay in the cache from the first to the last.
   void plan_wavefront(const Box& box) {
     const View<T>& layout = args_.arrays.layout;
+    const bool is_3d = this->dimensions_ == 3;
     const Index arrays = std::ssize(this->fields_) + (args_.arrays.layered ? 0 : std::ssize(this->coefficients()));
-    const auto steps_in = [&](Index bytes) {
-      return (bytes / (arrays * layout.stride[0] * Index{sizeof(T)}) - kPlanesAtOnce) / (2 * lag());
-    };
-    const Index fitting = std::max(std::min<Index>(steps_in(private_cache_bytes() * 3 / 4), 8),
-                                   std::min<Index>(steps_in(fast_shared_cache_bytes() * 5 / 4), 2));
-    const Index cached = wanted_depth_ != 0 ? wanted_depth_ : fitting;
-    wavefront_ = Wavefront(block_, box, {}, lag(), kPlanesAtOnce);
-    depth_ = std::min(cached, wavefront_.most_stages(this->threads(), wanted_depth_ > 0 ? 1 : 4) / 2);
+    const Index parts = wanted_depth_ > 0 ? 1 : is_3d ? 2 : 4;
+    const Index most = Wavefront(block_, box, {}, lag(), {}).most_stages(this->threads(), parts) / 2;
+    Wavefront::Tile tile{is_3d ? std::max<Index>(lag(), 2) : 2, Wavefront::kForcedRows};
+    if (wanted_depth_ != 0) {
+      depth_ = std::min(wanted_depth_, most);
+    } else if (is_3d) {
+      const Index row_bytes = arrays * round_up(box.extent(2), kLine<T>) * Index{sizeof(T)};
+      const Blocking blocking =
+          choose_blocking(row_bytes, box.extent(1), 2 * lag(), tile.planes + lag(), std::min<Index>(most, 4));
+      depth_ = blocking.traffic < kTrafficOfTwoPasses ? blocking.steps : 0;
+      tile.rows = blocking.rows;
+    } else {
+      const auto steps_in = [&](Index bytes) {
+        return (bytes / (arrays * layout.stride[0] * Index{sizeof(T)}) - tile.planes) / (2 * lag());
+      };
+      depth_ = std::min(most, std::max(std::min<Index>(steps_in(private_cache_bytes() * 3 / 4), 8),
+                                       std::min<Index>(steps_in(fast_shared_cache_bytes() * 5 / 4), 2)));
+    }
+    wavefront_ = Wavefront(block_, box, {}, lag(), tile);
   }
 
   // Laminates, a tilt and the ground's motion each read rows around their own, in a stage of their own.
@@ -355,13 +358,13 @@ class Staggered final : public VelocityStressStepper<T> {
       VelocityStressStepper<T>::take_steps(worker, steps);
       return;
     }
-    const auto update = [&](Index stage, const Box& box) {
+    const auto update = [&](Index stage, const Box& box, Range rows) {
       const auto pass = static_cast<Pass>(stage % 2);
       const Range planes{box.lo[0], box.hi[0]};
-      this->sample_and_inject(steps, stage / 2, pass, planes);
-      couplings_[pass].apply(planes);
-      kernels_[pass](own_args_[worker.id], box, rows_[worker.id]);
-      if (pass == kStressPass) following_.apply(planes);
+      this->sample_and_inject(steps, stage / 2, pass, planes, rows);
+      couplings_[pass].apply(planes, rows);
+      kernels_[pass](args_, box, rows_[worker.id]);
+      if (pass == kStressPass) following_.apply(planes, rows);
     };
     wavefront_.run(worker, 2 * steps.count, update,
                    [&](Index stage) { return Halos<T>{exchanges_[stage % 2], this->fields_.data()}; });
@@ -379,7 +382,7 @@ class Staggered final : public VelocityStressStepper<T> {
       couplings_[pass].apply(worker);
     }
     sweep_.run(worker, is_corrected ? no_exchange_ : exchanges_[pass], this->fields_.data(),
-               [&](const Box& box) { kernels_[pass](own_args_[worker.id], box, rows_[worker.id]); });
+               [&](const Box& box) { kernels_[pass](args_, box, rows_[worker.id]); });
     if (pass == kStressPass) finish_stresses(worker);
     if (!tracks) return;
     track_ground_motion<T>(args_.map, args_.arrays, to_ground_, peak_, worker.share(peak_.shape[0]));
@@ -397,12 +400,10 @@ class Staggered final : public VelocityStressStepper<T> {
   }
 
   static constexpr Index kWidestBand = 49;
-  static constexpr Index kPlanesAtOnce = 2;
+  static constexpr double kTrafficOfTwoPasses = 1.4;
 
   std::array<StaggeredKernel<T>, 2> kernels_;
   StaggeredArgs<T> args_;
-  std::vector<StaggeredArgs<T>> own_args_;          // by thread
-  std::array<NodalKernel<T>, 2> average_column_{};  // of a layered medium, which serves every row
   std::array<Exchange<T>, 2> exchanges_;
   std::array<Exchange<T>, 2> strain_exchanges_;
   Exchange<T> refresh_;
@@ -419,7 +420,7 @@ class Staggered final : public VelocityStressStepper<T> {
   std::vector<MappedRows<T>> rows_;  // by thread
   Index size_;                       // of a column
   std::vector<std::vector<typename Band<T>::Diagonals>> band_lines_;
-  std::vector<Range> plain_runs_;
+  std::vector<Line> lines_;
   std::vector<Index> interfaces_;
   std::vector<Relief<T>> reliefs_;
   std::array<TiltedKernel<T>, 2> tilted_kernels_{};

@@ -56,7 +56,7 @@ struct StaggeredSpec {
   std::vector<double> to_ground;  // takes the first half nodes there
   TiltedSpec tilted;
   int depth = 0;  // steps in one pass over memory; 0 suits the cache, and with less a step takes two passes
-  // Whether the coefficients are those of a solid on one grid, and are averaged as in nodal_kernel.cpp.
+  // Whether the coefficients are those of a solid on one grid, and are averaged as in nodal.hpp.
   bool nodal = false;
 };
 

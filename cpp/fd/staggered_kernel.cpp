@@ -7,6 +7,7 @@
 #include "core/velocity_stress_physics.hpp"
 #include "fd/banded.hpp"
 #include "fd/constraints.hpp"
+#include "fd/nodal.hpp"
 
 namespace wavecore::WAVECORE_TARGET {
 
@@ -30,40 +31,28 @@ void dissipate_box(const StaggeredArgs<T>& args, const Box& box, const MappedRow
   }
 }
 
-template <class T, int Dimensions, bool Elastic, int Radius, Pass Stage>
+template <class T, int Dimensions, bool Elastic, bool Nodal, int Radius, Pass Stage>
 class Staggered {
  public:
   static void run(const StaggeredArgs<T>& args, const Box& box, const MappedRows<T>& rows) {
-    const bool curved = box.lo[2] < args.map.curved.end;
+    const bool curved = !Nodal && box.lo[2] < args.map.curved.end;
     const Relaxation<T>& relaxation = args.arrays.relaxation;
     // In a tilted medium this pass only finds the strains.
     const bool is_final = Stage == kVelocityPass || args.arrays.strain[0][0] == nullptr;
-    const bool relaxes = Stage == kStressPass && is_final && relaxation.acts();
+    const bool relaxes = !Nodal && Stage == kStressPass && is_final && relaxation.acts();
+    // Short rows are swept together, unless they share a work space.
+    const Index together = curved || relaxes ? 1 : kRowsTogether;
     for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
-      for (Index j = box.lo[1]; j < box.hi[1]; ++j) {
-        if (const auto average = args.nodal.average[Stage]) average(args.nodal, i, j, box.lo[2], box.hi[2]);
-        const Staggered row(args, i, j, rows);
-        const Index first = row.start_ + box.lo[2];
+      for (Index j = box.lo[1]; j < box.hi[1]; j += together) {
+        const Range part{j, std::min(j + together, box.hi[1])};
+        const Index first = args.arrays.layout.offset(i, j) + box.lo[2];
         const RelaxingRow<T> relaxing{first, args.arrays.cell(first, box.lo[2]), box.extent(2), rows.earlier_stresses};
         if (relaxes) relaxation.before(relaxation, relaxing, 0, relaxation.count);
         if (curved) args.mapped.differentiate[Stage](args.map, args.arrays, i, j, rows);
-        Index done = box.lo[2];
-        if (!(row.layers_.across() || row.closed_[0] || row.closed_[1])) {
-          for (const Range run : args.plain_runs) {
-            if (run.end <= done || run.begin >= box.hi[2]) continue;
-            row.sweep<true>(done, run.begin);
-            row.sweep<false>(std::max(done, run.begin), std::min(run.end, box.hi[2]));
-            done = run.end;
-          }
-        }
-        row.sweep<true>(done, box.hi[2]);
-        if (args.arrays.supergrid) dissipate_row<T, Dimensions, Stage>(args, box, i, j, rows);
-        if (!is_final) continue;
-        if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
-        if constexpr (Stage == kVelocityPass) {
-          add_to_displacement<T, Dimensions>(args.arrays, row.start_ + box.lo[2], row.start_ + box.hi[2]);
-        } else if constexpr (Elastic) {
-          release<T, Dimensions>(args, i, j, box.lo[2], box.hi[2], [](Index /*k*/, const auto& /*strain*/) {});
+        sweep(args, i, part, {box.lo[2], box.hi[2]}, rows);
+        for (Index row = part.begin; row < part.end; ++row) {
+          if (args.arrays.supergrid) dissipate_row<T, Dimensions, Stage>(args, box, i, row, rows);
+          if (is_final) constrain(args, box, i, row);
         }
         if (relaxes) relaxation.after(relaxation, relaxing, 0, relaxation.count);
       }
@@ -73,14 +62,65 @@ class Staggered {
  private:
   using V = Vec<T>;
 
-  Staggered(const StaggeredArgs<T>& args, Index i, Index j, const MappedRows<T>& rows)
+  static constexpr Index kRowsTogether = 8;
+
+  static void constrain(const StaggeredArgs<T>& args, const Box& box, Index i, Index j) {
+    if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
+    if constexpr (Stage == kVelocityPass) {
+      const Index start = args.arrays.layout.offset(i, j);
+      add_to_displacement<T, Dimensions>(args.arrays, start + box.lo[2], start + box.hi[2]);
+    } else if constexpr (Elastic) {
+      release<T, Dimensions>(args, i, j, box.lo[2], box.hi[2], [](Index /*k*/, const auto& /*strain*/) {});
+    }
+  }
+
+  [[gnu::noinline]] static void sweep(const StaggeredArgs<T>& args, Index i, Range part, Range depths,
+                                      const MappedRows<T>& rows) {
+    for (Index j = part.begin; j < part.end; ++j) {
+      const Staggered row(args, i, j, rows);
+      const bool is_edge = row.layers_.across() || row.closed_[0] || row.closed_[1] || row.held_[0] || row.held_[1];
+      const auto line = [&](Index k) {
+        return is_edge ? Line::kAny : args.lines[static_cast<std::size_t>(k) / kLine<T>];
+      };
+      for (Index k = depths.begin; k < depths.end;) {
+        for (; k < depths.end && line(k) == Line::kEnd; k += kLanes<T>) row.update<Line::kEnd>(k);
+        for (; k < depths.end && line(k) == Line::kInner; k += kLanes<T>) row.update<Line::kInner>(k);
+        for (; k < depths.end && line(k) == Line::kAny; k += kLanes<T>) row.update<Line::kAny>(k);
+      }
+    }
+  }
+
+  WAVECORE_INLINE Staggered(const StaggeredArgs<T>& args, Index i, Index j, const MappedRows<T>& rows)
       : args_(args),
         rows_(rows),
         layers_(args.arrays.layers, args.arrays.supergrid, i, j),
         index_{i, j},
         closed_{args.map.horizontal[0].closure.contain(i),
                 Dimensions == 3 && args.map.horizontal[1].closure.contain(j)},
-        start_(args.arrays.layout.offset(i, j)) {}
+        held_{is_held(args, 0, i), is_held(args, 1, j)},
+        start_(args.arrays.layout.offset(i, j)),
+        first_cell_(args.arrays.cell(start_, 0)) {}
+
+  static bool is_held(const StaggeredArgs<T>& args, int axis, Index n) {
+    return Nodal && (n == args.nodal.rigid_nodes[axis][0] || n == args.nodal.rigid_nodes[axis][1]);
+  }
+
+  // As `medium` in core/velocity_stress_physics.hpp. Stored coefficients are zero where nothing may change.
+  template <Line Kind, int A, int B>
+  WAVECORE_INLINE V coefficient(const T* f, Index k) const {
+    if constexpr (!Nodal) {
+      return streamed(f);
+    } else {
+      const NodalMedium<T>& nodal = args_.nodal;
+      V value = A < 0 ? streamed(f) : V{};
+      if constexpr (A == 0 && B < 2) prefetch<1>(f, nodal.stride[0] + nodal.stride[1] + kAhead<T>);
+      if constexpr (A >= 0) value = between_nodes<A, B>(f, nodal.stride);
+      if constexpr (Kind == Line::kInner) return value;
+      constexpr bool may_be_held = Kind == Line::kAny && Stage == kVelocityPass;
+      if (may_be_held && ((A != 0 && held_[0]) || (A != 1 && held_[1]))) return V{};
+      return value * load((may_be_held && A != 2 ? nodal.unheld : nodal.own) + k);
+    }
+  }
 
   template <int Axis, bool ToHalf>
   WAVECORE_INLINE V plain(const T* f, Index k) const {
@@ -134,7 +174,7 @@ class Staggered {
           return plain<2, to_half()>(f, k);
         return apply_band(band, f, k) * load(map.gain[to_half] + k);
       });
-    } else if (k < map.curved.end && k >= map.curved.begin) {
+    } else if (!Nodal && k < map.curved.end && k >= map.curved.begin) {
       fill([&](int component, bool /*to_half*/, const T* /*f*/)
                WAVECORE_LAMBDA { return load(rows_.derivatives[Axis][component] + k); });
     } else if (!closed_[Axis]) [[likely]] {
@@ -150,33 +190,38 @@ class Staggered {
     layers_.template stretch_all<Axis, Elastic, true>(found, k);
   }
 
-  template <bool Edge>
-  [[gnu::noinline]] void sweep(Index from, Index to) const {
-    for (Index k = from; k < to; k += kLanes<T>) {
-      const Index at = start_ + k;
-      V found[3][3]{};
-      if constexpr (Edge)
-        for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA { differentiate<axis()>(found[axis], at, k); });
-      const auto derivative = [&](auto axis, auto component, [[maybe_unused]] const T* field) WAVECORE_LAMBDA {
-        if constexpr (Edge) {
-          return found[axis][component];
-        } else {
-          ask_ahead<axis(), component()>(field + at);
-          return plain<axis(), lies_between(Stage, axis, component)>(field + at, k);
-        }
-      };
-      const auto update = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
-        if constexpr (Edge) {
-          store(field + at, layers_.template kept<a(), b()>(k) * (streamed(field + at) + change));
-        } else {
-          store(field + at, streamed(field + at) + change);
-        }
-      };
-      if constexpr (Stage == kVelocityPass) {
-        update_velocity<T, Dimensions, Elastic>(args_.arrays, args_.arrays.cell(at, k), derivative, update);
+  template <Line Kind>
+  WAVECORE_INLINE void update(Index k) const {
+    const Index at = start_ + k;
+    V found[3][3]{};
+    if constexpr (Kind == Line::kAny) {
+      for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA { differentiate<axis()>(found[axis], at, k); });
+    } else if constexpr (Kind == Line::kEnd) {
+      for_fields<2>(at, [&](auto component, auto to_half, const T* f) WAVECORE_LAMBDA {
+        ask_ahead<2, component()>(f);
+        found[2][component] = plain<2, to_half()>(f, k);
+      });
+      layers_.template stretch_all<2, Elastic, true>(found[2], k);
+    }
+    const auto derivative = [&](auto axis, auto component, [[maybe_unused]] const T* field) WAVECORE_LAMBDA {
+      if constexpr (Kind == Line::kAny || (Kind == Line::kEnd && axis == 2)) {
+        return found[axis][component];
       } else {
-        update_stress<T, Dimensions, Elastic>(args_.arrays, at, k, derivative, update);
+        ask_ahead<axis(), component()>(field + at);
+        return plain<axis(), lies_between(Stage, axis, component)>(field + at, k);
       }
+    };
+    const auto add = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
+      V value = streamed(field + at) + change;
+      if constexpr (Kind != Line::kInner) value *= layers_.template kept<a(), b(), Kind == Line::kAny>(k);
+      store(field + at, value);
+    };
+    const auto medium = [&](const T* array, auto a, auto b)
+                            WAVECORE_LAMBDA { return coefficient<Kind, a(), b()>(array + first_cell_ + k, k); };
+    if constexpr (Stage == kVelocityPass) {
+      update_velocity<T, Dimensions, Elastic>(args_.arrays, medium, derivative, add);
+    } else {
+      update_stress<T, Dimensions, Elastic, Nodal>(args_.arrays, at, k, medium, derivative, add);
     }
   }
 
@@ -185,17 +230,19 @@ class Staggered {
   RowLayers<T, Dimensions, Stage> layers_;
   Index index_[2];
   bool closed_[2];
+  bool held_[2];  // by a rigid wall across x or y
   Index start_;
+  Index first_cell_;
 };
 
-template <class T, int Dimensions, bool Elastic>
+template <class T, int Dimensions, bool Elastic, bool Nodal = false>
 std::array<StaggeredKernel<T>, 2> with_radius(int radius) {
   std::array<StaggeredKernel<T>, 2> kernels{};
   unrolled<3>([&](auto n) {
     constexpr int built = 2 << n;
     if (staggered_kernel_radius(radius) != built) return;
-    kernels = {Staggered<T, Dimensions, Elastic, built, kVelocityPass>::run,
-               Staggered<T, Dimensions, Elastic, built, kStressPass>::run};
+    kernels = {Staggered<T, Dimensions, Elastic, Nodal, built, kVelocityPass>::run,
+               Staggered<T, Dimensions, Elastic, Nodal, built, kStressPass>::run};
   });
   return kernels;
 }
@@ -203,7 +250,8 @@ std::array<StaggeredKernel<T>, 2> with_radius(int radius) {
 }  // namespace
 
 template <class T>
-std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions, bool elastic, int radius) {
+std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions, bool elastic, bool nodal, int radius) {
+  if (nodal) return with_radius<T, 3, true, true>(radius);
   if (dimensions == 2) return elastic ? with_radius<T, 2, true>(radius) : with_radius<T, 2, false>(radius);
   return elastic ? with_radius<T, 3, true>(radius) : with_radius<T, 3, false>(radius);
 }
@@ -215,7 +263,7 @@ StaggeredKernel<T> dissipation_kernel(int dimensions) {
 
 template StaggeredKernel<float> dissipation_kernel(int);
 template StaggeredKernel<double> dissipation_kernel(int);
-template std::array<StaggeredKernel<float>, 2> staggered_kernels(int, bool, int);
-template std::array<StaggeredKernel<double>, 2> staggered_kernels(int, bool, int);
+template std::array<StaggeredKernel<float>, 2> staggered_kernels(int, bool, bool, int);
+template std::array<StaggeredKernel<double>, 2> staggered_kernels(int, bool, bool, int);
 
 }  // namespace wavecore::WAVECORE_TARGET

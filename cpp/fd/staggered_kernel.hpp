@@ -2,11 +2,23 @@
 #pragma once
 
 #include "fd/mapped_kernel.hpp"
-#include "fd/nodal_kernel.hpp"
 
 namespace wavecore {
 
 inline constexpr Index kWeldShares = 6;
+
+// What a cache line of a row may meet: nothing; an absorbing layer or the padding along z; or anything.
+enum class Line : std::uint8_t { kInner, kEnd, kAny };
+
+// What else a medium on the nodes needs. Its arrays are zero beyond the grid, but hold the next rank's first nodes.
+template <class T>
+struct NodalMedium {
+  Index3 stride{};
+  std::array<std::array<Index, 2>, 2> rigid_nodes{};  // along x and y, by side; else -1
+  // Tables along z: 1 on this rank's own nodes, and on those of them that no wall holds; else 0.
+  const T* own = nullptr;
+  const T* unheld = nullptr;
+};
 
 template <class T>
 struct StaggeredArgs {
@@ -14,7 +26,7 @@ struct StaggeredArgs {
   std::array<std::array<T, 8>, 3> taps{};            // the interior's pairs, by axis
   std::array<std::array<Index, 2>, 3> free_nodes{};  // where the normal stress is held at zero; else -1
   std::array<std::array<Band<T>, 2>, 2> vertical;    // by pass, to nodes and to half nodes
-  std::span<const Range> plain_runs;                 // the rows with no band, layer or relief, in whole cache lines
+  const Line* lines = nullptr;                       // of a row that meets no layer or face across x or y
   MappedArgs<T> map;
   MappedKernels<T> mapped;
   // A row on an interface is held twice, at k and k + 1. What is continuous there moves towards the other side's value
@@ -34,6 +46,7 @@ constexpr int staggered_kernel_radius(int radius) { return radius <= 2 ? 2 : rad
 WAVECORE_FOR_EACH_ISA(template <class T> StaggeredKernel<T> dissipation_kernel(int dimensions))
 
 WAVECORE_FOR_EACH_ISA(template <class T> std::array<StaggeredKernel<T>, 2> staggered_kernels(int dimensions,
-                                                                                             bool elastic, int radius))
+                                                                                             bool elastic, bool nodal,
+                                                                                             int radius))
 
 }  // namespace wavecore

@@ -118,7 +118,8 @@ class Tilted {
       V back[3]{};
       for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA { strain[a] = streamed(arrays.strain[a][a] + at); });
       store(rows.dilatation + k, strain[0] + strain[1] + strain[2]);
-      normal_stresses<T, Dimensions>(arrays, at, k, strain, normal);
+      normal_stresses<T, Dimensions>(
+          arrays, [&](const T* array) WAVECORE_LAMBDA { return streamed(array + at); }, k, strain, normal);
       for_shears([&](auto s, auto /*a*/, auto /*b*/) WAVECORE_LAMBDA {
         shear[s] = load(rows.shears[s] + k);
         for_axes<Dimensions>([&](auto a) WAVECORE_LAMBDA {

@@ -168,10 +168,11 @@ class Patch {
         const Vec<T> value = streamed(field + at) + change;
         store(field + at, edge() ? layers.template kept<-1, -1>(k) * value : value);
       };
+      const auto medium = [&](const T* array, int /*a*/, int /*b*/) WAVECORE_LAMBDA { return streamed(array + at); };
       if constexpr (Stage == kVelocityPass) {
-        update_velocity<T, Dimensions, Elastic>(args.arrays, at, derivative, update);
+        update_velocity<T, Dimensions, Elastic>(args.arrays, medium, derivative, update);
       } else {
-        update_stress<T, Dimensions, Elastic>(args.arrays, at, k, derivative, update);
+        update_stress<T, Dimensions, Elastic>(args.arrays, at, k, medium, derivative, update);
       }
     };
     const Relaxation<T>& relaxation = args.arrays.relaxation;

@@ -100,9 +100,11 @@ def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
         (lambda: random_model((211, 40), True, True, lossy=True, anisotropy="aligned"), 6, 4),
         (lambda: random_model((211, 40), False, True), 8, 2),
         (lambda: random_model((110, 12, 14), True, True), 2, 5),
+        (lambda: random_model((70, 45, 14), True, True), 4, 0),
+        (lambda: random_model((70, 41, 12), True, True, lossy=True), 4, 4),
         (lambda: rough_model("sea", (190, 40), 1, gridded=True, lossy=True), 4, 3),
     ],
-    ids=["elastic", "lossy", "fluid", "3D", "sea"],
+    ids=["elastic", "lossy", "fluid", "3D", "3D tiles", "3D lossy tiles", "sea"],
 )
 def test_several_staggered_steps_a_pass_change_no_bit(threads, model, order, faces):
     options = {"method": wc.FD(order), "boundaries": FACES_BY_ABSORBER[faces]}

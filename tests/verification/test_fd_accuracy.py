@@ -99,6 +99,45 @@ def test_skipping_what_no_receiver_will_hear_costs_little_of_the_accuracy(size, 
     assert 0 < max(map(wc.analytic.misfit, skipped, whole)) < 1e-4
 
 
+def thin_fast_bed(*x):
+    return np.where(np.abs(x[-1] - 500) < 15, 5500.0, 1600.0)
+
+
+def fast_lens(*x):
+    return 1700 + 3000 * np.exp(-((x[0] - 900) ** 2 + (x[-1] - 400) ** 2) / 200**2)
+
+
+@pytest.mark.parametrize(
+    ("speed", "size", "sides", "duration"),
+    [
+        (2000.0, (1500, 1400, 1300), "absorbing", 1.0),
+        (2000.0, (6000, 5000), "absorbing", 2.8),
+        (fast_lens, (1800, 900, 700), "rigid", 0.8),
+        (thin_fast_bed, (5000, 900), "absorbing", 1.6),
+        (fast_lens, (3000, 1500), "free", 1.5),
+    ],
+    ids=["cube", "square", "lens", "head wave", "walls"],
+)
+def test_skipping_by_first_arrivals_holds_along_diagonals_and_fast_paths(threads, speed, size, sides, duration):
+    """A coarse grid has the fastest short waves. Only the head wave reaches the far receiver of its case."""
+    model, ndim = wc.Model(speed, shape=np.floor_divide(size, 20) + 1, spacing=20), len(size)
+    sources = [
+        wc.PressureSource(np.multiply(size, 0.15), wc.Ricker(12.0)),
+        wc.PressureSource(np.multiply(size, [0.4, 0.7, 0.2][:ndim]), wc.Ricker(9.0, 0.3), spread=30),
+    ]
+    shot = model, sources, np.multiply(size, [[0.3], [0.6], [0.85]]), duration
+    options = {"method": wc.FD(accuracy=0.02), "boundaries": wc.Boundaries(top="free", left=sides, bottom=sides)}
+    runs = []
+    for count, more in ((1, {}), (3, {}), (2, {"snapshots": [0.1]})):
+        threads(count)
+        with quietly():
+            runs.append(wc.simulate(*shot, **options, **more))
+    assert "conventional" in runs[0].stats.method
+    skipped, threaded, whole = (run.traces["p"] for run in runs)
+    np.testing.assert_array_equal(skipped, threaded)
+    assert 0 < max(map(wc.analytic.misfit, skipped, whole)) < 2e-4
+
+
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize(
     ("method", "options"),

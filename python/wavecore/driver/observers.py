@@ -46,7 +46,9 @@ class Monitor(Observer):
 
     def next_pause(self, step: int) -> int:
         self._step, self._time = step, time.monotonic()
-        return step + self._chunk
+        # Pauses then fall together with the others', and seldom cut a pass over memory short.
+        chunk = 1 << (self._chunk.bit_length() - 1)
+        return (step // chunk + 1) * chunk
 
     def visit(self, pause: Pause) -> None:
         pace, failure = (time.monotonic() - self._time) / (pause.step - self._step), None
@@ -78,19 +80,24 @@ class Checkpointer(Observer):
 
 
 class Narrower(Observer):
-    """Tells a solver's `receiver_cone` how many steps are left."""
+    """Tells a solver's `receiver_cone` how far the run has come."""
 
-    def __init__(self, narrow: Callable[[int], None], first: int, steps: int) -> None:
+    def __init__(self, narrow: Callable[[int, int], None], first: int, steps: int) -> None:
         self._narrow, self._steps = narrow, steps
-        self._interval = max(_LEAST_NARROWED_STEPS, steps // _NARROWINGS)
-        narrow(steps - first // self._interval * self._interval)
+        self._interval = max(
+            _LEAST_NARROWED_STEPS, steps // _NARROWINGS // _LEAST_NARROWED_STEPS * _LEAST_NARROWED_STEPS
+        )
+        self._narrow_from(first // self._interval * self._interval)
 
     def next_pause(self, step: int) -> int:
         return (step // self._interval + 1) * self._interval
 
     def visit(self, pause: Pause) -> None:
         if pause.step % self._interval == 0:
-            self._narrow(self._steps - pause.step)
+            self._narrow_from(pause.step)
+
+    def _narrow_from(self, step: int) -> None:
+        self._narrow(step + self._interval, self._steps - step)
 
 
 def march(

@@ -28,7 +28,7 @@ from wavecore.media.strata import Strata
 from wavecore.media.summary import Extremes, Summary
 from wavecore.media.surface import Surface
 from wavecore.media.validity import check_bulk_loss, check_material
-from wavecore.media.volume import TensorVolume, Volume, between_columns, interpolated
+from wavecore.media.volume import TensorVolume, Volume, between_columns, interpolated, interpolated_on_lines
 from wavecore.numerics.grid import Box, Grid, slabs
 from wavecore.parallel.team import Team
 from wavecore.support.checks import format_point
@@ -112,6 +112,9 @@ class GriddedMedium(Medium):
 
     def _at(self, points: Array, quantity: Quantity) -> Array:
         return interpolated(lambda box: quantity(self._material(box, np.float64)), self.grid, points)
+
+    def interpolate_on_lines(self, coordinates: Sequence[Array], quantity: Quantity) -> Array:
+        return interpolated_on_lines(lambda box: quantity(self._material(box, np.float64)), self.grid, coordinates)
 
     def local(self, points: Array) -> Material:
         return self.sample(points) if self.sea_floor else self._sampled(lambda volume: volume.reconstruct(points))

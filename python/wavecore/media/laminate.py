@@ -79,4 +79,7 @@ def normals(gradients: Array) -> Array:
     gradients have the quantities on their second.
     """
     tensor = np.einsum("iq...,jq...->...ij", gradients, gradients)
+    if len(gradients) == 2:
+        angle = np.arctan2(2 * tensor[..., 0, 1], tensor[..., 1, 1] - tensor[..., 0, 0]) / 2
+        return np.array([np.sin(angle), np.cos(angle)])
     return np.moveaxis(np.linalg.eigh(tensor)[1][..., -1], -1, 0)

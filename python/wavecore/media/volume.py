@@ -98,6 +98,23 @@ def interpolated(read: Callable[[Box], Array], grid: Grid, points: Array) -> Arr
     return _multilinear(read(box), index)(0).reshape(points.shape[:-1])
 
 
+def interpolated_on_lines(read: Callable[[Box], Array], grid: Grid, coordinates: Sequence[Array]) -> Array:
+    """The same on all crossings of some coordinates along each axis, which is far less work."""
+    places = [
+        np.clip((own - origin) / step, 0, size - 1)
+        for own, origin, step, size in zip(coordinates, grid.origin, grid.spacing, grid.shape, strict=True)
+    ]
+    box = tuple(range(int(own.min()), math.ceil(own.max()) + 1) for own in places)
+    values = read(box).astype(np.float64, copy=False)
+    for axis, (own, part) in enumerate(zip(places, box, strict=True)):
+        if values.shape[axis] > 1:
+            below = np.minimum(own.astype(np.int64) - part.start, values.shape[axis] - 2)
+            change = np.diff(values, axis=axis).take(below, axis)
+            change *= along(own - part.start - below, axis, len(box))
+            values = np.add(change, values.take(below, axis), out=change)
+    return np.broadcast_to(values, tuple(map(len, places)))
+
+
 def between_columns(
     read: Callable[[Box], Array], grid: Grid, horizontal: Array, levels: range
 ) -> Callable[[Array], Array]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from wavecore.media import laminate, properties
 from wavecore.media.medium import Medium
-from wavecore.media.properties import Material, Quantity
+from wavecore.media.properties import Quantity
 from wavecore.support.types import Array
 
 _LEEWAY = 0.1  # how far from the plain mean a value may go, as a share of it
@@ -48,10 +48,10 @@ def sample_count(nodes: int, length: float, model: Medium, is_gridded: bool) -> 
 
 
 class Averages:
-    """Of a medium on the samples of elements, whose two axes come last."""
+    """Of a medium on the samples of elements, whose two axes come last. `sampled` gives a quantity there."""
 
-    def __init__(self, material: Material, first: Rule, second: Rule, is_solid: bool) -> None:
-        self._material, self._rules = material, (first, second)
+    def __init__(self, sampled: Callable[[Quantity], Array], first: Rule, second: Rule, is_solid: bool) -> None:
+        self._sampled, self._rules = sampled, (first, second)
         self._both = functools.cache(self._plain_and_change)
         self._telling = [properties.density, properties.compliance, *[properties.shear_compliance] * is_solid]
         worst = [
@@ -60,7 +60,7 @@ class Averages:
         self._share = _LEEWAY / np.maximum(np.max(worst, axis=0), _LEEWAY)
 
     def _plain_and_change(self, quantity: Quantity) -> tuple[Array, Array]:
-        (first, second), values = self._rules, properties.summable(self._material, quantity)
+        (first, second), values = self._rules, self._sampled(quantity)
         # As changes from one sample, so that a uniform element keeps every bit.
         base, rest = values[..., :1, :1], values - values[..., :1, :1]
         plain = first.mean @ rest @ second.mean.T

@@ -106,8 +106,10 @@ class Solver(ABC):
         """At the ground points; zero at those of other ranks."""
         raise NotImplementedError("a method that has ground points overrides this")
 
-    def receiver_cone(self, points: Array) -> Callable[[int], None] | None:
-        """A function of the steps left, which makes the stepper skip what cannot reach these points."""
+    def receiver_cone(self, points: Array) -> Callable[[int, int], None] | None:
+        """Makes the stepper skip what cannot reach these points: a function of the step until which that holds, and of
+        the steps now left.
+        """
         return None
 
     def snapshot_timing(self, name: str) -> Timing:

@@ -118,12 +118,12 @@ class BothWaves(Solver):
     def peak_ground_velocity(self) -> Array:
         return self._antiplane.peak_ground_velocity()
 
-    def receiver_cone(self, points: Array) -> Callable[[int], None] | None:
+    def receiver_cone(self, points: Array) -> Callable[[int, int], None] | None:
         cones = [cone for part in self._parts.values() if (cone := part.receiver_cone(points))]
 
-        def narrow(steps_left: int) -> None:
+        def narrow(last_step: int, steps_left: int) -> None:
             for cone in cones:
-                cone(steps_left)
+                cone(last_step, steps_left)
 
         return narrow if cones else None
 

@@ -45,11 +45,13 @@ def lagrange(position: Array, width: int, first: int | Array = 0, last: int | Ar
 def sinc_weights(positions: Array, stretch: float = 1.0) -> tuple[Array, Array]:
     """Sample numbers and weights of a Kaiser-windowed sinc. A stretch lowers its cut-off by that factor."""
     radius = math.ceil(SINC_RADIUS * stretch)
-    nodes = np.floor(positions).astype(np.int64)[:, None] + np.arange(1 - radius, radius + 1)
-    distance = (nodes - positions[:, None]) / stretch
+    below, reach = np.floor(positions), np.arange(1 - radius, radius + 1)
+    # Regular times have few fractions, and the window is dear.
+    fractions, which = np.unique((positions - below).round(13), return_inverse=True)
+    distance = (reach - fractions[:, None]) / stretch
     window = special.i0(_SINC_SHAPE * np.sqrt(np.maximum(1 - (distance / SINC_RADIUS) ** 2, 0)))
     weights = np.sinc(distance) * window
-    return nodes, weights / weights.sum(axis=1, keepdims=True)
+    return below.astype(np.int64)[:, None] + reach, (weights / weights.sum(axis=1, keepdims=True))[which]
 
 
 def rows_of(nodes: Array, weights: Array, columns: int) -> sparse.csr_array:

@@ -103,10 +103,9 @@ def _for_grazing(plain: Pml, exposure: Exposure, aim: float) -> Pml:
     per_decade = share * (plain.power + 1) * math.log(10) / (4 * math.pi) * plain.speed / exposure.peak_frequency
     needed = -math.log10(0.25 * aim)
     decades = needed + (0.8 if exposure.lowest else 2.3)
+    thickness = plain.cells * plain.spacing
     while True:
-        layer = replace(
-            plain, reflection=10.0**-decades, kappa=1 + decades * per_decade / (plain.cells * plain.spacing)
-        )
-        if decades * exposure.grazing_cosine(layer.stretched_thickness) >= needed or decades > _MOST_DECADES:
-            return layer
+        kappa = 1 + decades * per_decade / thickness
+        if decades * exposure.grazing_cosine(plain.stretched_by(kappa)) >= needed or decades > _MOST_DECADES:
+            return replace(plain, reflection=10.0**-decades, kappa=kappa)
         decades *= 1.1

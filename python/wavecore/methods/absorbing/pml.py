@@ -61,7 +61,10 @@ class Pml(Layer):
 
     @property
     def stretched_thickness(self) -> float:
-        return self.cells * self.spacing * (1 + (self.kappa - 1) / (self.power + 1))
+        return self.stretched_by(self.kappa)
+
+    def stretched_by(self, kappa: float) -> float:
+        return self.cells * self.spacing * (1 + (kappa - 1) / (self.power + 1))
 
     def stretch(self, depth: Array, thickness: float, dt: float) -> Stretch:
         """`depth` runs from 0 outside the layer to 1 at its wall."""

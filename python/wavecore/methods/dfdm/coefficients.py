@@ -2,14 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from wavecore.media import attenuation
 from wavecore.media.anisotropy import VOIGT
 from wavecore.media.model import Model
-from wavecore.media.properties import SCALARS, Material, compliance, density, mean_p_modulus, p_modulus, shear_modulus
+from wavecore.media.properties import (
+    SCALARS,
+    Material,
+    compliance,
+    density,
+    mean_p_modulus,
+    p_modulus,
+    shear_modulus,
+    summable,
+)
 from wavecore.methods.absorbing.supergrid import SuperGrid
 from wavecore.methods.averaging import Averages, sample_count
 from wavecore.methods.dfdm.basis import Basis
@@ -79,7 +88,8 @@ class ElementMedium:
         averages = None
         if self._samples:
             first, second = map(Basis.rule, self.bases, kinds, self._samples[1])
-            averages = Averages(self._samples[0], first, second, self.element.extremes.elastic)
+            sampled = partial(summable, self._samples[0])
+            averages = Averages(sampled, first, second, self.element.extremes.elastic)
         return self.within_step(material), area, gradients, averages
 
     def stiffness(self, grid: int) -> Array:

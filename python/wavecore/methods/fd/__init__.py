@@ -143,14 +143,16 @@ class FD(AttenuatingMethod):
                 return staggered_grid
         is_regular = (request.is_former or scalar) and not problem.model.elevation
 
-        def taps(order: int, spacing: float | None) -> tuning.Taps:
-            if self.optimised and spacing:
-                return tuning.tuned_taps(problem, order, spacing)
-            return tuning.taylor_taps(order)
+        def taps(order: int, spacing: float) -> tuning.Taps:
+            return tuning.tuned_taps(problem, order, spacing) if self.optimised else tuning.taylor_taps(order)
 
         def symbol(order: int, spacing: float | None = None) -> Callable[[Array], Array]:
+            if scalar and self.optimised and spacing:
+                return functools.partial(
+                    stencils.conventional_symbol, tuning.tuned_second_taps(problem, order, spacing)
+                )
             if scalar:
-                return functools.partial(stencils.conventional_symbol, np.array(taps(order, spacing).second))
+                return functools.partial(stencils.conventional_symbol, stencils.second_taps(order))
             return functools.partial(stencils.staggered_symbol, stencils.staggered_taps(order))
 
         order, points = self.order, self.points_per_wavelength
@@ -158,7 +160,8 @@ class FD(AttenuatingMethod):
             guided = 0.0 if is_regular else _points_for_guided_waves(problem, self.accuracy)
             # The closures of the higher orders are no better.
             order, points = tuning.cheapest(problem, self.accuracy, symbol, 8 if guided else 16, guided)
-        needed, ample = (stencils.points_needed(symbol(order)(stencils.ANGLES), error) for error in (0.01, 1e-4))
+        plain = symbol(order)(stencils.ANGLES)
+        needed, ample = (stencils.points_needed(plain, error) for error in (0.01, 1e-4))
         is_chosen = bool(points or not problem.model.grid)
         default = min(max(ample, _POINTS_IN_SOLIDS * problem.elastic), 30)
         # An initial field may be an array on the automatic grid, whose shape must therefore stay.

@@ -1,7 +1,7 @@
 """Constant-density acoustics: a conventional grid inside a matched staggered PML (Zhang et al. 2018)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +32,8 @@ from wavecore.support.records import record
 from wavecore.support.types import Array
 
 _PRESSURE, _EARLIER = 0, 1
+_BEYOND_BAND = 1.15  # times the highest frequency; what lies higher still is too weak to matter
+_FASTEST_PHASE = 0.9  # sin(w dt / 2), beyond which the stencil slows a wave more than the leapfrog speeds it
 # Densities that differ by less are one, as they would be in a float32 file.
 _SAME_DENSITY = float(np.finfo(np.float32).eps)
 
@@ -46,7 +48,7 @@ def nodes_needed(order: int, walls: int) -> int:
 class Conventional(GridDiscretisation):
     taps: tuple[Taps, ...]  # by axis
     points_needed: float  # fewer per wavelength are warned of
-    # Whether the receivers' cone may be so tight that traces change by about 1e-6.
+    # Whether first arrivals may decide what is skipped, which changes traces by about 1e-5.
     follows_cone: bool = field(default=False, compare=False)
     sharpening: tuple[float, ...] = ()  # its strength by axis, if any
 
@@ -123,7 +125,7 @@ class ConventionalSolver(GridSolver):
         problem, layout, self.order = self.problem, self.layout, discrete.taps[0].order
         ratios = [self.unit / step for step in layout.grid.spacing]
         self._cells, self._taps = discrete.cells, discrete.taps
-        self._has_tight_cone = discrete.follows_cone and team.size == 1
+        self._follows_arrivals = discrete.follows_cone and team.size == 1 and not (problem.initial or layout.periodic)
         second = [
             stencils.exactly_balanced(np.multiply(taps.second, r**2), problem.dtype).tolist()
             for taps, r in zip(discrete.taps, ratios, strict=True)
@@ -159,12 +161,15 @@ class ConventionalSolver(GridSolver):
     def _symbol(self) -> Array | None:
         return stencils.conventional_symbol(np.array(self._taps[0].second), stencils.ANGLES)
 
-    def _cone_speeds(self, symbol: Array) -> tuple[list[Array], int]:
-        if not self._has_tight_cone:
-            return super()._cone_speeds(symbol)
-        squares, axes = self.coefficient("courant squared"), set(range(self.ndim))
-        fastest = (np.sqrt(squares.max(axis=tuple(axes - {axis})), dtype=np.float64) for axis in range(self.ndim))
-        return [LEEWAY * own * self.unit / step for own, step in zip(fastest, self.layout.grid.spacing, strict=True)], 2
+    def receiver_cone(self, points: Array) -> Callable[[int, int], None] | None:
+        if not self._follows_arrivals:
+            return super().receiver_cone(points)
+        scales = [LEEWAY * self.unit / step for step in self.layout.grid.spacing]
+        self.stepper.follow_arrivals("courant squared", in_3d(scales, scales[0]))
+        # The leapfrog speeds up the sources' highest frequencies, and those lead the front.
+        phase = min(math.pi * _BEYOND_BAND * self.problem.max_frequency * self.dt, _FASTEST_PHASE)
+        haste = 1 / math.sqrt(1 - phase**2)
+        return lambda last_step, steps_left: self.stepper.narrow_in_time(math.ceil(haste * last_step), steps_left)
 
     def snapshot(self, name: str, stride: int) -> tuple[Box, Array]:
         return self.snapshot_box(stride)[0], self.on_nodes(_PRESSURE, stride)

@@ -1,5 +1,6 @@
 """Stencils fitted to the sources' band, and the grid and order that reach a stated accuracy soonest."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from wavecore.support.records import record
 from wavecore.support.types import Array
 
 _ANGLES = stencils.ANGLES[4::10]
+_HALF_SINE = 2 * np.sin(_ANGLES / 2)[:, None]
 # Below this relative error in wavenumber there is nothing to gain.
 _GOOD_ENOUGH = 3e-7
 
@@ -31,6 +33,7 @@ class Taps:
         return 2 * (len(self.second) - 1)
 
 
+@functools.cache
 def taylor_taps(order: int) -> Taps:
     return Taps.of(stencils.second_taps(order), stencils.matched_taps(order))
 
@@ -48,25 +51,41 @@ def _fit(series: Array, terms: Array, residual: Array, weights: Array) -> Array:
     return series + np.r_[0, np.linalg.lstsq(columns / sizes, residual * weights, rcond=1e-11)[0] / sizes]
 
 
-def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
-    """Taylor's taps where the band is well resolved or unknown, and else those of least phase error over it."""
-    plain = taylor_taps(order)
+@functools.cache
+def _plain_terms(order: int) -> tuple[Array, Array]:
+    """At _ANGLES: the error of Taylor's taps, and the even powers of twice the half angle's sine."""
+    error = stencils.conventional_symbol(np.array(taylor_taps(order).second), _ANGLES) - _ANGLES
+    return error, _HALF_SINE ** (2 * np.arange(order // 2 + 1))
+
+
+def _tuned_series(problem: Problem, order: int, spacing: float) -> tuple[Array, Array] | None:
+    """That of least phase error over the band, with the weights of its fit; None where Taylor's will do."""
     # A band that the grid cannot hold would spoil the fit for the waves that it can.
     if order == 2 or not problem.max_frequency or spacing > problem.spacing_for(2.0, problem.summary.inside.slowest):
-        return plain
-    # The floor keeps the stencil sane where there is no source energy.
-    weights, half_sine = _weights(problem, spacing), 2 * np.sin(_ANGLES / 2)
-    error = stencils.conventional_symbol(np.array(plain.second), _ANGLES) - _ANGLES
+        return None
+    weights, (error, powers) = _weights(problem, spacing), _plain_terms(order)
     size = np.linalg.norm(error * weights) / np.linalg.norm(_ANGLES * weights) if weights.any() else 0.0
     if size < _GOOD_ENOUGH:
-        return plain
+        return None
+    # The floor keeps the stencil sane where there is no source energy.
     weights = np.maximum(weights, 0.02 * size)
-    powers = half_sine[:, None] ** (2 * np.arange(order // 2 + 1))
-    series = np.array(stencils.second_series(order // 2), dtype=np.float64)
-    terms = half_sine[:, None] ** 2 * powers[:, :-1]
-    series = _fit(series, terms, _ANGLES**2 - terms @ series, weights / _ANGLES)
-    symbol = np.sqrt(np.maximum(terms @ series, 0))
-    root, terms = np.array(stencils.square_root([*series, 0.0])), half_sine[:, None] * powers
+    series, terms = np.array(stencils.second_series(order // 2), dtype=np.float64), _HALF_SINE**2 * powers[:, :-1]
+    return _fit(series, terms, _ANGLES**2 - terms @ series, weights / _ANGLES), weights
+
+
+def tuned_second_taps(problem: Problem, order: int, spacing: float) -> Array:
+    """Those of `tuned_taps`, for half the work."""
+    found = _tuned_series(problem, order, spacing)
+    return stencils.centred(found[0]) if found else stencils.second_taps(order)
+
+
+def tuned_taps(problem: Problem, order: int, spacing: float) -> Taps:
+    """Taylor's taps where the band is well resolved or unknown, and else those of least phase error over it."""
+    if not (found := _tuned_series(problem, order, spacing)):
+        return taylor_taps(order)
+    (series, weights), powers = found, _plain_terms(order)[1]
+    symbol = np.sqrt(np.maximum(_HALF_SINE**2 * powers[:, :-1] @ series, 0))
+    root, terms = np.array(stencils.square_root([*series, 0.0])), _HALF_SINE * powers
     return Taps.of(stencils.centred(series), stencils.pairs(_fit(root, terms, symbol - terms @ root, weights)))
 
 
@@ -78,9 +97,8 @@ def expected_error(problem: Problem, symbol: Callable[[Array], Array], spacing: 
         path = min(path, float(np.linalg.norm(model.upper - model.lower)))
     angles = np.linspace(0, 2 * np.pi, 401)[1:]
     amplitudes = problem.band.spectrum(angles / spacing * inside.slowest / (2 * np.pi))
-    errors = np.where(
-        angles < np.pi, np.minimum(np.abs(symbol(np.minimum(angles, np.pi)) - angles) * path / spacing, 2), 1
-    )
+    errors, held = np.ones_like(angles), angles[angles < np.pi]
+    errors[: len(held)] = np.minimum(np.abs(symbol(held) - held) * path / spacing, 2)
     return float(np.linalg.norm(errors * amplitudes) / np.linalg.norm(amplitudes))
 
 

@@ -189,7 +189,7 @@ class GridSolver(Solver):
         spacings = [np.broadcast_to(self._plane_spacings(n), size) for n, size in enumerate(self.layout.grid.shape)]
         return stable_speeds(symbol, spacings), spare_cells(self.problem.dtype)
 
-    def receiver_cone(self, points: Array) -> Callable[[int], None] | None:
+    def receiver_cone(self, points: Array) -> Callable[[int, int], None] | None:
         if (symbol := self._symbol()) is None:
             return None
         (speeds, spare), grid = self._cone_speeds(symbol), self.layout.grid
@@ -203,7 +203,7 @@ class GridSolver(Solver):
         is_whole = np.equal(box_shape(self.box), grid.shape)
         is_whole[self.layout.periodic] = False
 
-        def narrow(steps_left: int) -> None:
+        def narrow(last_step: int, steps_left: int) -> None:
             lower, upper = cone.box(steps_left)
             corners = np.where(is_whole, lower, 0).tolist(), np.where(is_whole, upper, box_shape(self.box)).tolist()
             self.stepper.narrow_to(in_3d(corners[0], 0), in_3d(corners[1], 1))

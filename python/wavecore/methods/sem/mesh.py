@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from wavecore.media import properties
+from wavecore.media.gridded import GriddedMedium
 from wavecore.media.layered import LayeredModel
 from wavecore.media.medium import Medium
 from wavecore.media.model import Model
@@ -181,21 +182,34 @@ class Mesh:
             Rule.of(lambda at: element.values(2 * at - 1), (element.nodes + 1) / 2, element.weights, n) for n in counts
         ]
 
-    def _points(self, across: Array, down: Array) -> Array:
+    def _depths(self, down: Array) -> Array:
         """`down` has a row for each element. No node of a grid from beyond an interface is to be mixed in."""
         model = self.problem.model
-        if self.averages and isinstance(model, Model):
-            limits = np.array([-np.inf, *self.interfaces, np.inf])
-            below, inset = np.searchsorted(limits, down[..., :1]), model.spacing[-1] / 2
-            down = np.clip(down, limits[below - 1] + inset, limits[below] - inset)
-        return np.clip(np.stack(np.broadcast_arrays(across, down), axis=-1), model.lower, model.upper)
+        if not (self.averages and isinstance(model, Model)):
+            return down
+        limits = np.array([-np.inf, *self.interfaces, np.inf])
+        below, inset = np.searchsorted(limits, down[..., :1]), model.spacing[-1] / 2
+        return np.clip(down, limits[below - 1] + inset, limits[below] - inset)
+
+    def _points(self, across: Array, down: Array) -> Array:
+        model = self.problem.model
+        inside = map(np.clip, (across, self._depths(down)), model.lower, model.upper)
+        return np.stack(np.broadcast_arrays(*inside), axis=-1)
+
+    def _sampler(self, across: Array, down: Array) -> Callable[[properties.Quantity], Array]:
+        """Gives a quantity as [element, across, down]."""
+        model = self.problem.model
+        if not isinstance(model, GriddedMedium):
+            return partial(properties.summable, model.interpolate(self._points(across[:, None], down[:, None])))
+        lines = across, self._depths(down).ravel()
+        return lambda quantity: model.interpolate_on_lines(lines, quantity).reshape(-1, *down.shape).swapaxes(0, 1)
 
     def _averaged(self, strip: int) -> tuple[Array, Array]:
         """Which elements of a strip vary; their compliance, and buoyancy along x and z, as [node, element, node]."""
         x, z, (first, second) = self.x, self.z, self._rules
         across = x.edges[strip] + 2 * x.halves[strip] * first.samples
-        points = self._points(across[:, None], (z.edges[:-1, None] + 2 * z.halves * second.samples)[:, None])
-        averages = Averages(self.problem.model.interpolate(points), first, second, is_solid=False)
+        down = z.edges[:-1, None] + 2 * z.halves * second.samples
+        averages = Averages(self._sampler(across, down), first, second, is_solid=False)
         gradients = np.eye(2) / np.c_[np.full(z.count, x.halves[strip, 0]), z.halves][:, None, None, None]
         buoyancy, compliance = averages.buoyancy(gradients), averages.mean(properties.compliance)
         means = np.array([compliance, buoyancy[..., 0, 0], buoyancy[..., 1, 1]])

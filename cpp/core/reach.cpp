@@ -10,6 +10,7 @@ namespace wavecore {
 namespace {
 
 constexpr Index kTile = 2 * Reach::kCell;
+constexpr Index kCostOfEnds = 3;  // of a point in an absorbing strip, beyond that of any other
 // Points, for the coarse cells' own size and for the stencil's precursors.
 constexpr float kSpare = 4;
 
@@ -68,7 +69,7 @@ std::vector<float> seeded(Index3 cells, std::span<const Box> boxes) {
 template <class T>
 Reach::Reach(const View<T>& squares, std::array<double, 3> scales, std::span<const Box> sources,
              std::span<const Box> receivers, const Margins& whole, int threads)
-    : shape_(squares.shape) {
+    : shape_(squares.shape), whole_(whole[2]) {
   cut(whole, kLine<T>);
   const Index3 cells = cells_of(shape_);
   const std::vector<float> slowness = least_slowness(squares, threads);
@@ -136,7 +137,8 @@ Box Reach::select(Index step, Index steps_left) {
                      {cuts_[0][a + 1], cuts_[1][b + 1], cuts_[2][found.end]}};
       depths_[a * tiles(1) + b] = {part.lo[2], part.hi[2]};
       around = enclosing(around, part);
-      area += part.extent(1) * part.extent(2);
+      const Index ends = whole_[0] * Index{part.lo[2] == 0} + whole_[1] * Index{part.hi[2] == shape_[2]};
+      if (!part.empty()) area += part.extent(1) * (part.extent(2) + kCostOfEnds * ends);
     }
     for (Index i = cuts_[0][a]; i < cuts_[0][a + 1]; ++i) work_.push_back(work_.back() + area);
   }

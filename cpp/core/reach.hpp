@@ -34,7 +34,7 @@ class Reach {
     }
   }
 
-  // The selected points before each x plane, and in all.
+  // What the selected points cost, before each x plane, and in all.
   [[nodiscard]] std::span<const Index> work() const { return work_; }
 
  private:
@@ -52,6 +52,7 @@ class Reach {
   void gather(Index3 cells, const std::vector<float>& times, const std::vector<float>& spare, float Delays::* which);
 
   Index3 shape_;
+  std::array<Index, 2> whole_;  // along z
   std::array<std::vector<Index>, 3> cuts_;
   std::vector<Delays> delays_;  // by tile
   std::vector<Range> depths_;   // by column of tiles, what is selected along z

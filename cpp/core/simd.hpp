@@ -75,10 +75,18 @@ WAVECORE_INLINE T* opaque(T* pointer) {
 template <class T>
 inline constexpr Index kAhead = 4 * kLine<T>;
 
+// How far from point k to ask ahead, where only `part` of each row is swept and the next row is `pitch` on.
+template <class T>
+WAVECORE_INLINE Index ahead_of(Index k, Range part, Index pitch) {
+  const Index length = round_up(part.end - part.begin, kLine<T>);
+  const Index ahead = std::min(kAhead<T>, length);
+  return k + ahead < part.end ? ahead : ahead + pitch - length;
+}
+
 // A load from an array that is read once, in order.
 template <class T>
-WAVECORE_INLINE Vec<T> streamed(const T* from) {
-  prefetch<1>(from, kAhead<T>);
+WAVECORE_INLINE Vec<T> streamed(const T* from, Index ahead = kAhead<T>) {
+  prefetch<1>(from, ahead);
   return load(from);
 }
 

@@ -60,7 +60,7 @@ Index private_cache_bytes() {
 }
 
 Blocking choose_blocking(Index row_bytes, Index rows, Index lag, Index planes, Index most_steps) {
-  const Index cache = std::max(private_cache_bytes() * 3 / 4, fast_shared_cache_bytes() * 3 / 5);
+  const Index cache = std::max(private_cache_bytes() * 3 / 4, fast_shared_cache_bytes() / 2);
   Blocking best;
   for (Index steps = 1; steps <= most_steps; ++steps) {
     const Index fitting = std::min(cache / (row_bytes * (steps * lag + planes)), rows);

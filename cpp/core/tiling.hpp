@@ -23,8 +23,9 @@ struct Blocking {
   double traffic = std::numeric_limits<double>::infinity();
 };
 
-// The blocking that reads the least, of those that stay in the cache. `row_bytes` are of all arrays together. A step
-// runs `lag` points behind the last, and a pass keeps `planes` more planes than its steps' lags.
+// The blocking that reads the least, of those that stay in the cache. `row_bytes` are of all arrays together, and of
+// whole rows, which the hardware fetches even if only a part is used. A step runs `lag` points behind the last, and a
+// pass keeps `planes` more planes than its steps' lags.
 Blocking choose_blocking(Index row_bytes, Index rows, Index lag, Index planes, Index most_steps);
 
 // A block as the part that needs no halo, and the rest.

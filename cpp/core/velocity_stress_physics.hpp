@@ -119,7 +119,7 @@ class RowLayers {
 
   // All the derivatives along an axis, by component.
   template <int Axis, bool Elastic, bool Staggered>
-  WAVECORE_INLINE void stretch_all(Vec<T>* derivatives, Index k) const {
+  WAVECORE_INLINE void stretch_all(Vec<T>* derivatives, Index k, Index ahead) const {
     if (!(Axis == 2 ? along(k) : inside_[Axis % 2])) return;
     const auto for_each = [&](auto body) WAVECORE_LAMBDA {
       for_components<Dimensions, Elastic, Axis>([&](auto component) WAVECORE_LAMBDA {
@@ -141,7 +141,7 @@ class RowLayers {
     const Index at = memory_row_[Axis] + (Axis == 2 ? layers_[2].edges.packed(k) : k);
     for_each([&](int component, auto gain, auto decay, auto feed) WAVECORE_LAMBDA {
       T* memory = layers_[Axis].memory[Stage][component].data + at;
-      prefetch<1>(memory, 2 * kAhead<T>);
+      prefetch<1>(memory, Axis == 2 ? 2 * kAhead<T> : ahead);
       derivatives[component] = stretch(derivatives[component], memory, gain, decay, feed);
     });
   }

@@ -218,7 +218,7 @@ class Conventional final : public Stepper<T> {
     Wavefront::Tile tile{(is_3d ? 4 : 2) * Index{kTogether}, Wavefront::kForcedRows};
     Index depth = wanted_depth_;
     if (depth <= 0 && is_3d) {
-      const Index row_bytes = 3 * round_up(active_.extent(2), kLine<T>) * Index{sizeof(T)};
+      const Index row_bytes = 3 * args_.courant_squared.stride[1] * Index{sizeof(T)};
       const Blocking blocking =
           choose_blocking(row_bytes, active_.extent(1), radius_, tile.planes + radius_, std::min<Index>(most, 4));
       depth = blocking.traffic < kTrafficThatPays ? blocking.steps : 1;

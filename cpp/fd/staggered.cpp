@@ -330,7 +330,7 @@ class Staggered final : public VelocityStressStepper<T> {
     if (wanted_depth_ != 0) {
       depth_ = std::min(wanted_depth_, most);
     } else if (is_3d) {
-      const Index row_bytes = arrays * round_up(box.extent(2), kLine<T>) * Index{sizeof(T)};
+      const Index row_bytes = arrays * layout.stride[1] * Index{sizeof(T)};
       const Blocking blocking =
           choose_blocking(row_bytes, box.extent(1), 2 * lag(), tile.planes + lag(), std::min<Index>(most, 4));
       depth_ = blocking.traffic < kTrafficOfTwoPasses ? blocking.steps : 0;

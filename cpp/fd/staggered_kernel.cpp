@@ -77,15 +77,15 @@ class Staggered {
   [[gnu::noinline]] static void sweep(const StaggeredArgs<T>& args, Index i, Range part, Range depths,
                                       const MappedRows<T>& rows) {
     for (Index j = part.begin; j < part.end; ++j) {
-      const Staggered row(args, i, j, rows);
+      Staggered row(args, i, j, rows);
       const bool is_edge = row.layers_.across() || row.closed_[0] || row.closed_[1] || row.held_[0] || row.held_[1];
       const auto line = [&](Index k) {
         return is_edge ? Line::kAny : args.lines[static_cast<std::size_t>(k) / kLine<T>];
       };
       for (Index k = depths.begin; k < depths.end;) {
-        for (; k < depths.end && line(k) == Line::kEnd; k += kLanes<T>) row.update<Line::kEnd>(k);
-        for (; k < depths.end && line(k) == Line::kInner; k += kLanes<T>) row.update<Line::kInner>(k);
-        for (; k < depths.end && line(k) == Line::kAny; k += kLanes<T>) row.update<Line::kAny>(k);
+        for (; k < depths.end && line(k) == Line::kEnd; k += kLanes<T>) row.update<Line::kEnd>(k, depths);
+        for (; k < depths.end && line(k) == Line::kInner; k += kLanes<T>) row.update<Line::kInner>(k, depths);
+        for (; k < depths.end && line(k) == Line::kAny; k += kLanes<T>) row.update<Line::kAny>(k, depths);
       }
     }
   }
@@ -109,11 +109,11 @@ class Staggered {
   template <Line Kind, int A, int B>
   WAVECORE_INLINE V coefficient(const T* f, Index k) const {
     if constexpr (!Nodal) {
-      return streamed(f);
+      return streamed(f, ahead_);
     } else {
       const NodalMedium<T>& nodal = args_.nodal;
-      V value = A < 0 ? streamed(f) : V{};
-      if constexpr (A == 0 && B < 2) prefetch<1>(f, nodal.stride[0] + nodal.stride[1] + kAhead<T>);
+      V value = A < 0 ? streamed(f, ahead_) : V{};
+      if constexpr (A == 0 && B < 2) prefetch<1>(f, nodal.stride[0] + nodal.stride[1] + ahead_);
       if constexpr (A >= 0) value = between_nodes<A, B>(f, nodal.stride);
       if constexpr (Kind == Line::kInner) return value;
       constexpr bool may_be_held = Kind == Line::kAny && Stage == kVelocityPass;
@@ -151,9 +151,9 @@ class Staggered {
   WAVECORE_INLINE void ask_ahead(const T* f) const {
     const Index3& stride = args_.arrays.layout.stride;
     if constexpr (Axis == 0) {
-      prefetch<1>(f, (Radius - int{!lies_between(Stage, Axis, Component)}) * stride[0] + kAhead<T>);
+      prefetch<1>(f, (Radius - int{!lies_between(Stage, Axis, Component)}) * stride[0] + ahead_);
     } else if constexpr (Stage == kVelocityPass && Elastic && Component >= Axis) {
-      prefetch<1>(f, (Axis == 1 ? Radius * stride[1] : 0) + kAhead<T>);
+      prefetch<1>(f, (Axis == 1 ? Radius * stride[1] : 0) + ahead_);
     }
   }
 
@@ -187,11 +187,12 @@ class Staggered {
                                 taps.derivative[to_half] + index_[Axis], taps.pitch, 2 * map.radius + 2);
       });
     }
-    layers_.template stretch_all<Axis, Elastic, true>(found, k);
+    layers_.template stretch_all<Axis, Elastic, true>(found, k, ahead_);
   }
 
   template <Line Kind>
-  WAVECORE_INLINE void update(Index k) const {
+  WAVECORE_INLINE void update(Index k, Range depths) {
+    if constexpr (Dimensions == 3) ahead_ = ahead_of<T>(k, depths, args_.arrays.layout.stride[1]);
     const Index at = start_ + k;
     V found[3][3]{};
     if constexpr (Kind == Line::kAny) {
@@ -201,7 +202,7 @@ class Staggered {
         ask_ahead<2, component()>(f);
         found[2][component] = plain<2, to_half()>(f, k);
       });
-      layers_.template stretch_all<2, Elastic, true>(found[2], k);
+      layers_.template stretch_all<2, Elastic, true>(found[2], k, ahead_);
     }
     const auto derivative = [&](auto axis, auto component, [[maybe_unused]] const T* field) WAVECORE_LAMBDA {
       if constexpr (Kind == Line::kAny || (Kind == Line::kEnd && axis == 2)) {
@@ -212,7 +213,7 @@ class Staggered {
       }
     };
     const auto add = [&](T* field, [[maybe_unused]] auto a, [[maybe_unused]] auto b, V change) WAVECORE_LAMBDA {
-      V value = streamed(field + at) + change;
+      V value = streamed(field + at, ahead_) + change;
       if constexpr (Kind != Line::kInner) value *= layers_.template kept<a(), b(), Kind == Line::kAny>(k);
       store(field + at, value);
     };
@@ -233,6 +234,7 @@ class Staggered {
   bool held_[2];  // by a rigid wall across x or y
   Index start_;
   Index first_cell_;
+  Index ahead_ = kAhead<T>;  // of the vector in hand
 };
 
 template <class T, int Dimensions, bool Elastic, bool Nodal = false>

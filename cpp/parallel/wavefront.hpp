@@ -85,7 +85,7 @@ class Wavefront {
         if (is_cut_[0]) serve_whole(stage, box_.lo[0], own.begin + lag);
         if (is_cut_[1]) serve_whole(stage, inner_[0].end - lag, box_.hi[0]);
       }
-      worker.wait_for_all();
+      if (stage > 0 || is_cut_[0] || is_cut_[1]) worker.wait_for_all();
     }
   }
 

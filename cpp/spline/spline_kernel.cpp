@@ -17,6 +17,7 @@ template <class T, int Count>
 [[gnu::noinline]] void sweep_bundle(const Lines<T>& lines, Index first) {
   constexpr T root = static_cast<T>(-0.26794919243112270647L);
   constexpr Index width = Index{Count} * kLanes<T>;
+  const Index ahead = first + width < lines.width || lines.next == 0 ? width : lines.next - first;
   Vec<T> sums[Count];
   const auto for_vectors = [&](auto body) WAVECORE_LAMBDA {
     unrolled<Count>([&](auto n) WAVECORE_LAMBDA { body(sums[n], n * kLanes<T>); });
@@ -25,7 +26,7 @@ template <class T, int Count>
     for_vectors([](Vec<T>& sum, Index /*k*/) WAVECORE_LAMBDA { sum = Vec<T>{}; });
     for (Index n = count - 1; n >= 0; --n) {
       for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
-        prefetch(f + n * step + k, width);
+        prefetch(f + n * step + k, ahead);
         sum += weights[n] * load(f + n * step + k);
       });
     }
@@ -48,8 +49,8 @@ template <class T, int Count>
       // f_i cancels in P_i - Q_i, which leaves r (P_(i-1) - Q_(i+1)).
       for_vectors([&](Vec<T>& sum, Index k) WAVECORE_LAMBDA {
         if constexpr (side == 0) {
-          prefetch(f + k, width);
-          prefetch(out + k, width);
+          prefetch(f + k, ahead);
+          prefetch(out + k, ahead);
         }
         store(out + k, side == 0 ? sum : scale * root * (load(out + k) - sum));
         sum = load(f + k) + root * sum;
@@ -128,6 +129,7 @@ class Patch {
                      layout.stride[axis == 2 ? kRowAxis : axis], box.extent(axis),
                      box.extent(axis == 2 ? kRowAxis : 2)};
       lines.scale = along.scale;
+      if (Dimensions == 3 && axis < 2) lines.next = layout.stride[1 - axis];
       for (int side = 0; side < 2; ++side) {
         const bool at_end = side == 0 ? box.lo[axis] == 0 : box.hi[axis] == layout.shape[axis];
         LineEnd<T>& end = lines.ends[side] = at_end ? along.ends[Stage][component][side] : args.junction;
@@ -153,22 +155,24 @@ class Patch {
     const Index in_patch = scratch.along_x[0].offset(i - box.lo[0], j - box.lo[1]);
     const auto step = [&](Index k, auto edge) WAVECORE_LAMBDA {
       const Index at = start + k;
+      const Index ahead = Dimensions == 3 ? ahead_of<T>(k, {0, box.hi[2]}, args.arrays.layout.stride[1]) : kAhead<T>;
       Vec<T> found[3][3]{};
       for_axes<Dimensions>([&](auto axis) WAVECORE_LAMBDA {
         for_components<Dimensions, Elastic, axis()>([&](auto component) WAVECORE_LAMBDA {
           found[axis][component] =
-              axis() == 0 ? streamed(scratch.along_x[component].data + in_patch + k)
+              axis() == 0 ? streamed(scratch.along_x[component].data + in_patch + k, ahead)
                           : load((axis() == 1 ? scratch.along_y : scratch.along_z)[component].data + in_sheet + k);
         });
-        if (edge()) layers.template stretch_all<axis(), Elastic, false>(found[axis], k);
+        if (edge()) layers.template stretch_all<axis(), Elastic, false>(found[axis], k, ahead);
       });
       const auto derivative = [&](int axis, int component, const T* /*field*/)
                                   WAVECORE_LAMBDA { return found[axis][component]; };
       const auto update = [&](T* field, auto /*a*/, auto /*b*/, Vec<T> change) WAVECORE_LAMBDA {
-        const Vec<T> value = streamed(field + at) + change;
+        const Vec<T> value = streamed(field + at, ahead) + change;
         store(field + at, edge() ? layers.template kept<-1, -1>(k) * value : value);
       };
-      const auto medium = [&](const T* array, int /*a*/, int /*b*/) WAVECORE_LAMBDA { return streamed(array + at); };
+      const auto medium = [&](const T* array, int /*a*/, int /*b*/)
+                              WAVECORE_LAMBDA { return streamed(array + at, ahead); };
       if constexpr (Stage == kVelocityPass) {
         update_velocity<T, Dimensions, Elastic>(args.arrays, medium, derivative, update);
       } else {

@@ -32,6 +32,7 @@ struct Lines {
   T scale = 0;  // 3 / spacing
   T* derivatives = nullptr;
   Index derivative_stride = 0;
+  Index next = 0;  // from `values` to those of the sweep that will follow, if known
 };
 
 // One thread's work space. Arrays by component hold the derivatives of that component's field.

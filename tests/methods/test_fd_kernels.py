@@ -88,7 +88,7 @@ def test_conventional(isa, threads, shape, order, boundaries, dtype):
 
 
 @pytest.mark.parametrize("boundaries", FACES)
-@pytest.mark.parametrize("shape", [(211, 40), (150, 12, 14)])
+@pytest.mark.parametrize("shape", [(211, 40), (150, 12, 14), (90, 60, 12)])
 def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
     assert_depths_agree(threads, random_model(shape), (1, 5, 4, 3), boundaries=boundaries)
 
@@ -102,9 +102,10 @@ def test_several_steps_a_pass_change_no_bit(threads, shape, boundaries):
         (lambda: random_model((110, 12, 14), True, True), 2, 5),
         (lambda: random_model((70, 45, 14), True, True), 4, 0),
         (lambda: random_model((70, 41, 12), True, True, lossy=True), 4, 4),
+        (lambda: rough_model("sea", (70, 40, 30), 1, gridded=True), 4, 3),
         (lambda: rough_model("sea", (190, 40), 1, gridded=True, lossy=True), 4, 3),
     ],
-    ids=["elastic", "lossy", "fluid", "3D", "3D tiles", "3D lossy tiles", "sea"],
+    ids=["elastic", "lossy", "fluid", "3D", "3D tiles", "3D lossy tiles", "3D sea", "sea"],
 )
 def test_several_staggered_steps_a_pass_change_no_bit(threads, model, order, faces):
     options = {"method": wc.FD(order), "boundaries": FACES_BY_ABSORBER[faces]}

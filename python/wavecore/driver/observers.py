@@ -13,7 +13,8 @@ from wavecore.problem.outputs import Checkpoint
 from wavecore.support.types import Progress
 
 _CHUNK_SECONDS = 0.2
-_NARROWINGS, _LEAST_NARROWED_STEPS = 64, 8
+_NARROWINGS = 48
+_NARROWED_STEPS = 8  # come in multiples of this, which suits the passes over memory
 NEVER = 2**62
 
 
@@ -84,9 +85,7 @@ class Narrower(Observer):
 
     def __init__(self, narrow: Callable[[int, int], None], first: int, steps: int) -> None:
         self._narrow, self._steps = narrow, steps
-        self._interval = max(
-            _LEAST_NARROWED_STEPS, steps // _NARROWINGS // _LEAST_NARROWED_STEPS * _LEAST_NARROWED_STEPS
-        )
+        self._interval = _NARROWED_STEPS * max(steps // (_NARROWINGS * _NARROWED_STEPS), 1)
         self._narrow_from(first // self._interval * self._interval)
 
     def next_pause(self, step: int) -> int:

@@ -44,12 +44,15 @@ class Walls:
         return closure.mirror(self.order, absorbers.PARITY[kind]) if kind in WALLS else None
 
 
-def band_spec(band: Array, interior: Array, part: range, holds_value: Array) -> _core.BandSpec:
-    """Both have their main diagonal in the middle. Taps that read no value, and rows with none, count as plain."""
+def band_spec(band: Array, interior: Array, part: range, holds_value: Array, unread: int = 0) -> _core.BandSpec:
+    """Both have their main diagonal in the middle. Taps that read no value, and rows with none, count as plain.
+
+    The last `unread` columns hold no value.
+    """
     reach, size = max(len(band), len(interior)) // 2, band.shape[1]
     band, interior = (np.pad(taps, ((reach - len(taps) // 2,) * 2, (0, 0))) for taps in (band, interior[:, None]))
     columns = np.arange(size) + np.arange(-reach, reach + 1)[:, None]
-    agrees = (np.abs(band - interior) < 1e-12) | (columns < 0) | (columns >= size)
+    agrees = (np.abs(band - interior) < 1e-12) | (columns < 0) | (columns >= size - unread)
     plain = (agrees.all(axis=0) | ~holds_value)[part.start : part.stop]
     return _core.BandSpec(_core.Table(band[:, part.start : part.stop]), plain.tolist())
 
@@ -137,9 +140,9 @@ class StaggeredSolver(velocity_stress.VelocityStressSolver):
     def _derivative_specs(self, bands: Sequence[Array]) -> list[_core.BandSpec]:
         """Along z, to nodes and to half nodes."""
         pairs, size = stencils.staggered_taps(self.order), self.layout.grid.shape[-1]
-        taps = np.r_[-pairs[::-1], pairs]
+        taps, rows = np.r_[-pairs[::-1], pairs], np.arange(size)
         return [
-            band_spec(band, np.r_[0, taps] if half else np.r_[taps, 0], self.box[-1], np.arange(size) < size - half)
+            band_spec(band, np.r_[0, taps] if half else np.r_[taps, 0], self.box[-1], rows < size - half, 1 - half)
             for half, band in enumerate(bands)
         ]
 

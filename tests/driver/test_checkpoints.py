@@ -126,6 +126,19 @@ def test_a_checkpoint_outlives_a_change_of_defaults(subject, tmp_path, monkeypat
     np.testing.assert_array_equal(stacked(run(checkpoint=tmp_path / "state.h5")), stacked(whole))
 
 
+@pytest.mark.parametrize("size", [(2000, 1500), (1200, 900, 800)])
+def test_a_run_that_skips_by_first_arrivals_resumes_bit_for_bit(size, tmp_path):
+    model = wc.Model(lambda *x: 2000 + x[-1], shape=np.floor_divide(size, 25) + 1, spacing=25)
+    source, receivers = wc.PressureSource(np.multiply(size, 0.2), wc.Ricker(10.0)), np.multiply(size, [[0.4], [0.7]])
+
+    def run(**options):
+        return stacked(wc.simulate(model, source, receivers, 0.9, method=wc.FD(accuracy=0.01), **options))
+
+    with pytest.raises(Stop):
+        run(checkpoint=tmp_path / "state.h5", progress=stop_at(0.3))
+    np.testing.assert_array_equal(run(checkpoint=tmp_path / "state.h5"), run())
+
+
 def test_another_way_to_ask_for_the_same_plan_resumes(tmp_path):
     with pytest.raises(Stop):
         shot(tmp_path / "state.h5", progress=stop_at(0.5))

@@ -125,7 +125,9 @@ class ConventionalSolver(GridSolver):
         problem, layout, self.order = self.problem, self.layout, discrete.taps[0].order
         ratios = [self.unit / step for step in layout.grid.spacing]
         self._cells, self._taps = discrete.cells, discrete.taps
-        self._follows_arrivals = discrete.follows_cone and team.size == 1 and not (problem.initial or layout.periodic)
+        # What arrivals skip changes with the model in jumps, which would spoil a check of a gradient in float64.
+        may_skip = discrete.follows_cone and problem.dtype == np.float32
+        self._follows_arrivals = may_skip and team.size == 1 and not (problem.initial or layout.periodic)
         second = [
             stencils.exactly_balanced(np.multiply(taps.second, r**2), problem.dtype).tolist()
             for taps, r in zip(discrete.taps, ratios, strict=True)

@@ -18,7 +18,7 @@ from contenders import Case
 from report import data_folder, picture, publish, run_parts
 from wavecore.numerics import signals, stencils
 
-TARGET, ROUNDS = 0.01, 3
+TARGET = 0.01
 STATED = "`FD(accuracy=0.01)`"
 Setting = tuple[str, str, Any]  # a solver, a label, and what its contender takes
 
@@ -50,10 +50,15 @@ def untuned(label: str, case: Case, method: object) -> Setting:
 
 
 def race(
-    name: str, settings: list[Setting], times: np.ndarray, truth: np.ndarray, solvers: ModuleType = contenders
+    name: str,
+    settings: list[Setting],
+    times: np.ndarray,
+    truth: np.ndarray,
+    solvers: ModuleType = contenders,
+    rounds: int = 3,
 ) -> None:
     found = contenders.alternate(
-        {f"{solver}|{label}": (getattr(solvers, solver.lower()), case) for solver, label, case in settings}, ROUNDS
+        {f"{solver}|{label}": (getattr(solvers, solver.lower()), case) for solver, label, case in settings}, rounds
     )
     points = []
     for key, (seconds, sampled, traces) in found.items():
@@ -141,7 +146,8 @@ def marmousi() -> None:
         "SEM()": wc.SEM(),
     }
     settings += [untuned(f"`{label}`", base, method) for label, method in others.items()]
-    race("Marmousi", settings, *contenders.wavecore(reference)())
+    # Runs this short vary the most.
+    race("Marmousi", settings, *contenders.wavecore(reference)(), rounds=7)
 
 
 def land() -> None:

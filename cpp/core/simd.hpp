@@ -23,6 +23,13 @@ inline constexpr int kVectorBytes = 32;
 inline constexpr int kVectorBytes = 16;
 #endif
 
+// Whether this copy runs only on x86 processors too old for AVX2.
+#if defined(WAVECORE_X86) && !defined(__AVX2__)
+inline constexpr bool kIsFallback = true;
+#else
+inline constexpr bool kIsFallback = false;
+#endif
+
 template <class T>
 struct VectorOf;
 template <>

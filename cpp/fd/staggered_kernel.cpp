@@ -3,6 +3,8 @@
 // Beyond the last node, and in a row's padding, the coefficients are zero.
 #include "fd/staggered_kernel.hpp"
 
+#include <type_traits>
+
 #include "core/supergrid.hpp"
 #include "core/velocity_stress_physics.hpp"
 #include "fd/banded.hpp"
@@ -63,6 +65,8 @@ class Staggered {
   using V = Vec<T>;
 
   static constexpr Index kRowsTogether = 8;
+  // Line::kAny serves for every line. The faster kinds are left out where few would gain, as they are slow to compile.
+  static constexpr bool kSortsLines = !kIsFallback && (std::is_same_v<T, float> || Radius == 2);
 
   static void constrain(const StaggeredArgs<T>& args, const Box& box, Index i, Index j) {
     if ((Elastic || Stage == kStressPass) && !args.interfaces.empty()) weld<T, Stage>(args, i, j);
@@ -80,11 +84,13 @@ class Staggered {
       Staggered row(args, i, j, rows);
       const bool is_edge = row.layers_.across() || row.closed_[0] || row.closed_[1] || row.held_[0] || row.held_[1];
       const auto line = [&](Index k) {
-        return is_edge ? Line::kAny : args.lines[static_cast<std::size_t>(k) / kLine<T>];
+        return is_edge || !kSortsLines ? Line::kAny : args.lines[static_cast<std::size_t>(k) / kLine<T>];
       };
       for (Index k = depths.begin; k < depths.end;) {
-        for (; k < depths.end && line(k) == Line::kEnd; k += kLanes<T>) row.update<Line::kEnd>(k, depths);
-        for (; k < depths.end && line(k) == Line::kInner; k += kLanes<T>) row.update<Line::kInner>(k, depths);
+        if constexpr (kSortsLines) {
+          for (; k < depths.end && line(k) == Line::kEnd; k += kLanes<T>) row.update<Line::kEnd>(k, depths);
+          for (; k < depths.end && line(k) == Line::kInner; k += kLanes<T>) row.update<Line::kInner>(k, depths);
+        }
         for (; k < depths.end && line(k) == Line::kAny; k += kLanes<T>) row.update<Line::kAny>(k, depths);
       }
     }

@@ -1,5 +1,6 @@
 #include "dfdm/dfdm.hpp"
 
+#include "core/turns.hpp"
 #include "core/two_level_stepper.hpp"
 #include "dfdm/dfdm_kernel.hpp"
 #include "parallel/exchange.hpp"
@@ -232,12 +233,13 @@ class Dfdm final : public TwoLevelStepper<T> {
   // `backwards` starts with what the last one left in the cache.
   void for_elements(Worker worker, const View<T>& traces, auto body, bool backwards = false) {
     const Range mine = share(worker);
+    const Index count = std::ssize(elements_);
     if (worker.leads()) exchange_.start(&traces);
     for (int waiting = 0; waiting < (exchange_.active() ? 2 : 1); ++waiting) {
-      for (Index place = mine.begin; place < mine.end; ++place) {
-        const Index n = backwards ? mine.begin + mine.end - 1 - place : place;
+      turns_.take(worker, backwards ? Range{count - mine.end, count - mine.begin} : mine, [&](Index place) {
+        const Index n = backwards ? count - 1 - place : place;
         if (waits_[n] == waiting) body(elements_[n]);
-      }
+      });
       if (waiting == 0 && worker.leads()) exchange_.finish(&traces);
       worker.wait_for_all();
     }
@@ -268,6 +270,7 @@ class Dfdm final : public TwoLevelStepper<T> {
   Index longest_ = 0;
   std::vector<DfdmScratch<T>> scratch_;
   Exchange<T> exchange_;
+  Turns turns_{this->threads()};
 };
 
 }  // namespace

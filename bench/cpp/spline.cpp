@@ -21,7 +21,6 @@ std::vector<double> junction_weights() {
 void sweep(const bench::Harness& harness, const char* name, int axis) {
   if (!harness.wants(name)) return;
   constexpr Index size = 288;
-  constexpr Index sheet = 32;
   const Block block = harness.block({size, size, size});
   const Field<float> values(block.shape, {}, harness.threads());
   const Field<float> derivatives(block.shape, {}, harness.threads());
@@ -33,18 +32,17 @@ void sweep(const bench::Harness& harness, const char* name, int axis) {
   const SplineKernels<float> kernels = WAVECORE_DISPATCH(selected_isa(), spline_kernels<float>(3, true));
   const double elapsed = bench::Harness::seconds([&] {
     run_workers(harness.threads(), [&](Worker worker) {
-      const Field<float> work({2, size, size}, {}, 1);
-      SplineScratch<float> scratch;
-      for (int n = 0; n < 2; ++n) scratch.turned[n] = {work.view().row(n, 0), {}, {0, sheet, 1}};
       const int across = axis == 0 ? 1 : 0;
+      const Index stride = in.stride[1 - across];
       const Range mine = worker.share(block.shape[across]);
       for (Index n = mine.begin; n < mine.end; ++n) {
-        const Index stride = in.stride[axis == 0 ? 0 : 1];
-        for (Index row = 0; row < (axis == 2 ? size : 1); row += sheet) {
-          const Index at = n * in.stride[across] + row * stride;
-          const Lines<float> lines{in.data + at, stride, block.shape[axis],       axis == 2 ? sheet : size,
-                                   {end, end},   3,      derivatives.data() + at, stride};
-          axis == 2 ? kernels.sweep_along(lines, scratch) : kernels.sweep(lines);
+        float* out = derivatives.data() + n * in.stride[across];
+        Lines<float> lines{
+            in.data + n * in.stride[across], stride, block.shape[axis], size, {end, end}, 3, out, stride};
+        if (axis < 2) kernels.sweep(lines);
+        for (Index row = 0; axis == 2 && row < size; ++row, lines.derivatives += stride) {
+          const float* upcoming = lines.values + (row + 2) * stride;
+          kernels.sweep_row(&lines, row, &upcoming);
         }
       }
     });

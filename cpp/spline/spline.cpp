@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "core/turns.hpp"
 #include "spline/laminates.hpp"
 #include "spline/spline_kernel.hpp"
 
@@ -105,17 +106,14 @@ class Spline final : public VelocityStressStepper<T> {
         patches_.push_back(box);
       }
     }
-    const Index rows = round_up(largest[block_.dimensions - 2], kLine<T>);
-    const Index depth = round_up(largest[2], kLine<T>);
     scratch_.resize(this->threads());
     for (SplineScratch<T>& scratch : scratch_) {
       for (const int component : this->axes_) {
         const auto used = [&](int axis) { return args_.arrays.stress[component][axis] != nullptr; };
         if (used(0)) scratch.along_x[component] = this->allocate(largest, {}).view();
-        if (used(1)) scratch.along_y[component] = this->allocate({1, rows, depth}, {}).view();
-        if (used(2)) scratch.along_z[component] = this->allocate({1, rows, depth}, {}).view();
+        if (used(1)) scratch.along_y[component] = this->allocate({1, largest[1], largest[2]}, {}).view();
+        if (used(2)) scratch.along_z[component] = this->allocate({1, 1, largest[2]}, {}).view();
       }
-      for (View<T>& turned : scratch.turned) turned = this->allocate({1, depth, rows}, {}).view();
       scratch.earlier_stresses = this->add_earlier_stresses();
     }
   }
@@ -154,11 +152,10 @@ class Spline final : public VelocityStressStepper<T> {
 
   void update(Worker worker, Pass pass) override {
     const auto run = [&](const std::vector<Box>& patches) {
-      const Range mine = worker.share(std::ssize(patches));
-      for (Index n = mine.begin; n < mine.end; ++n) {
+      turns_.take(worker, worker.share(std::ssize(patches)), [&](Index n) {
         kernels_.update[pass](args_, patches[n], scratch_[worker.id]);
         if (worker.leads()) exchanges_[pass].poll();
-      }
+      });
     };
     if (pass == kStressPass) laminates_.remember(worker);
     if (!outer_.empty()) {
@@ -187,6 +184,7 @@ class Spline final : public VelocityStressStepper<T> {
   std::vector<Box> inner_;  // those in use that need nothing from another rank
   std::vector<Box> outer_;
   std::vector<SplineScratch<T>> scratch_;
+  Turns turns_{this->threads()};
 };
 
 }  // namespace

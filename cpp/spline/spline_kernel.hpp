@@ -41,7 +41,6 @@ struct SplineScratch {
   std::array<View<T>, 3> along_x;
   std::array<View<T>, 3> along_y;
   std::array<View<T>, 3> along_z;
-  std::array<View<T>, 2> turned;
   View<T> earlier_stresses;
 };
 
@@ -65,8 +64,9 @@ struct SplineKernels {
   // One pass over one patch, which starts at the top of the block.
   std::array<void (*)(const SplineArgs<T>&, const Box&, const SplineScratch<T>&), 2> update;
   void (*sweep)(const Lines<T>& lines);
-  // The same for lines that run along the rows, `stride` apart.
-  void (*sweep_along)(const Lines<T>& lines, const SplineScratch<T>& scratch);
+  // The same for one of the lines that run along the rows, `stride` apart. It fills one row of derivatives, and
+  // fetches two rows from `upcoming` on.
+  void (*sweep_row)(const Lines<T>* lines, Index line, const T* const* upcoming);
 };
 
 WAVECORE_FOR_EACH_ISA(template <class T> SplineKernels<T> spline_kernels(int dimensions, bool elastic))

@@ -98,6 +98,8 @@ def kernel_cases():
         for shape, dtype in zip([(101, 45), (9, 18)], ["float32", "float64"][:: (-1) ** n], strict=True):
             yield shape, boundaries, integrator, dtype
         yield [(61, 13, 15), (10, 55, 34)][n // 3 ^ n % 3 // 2], boundaries, integrator, ["float32", "float64"][n % 2]
+    # Rows of whole vectors, and enough of them for the widest bundles.
+    yield (9, 336), wc.Boundaries("rigid", "free", "free", "rigid"), "strang", "float32"
 
 
 @pytest.mark.parametrize("elastic", [False, True])

@@ -67,17 +67,11 @@ class Injection {
     return boxes;
   }
 
-  // Adds the entries on some rows of x plane `plane` to those fields whose view is not null.
-  void add(Index plane, const double* signals, const View<T>* fields, Range rows = kAllRows, double sign = 1) const {
-    add_by_stencils(plane, signals, fields, rows, sign);
-    if (plane + 1 >= std::ssize(first_)) return;
-    for (std::size_t n = first_[plane]; n < first_[plane + 1]; ++n) {
-      const Run& run = runs_[n];
-      if (fields[run.field].data == nullptr || !rows.contains(run.row)) continue;
-      T* values = fields[run.field].data + run.offset;
-      const double* weights = weights_.data() + run.weights;
-      const double signal = sign * signals[run.channel];
-      for (Index k = 0; k < run.length; ++k) values[k] += static_cast<T>(weights[k] * signal);
+  // Adds the entries on some rows of some x planes to those fields whose view is not null.
+  void add(Range planes, const double* signals, const View<T>* fields, Range rows = kAllRows, double sign = 1) const {
+    for (Index plane = std::max(planes.begin, box_.lo[0]); plane < std::min(planes.end, box_.hi[0]); ++plane) {
+      add_by_stencils(plane, signals, fields, rows, sign);
+      add_by_runs(plane, signals, fields, rows, sign);
     }
   }
 
@@ -94,6 +88,18 @@ class Injection {
       return next.field == field && next.row == row && next.channel == channel && next.offset == offset + length;
     }
   };
+
+  void add_by_runs(Index plane, const double* signals, const View<T>* fields, Range rows, double sign) const {
+    if (plane + 1 >= std::ssize(first_)) return;
+    for (std::size_t n = first_[plane]; n < first_[plane + 1]; ++n) {
+      const Run& run = runs_[n];
+      if (fields[run.field].data == nullptr || !rows.contains(run.row)) continue;
+      T* values = fields[run.field].data + run.offset;
+      const double* weights = weights_.data() + run.weights;
+      const double signal = sign * signals[run.channel];
+      for (Index k = 0; k < run.length; ++k) values[k] += static_cast<T>(weights[k] * signal);
+    }
+  }
 
   void add_by_stencils(Index plane, const double* signals, const View<T>* fields, Range rows, double sign) const {
     for (const Index index : stencils_.crossing(plane)) {

@@ -69,8 +69,8 @@ std::vector<float> seeded(Index3 cells, std::span<const Box> boxes) {
 template <class T>
 Reach::Reach(const View<T>& squares, std::array<double, 3> scales, std::span<const Box> sources,
              std::span<const Box> receivers, const Margins& whole, int threads)
-    : shape_(squares.shape), whole_(whole[2]) {
-  cut(whole, kLine<T>);
+    : shape_(squares.shape), whole_(whole) {
+  cut(kLine<T>);
   const Index3 cells = cells_of(shape_);
   const std::vector<float> slowness = least_slowness(squares, threads);
   std::array<float, 3> spacing{};
@@ -92,12 +92,12 @@ template Reach::Reach(const View<float>&, std::array<double, 3>, std::span<const
 template Reach::Reach(const View<double>&, std::array<double, 3>, std::span<const Box>, std::span<const Box>,
                       const Margins&, int);
 
-void Reach::cut(const Margins& whole, Index line) {
+void Reach::cut(Index line) {
   for (int axis = 0; axis < 3; ++axis) {
     const Index step = axis == 2 ? line : kTile;
     cuts_[axis] = {0};
     for (Index at = step; at < shape_[axis]; at += step) {
-      if (at >= whole[axis][0] && at <= shape_[axis] - whole[axis][1]) cuts_[axis].push_back(at);
+      if (at >= whole_[axis][0] && at <= shape_[axis] - whole_[axis][1]) cuts_[axis].push_back(at);
     }
     cuts_[axis].push_back(shape_[axis]);
   }
@@ -120,6 +120,10 @@ void Reach::gather(Index3 cells, const std::vector<float>& times, const std::vec
   }
 }
 
+Index Reach::in_ends(int axis, const Box& part) const {
+  return whole_[axis][0] * Index{part.lo[axis] == 0} + whole_[axis][1] * Index{part.hi[axis] == shape_[axis]};
+}
+
 Box Reach::select(Index step, Index steps_left) {
   const auto matters = [&](const Delays& tile) {
     return tile.from_sources <= static_cast<float>(step) && tile.to_receivers <= static_cast<float>(steps_left);
@@ -127,7 +131,7 @@ Box Reach::select(Index step, Index steps_left) {
   Box around;
   work_.assign(1, 0);
   for (Index a = 0; a < tiles(0); ++a) {
-    Index area = 0;
+    Index cost = 0;
     for (Index b = 0; b < tiles(1); ++b) {
       const Delays* column = &delays_[(a * tiles(1) + b) * tiles(2)];
       Range found{0, tiles(2)};
@@ -137,10 +141,12 @@ Box Reach::select(Index step, Index steps_left) {
                      {cuts_[0][a + 1], cuts_[1][b + 1], cuts_[2][found.end]}};
       depths_[a * tiles(1) + b] = {part.lo[2], part.hi[2]};
       around = enclosing(around, part);
-      const Index ends = whole_[0] * Index{part.lo[2] == 0} + whole_[1] * Index{part.hi[2] == shape_[2]};
-      if (!part.empty()) area += part.extent(1) * (part.extent(2) + kCostOfEnds * ends);
+      cost += part.size();
+      for (int axis = 0; axis < 3 && !part.empty(); ++axis)
+        cost += kCostOfEnds * in_ends(axis, part) * part.size() / part.extent(axis);
     }
-    for (Index i = cuts_[0][a]; i < cuts_[0][a + 1]; ++i) work_.push_back(work_.back() + area);
+    const Index planes = cuts_[0][a + 1] - cuts_[0][a];
+    for (Index i = 0; i < planes; ++i) work_.push_back(work_.back() + cost / planes);
   }
   return around;
 }

@@ -24,11 +24,13 @@ class Reach {
 
   // Calls body(part) for the selected parts of a box.
   void for_parts(const Box& box, auto body) const {
-    for (Index a = tile_of(0, box.lo[0]); a < tiles(0) && cuts_[0][a] < box.hi[0]; ++a) {
+    for (Index a = tile_of(0, box.lo[0]), next = a; a < tiles(0) && cuts_[0][a] < box.hi[0]; a = next) {
       const Range* depths = &depths_[a * tiles(1)];
+      ++next;
+      while (tiles(1) == 1 && cuts_[0][next] < box.hi[0] && depths_[next] == depths[0]) ++next;
       for (Index b = tile_of(1, box.lo[1]), end = b; b < tiles(1) && cuts_[1][b] < box.hi[1]; b = end) {
         while (end < tiles(1) && depths[end] == depths[b]) ++end;
-        const Box tile{{cuts_[0][a], cuts_[1][b], depths[b].begin}, {cuts_[0][a + 1], cuts_[1][end], depths[b].end}};
+        const Box tile{{cuts_[0][a], cuts_[1][b], depths[b].begin}, {cuts_[0][next], cuts_[1][end], depths[b].end}};
         if (const Box part = overlap(tile, box); !part.empty()) body(part);
       }
     }
@@ -48,11 +50,13 @@ class Reach {
   [[nodiscard]] Index tile_of(int axis, Index point) const {
     return std::ranges::upper_bound(cuts_[axis], point) - cuts_[axis].begin() - 1;
   }
-  void cut(const Margins& whole, Index line);
+  void cut(Index line);
+  // Of some points along an axis, those that lie in its absorbing strips.
+  [[nodiscard]] Index in_ends(int axis, const Box& part) const;
   void gather(Index3 cells, const std::vector<float>& times, const std::vector<float>& spare, float Delays::* which);
 
   Index3 shape_;
-  std::array<Index, 2> whole_;  // along z
+  Margins whole_;
   std::array<std::vector<Index>, 3> cuts_;
   std::vector<Delays> delays_;  // by tile
   std::vector<Range> depths_;   // by column of tiles, what is selected along z

@@ -22,20 +22,13 @@ class Sampling {
   [[nodiscard]] Index partials() const { return stencils_.slices(); }
 
   // A plane may be taken in several calls, with its `rows` in rising order.
-  void sample(Index plane, const View<T>* fields, T* partial, Range rows = kAllRows) const {
-    for (const Index index : stencils_.crossing(plane)) {
-      const auto& stencil = stencils_.all()[index];
-      const Range own = stencil.among(rows);
-      if (own.begin >= own.end) continue;
-      const View<T>& field = fields[stencil.field];
-      const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
-      const Index depth = stencil.box.extent(2);
-      T& slice = partial[stencil.first_slice + plane - stencil.box.lo[0]];
-      T sum = own.begin == 0 ? 0 : slice;
-      for (Index b = own.begin; b < own.end; ++b) {
-        sum += along_y[b] * dot(along_z, field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2], depth);
+  void sample(Range planes, const View<T>* fields, T* partial, Range rows = kAllRows) const {
+    for (Index plane = planes.begin; plane < std::min(planes.end, stencils_.planes()); ++plane) {
+      for (const Index index : stencils_.crossing(plane)) {
+        const auto& stencil = stencils_.all()[index];
+        if (plane == std::max(stencil.box.lo[0], planes.begin))
+          sample(stencil, {plane, std::min(planes.end, stencil.box.hi[0])}, fields[stencil.field], partial, rows);
       }
-      slice = sum;
     }
   }
 
@@ -46,14 +39,29 @@ class Sampling {
   }
 
  private:
-  static T dot(const T* left, const T* right, Index size) {
-    std::array<T, 4> sums{};
-    Index n = 0;
-    for (; n + 4 <= size; n += 4) {
-      for (int lane = 0; lane < 4; ++lane) sums[lane] += left[n + lane] * right[n + lane];
+  void sample(const Stencils<T>::Stencil& stencil, Range planes, const View<T>& field, T* partial, Range rows) const {
+    const Range own = stencil.among(rows);
+    if (own.begin >= own.end) return;
+    const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
+    const Index depth = stencil.box.extent(2);
+    for (Index plane = planes.begin; plane < planes.end; ++plane) {
+      T& slice = partial[stencil.first_slice + plane - stencil.box.lo[0]];
+      T sum = own.begin == 0 ? 0 : slice;
+      for (Index b = own.begin; b < own.end; ++b)
+        sum += along_y[b] * dot(along_z, field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2], depth);
+      slice = sum;
     }
-    for (; n < size; ++n) sums[0] += left[n] * right[n];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+  }
+
+  static T dot(const T* left, const T* right, Index size) {
+    using Four [[gnu::vector_size(4 * sizeof(T)), gnu::aligned(sizeof(T))]] = T;
+    Four sums{};
+    Index n = 0;
+    for (; n + 4 <= size; n += 4)
+      sums += *reinterpret_cast<const Four*>(left + n) * *reinterpret_cast<const Four*>(right + n);
+    T first = sums[0];
+    for (; n < size; ++n) first += left[n] * right[n];
+    return (first + sums[2]) + (sums[1] + sums[3]);
   }
 
   Stencils<T> stencils_;

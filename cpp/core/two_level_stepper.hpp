@@ -16,12 +16,9 @@ class TwoLevelStepper : public Stepper<T> {
   void take_steps(Worker worker, const Steps<T>& steps) final {
     const std::vector<View<T>>& now = steps.first % 2 == 0 ? this->fields_ : earlier_;
     const std::vector<View<T>>& other = steps.first % 2 == 0 ? earlier_ : this->fields_;
-    const Range sampled = worker.share(this->sampling_.planes());
-    for (Index i = sampled.begin; i < sampled.end; ++i) this->sampling_.sample(i, now.data(), steps.partial);
+    this->sampling_.sample(worker.share(this->sampling_.planes()), now.data(), steps.partial);
     // Sources go into the older field with their sign turned.
-    const Range injected = worker.share(this->injection_.planes());
-    for (Index i = injected.begin; i < injected.end; ++i)
-      this->injection_.add(i, steps.signals, other.data(), kAllRows, -1);
+    this->injection_.add(worker.share(this->injection_.planes()), steps.signals, other.data(), kAllRows, -1);
     worker.wait_for_all();
     update(worker, now, other);
   }

@@ -43,10 +43,8 @@ class VelocityStressStepper : public Stepper<T> {
   // Comes before the update of those planes.
   void sample_and_inject(const Steps<T>& steps, Index step, Pass pass, Range planes, Range rows = kAllRows) const {
     T* partial = steps.partial + step * this->sampling_.partials();
-    for (Index i = planes.begin; i < planes.end; ++i) {
-      if (pass == kVelocityPass) this->sampling_.sample(i, this->fields_.data(), partial, rows);
-      this->injection_.add(i, steps.signals + step * this->channels(), updated_[pass].data(), rows);
-    }
+    if (pass == kVelocityPass) this->sampling_.sample(planes, this->fields_.data(), partial, rows);
+    this->injection_.add(planes, steps.signals + step * this->channels(), updated_[pass].data(), rows);
   }
 
   VelocityStressStepper(const VelocityStressSpec& spec, int dimensions, Index3 shape, Index3 halo, int threads,

@@ -34,6 +34,13 @@ class Conventional final : public Stepper<T> {
     for (int axis = 0; axis < 3; ++axis) {
       if (block_.has_axis(axis)) set_up_axis(spec, axis);
     }
+    std::vector<double> outside(block_.shape[2], 1);
+    args_.outside[1] = this->add_table(outside);
+    for (int side = 0; side < 2; ++side) {
+      const Index count = layers_[2][side] > 0 ? layers_[2][side] + 1 : 0;
+      for (double& share : side == 0 ? std::span(outside).first(count) : std::span(outside).last(count)) share -= 1;
+    }
+    args_.outside[0] = this->add_table(outside);
     wanted_depth_ = spec.depth;
     plan_sweep();
     this->keep_whole(whole_);
@@ -52,6 +59,7 @@ class Conventional final : public Stepper<T> {
 
  private:
   static constexpr double kTrafficThatPays = 0.7;
+  static constexpr Index kLargeTile = 64;
 
   [[nodiscard]] Index steps_a_pass() const override { return depth_; }
 
@@ -225,7 +233,9 @@ class Conventional final : public Stepper<T> {
       tile.rows = depth > 1 ? std::min(blocking.rows, 3 * tile_rows() / 2) : tile_rows();
     } else if (depth <= 0) {
       const Index planes = private_cache_bytes() * 3 / 4 / (3 * args_.courant_squared.stride[0] * Index{sizeof(T)});
-      depth = std::min<Index>((planes - tile.planes) / radius_ - 1, 16);
+      depth = std::min({(planes - tile.planes) / radius_ - 1, most, Index{16}});
+      // A small grid has room for larger tiles, and each tile has a price.
+      if (planes / 2 > (depth + 1) * radius_ + kLargeTile) tile.planes = kLargeTile;
     }
     depth_ = std::max<Index>(std::min(depth, most), 1);
     wavefront_ = Wavefront(block_, active_, rim, radius_, tile);
@@ -242,10 +252,8 @@ class Conventional final : public Stepper<T> {
     const std::array<View<T>, 2> read{level_field(pass, level), level_field(pass, level + 1)};
     const std::array<View<T>, 2> written{read[1], {}};
     const double* signals = pass.signals + level * this->channels();
-    for (Index i = planes.begin; i < planes.end; ++i) {
-      this->sampling_.sample(i, read.data(), pass.partial + level * this->sampling_.partials(), rows);
-      this->injection_.add(i, signals, written.data(), rows, -1);
-    }
+    this->sampling_.sample(planes, read.data(), pass.partial + level * this->sampling_.partials(), rows);
+    this->injection_.add(planes, signals, written.data(), rows, -1);
   }
 
   void update(Worker worker, const T* now, T* other, const Box& box) const {

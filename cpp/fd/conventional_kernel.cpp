@@ -1,7 +1,8 @@
 // Constant-density acoustics on one grid:
 //   p(n+1) = 2 p(n) - p(n-1) + (c dt / h)^2 (L_x + L_y + L_z) p(n)
 // In a strip of axis a, L_a gives way to S G S G: two staggered first derivatives, each followed
-// by the PML's filter S. The strips add the difference, so the interior loop knows nothing of them.
+// by the PML's filter S. The strips of x and y add the difference, so the interior loop knows nothing of them.
+// It leaves L_z out of those of z.
 // The transpose of that difference, for an adjoint run, is G S G S - L_a on the strip's part of the field.
 // Rows are written up to the end of their last vector, where c is zero.
 #include "fd/conventional_kernel.hpp"
@@ -130,7 +131,6 @@ class Conventional {
   // A strip of z. It comes after the rows' own update, so it adds to the newer field.
   [[gnu::noinline]] void absorb_along(const Strip<T>& strip, const Box& rows) const {
     const Taps first(args.staggered[2]);
-    const Taps plain(args.second[2]);
     const auto for_rows = [&](const View<T>& memory, const FilterTables<T>& filter, Index k,
                               auto body) WAVECORE_LAMBDA {
       const V gain = load(filter.gain + k);
@@ -157,13 +157,12 @@ class Conventional {
       });
     }
     for (Index k = 0; k < strip.nodes; k += kStep) {
-      const V inside = load(strip.inside + k);
-      for_rows(
-          strip.node_memory, strip.node_filter, k, [&](Index row, const T* gradient, auto stretched) WAVECORE_LAMBDA {
-            const Index at = row + strip.first_node;
-            const V change = stretched(staggered(first, along<-1>(gradient))) - inside * second(plain, along(now + at));
-            store(other + at, load(other + at) + load(args.courant_squared.data + at) * change);
-          });
+      for_rows(strip.node_memory, strip.node_filter, k,
+               [&](Index row, const T* gradient, auto stretched) WAVECORE_LAMBDA {
+                 const Index at = row + strip.first_node;
+                 const V change = stretched(staggered(first, along<-1>(gradient)));
+                 store(other + at, load(other + at) + load(args.courant_squared.data + at) * change);
+               });
     }
   }
 
@@ -319,10 +318,11 @@ class Conventional {
     const Index ahead = 2 * args.courant_squared.stride[1];
     const T* courant_squared = args.courant_squared.data;
     for (Index k = box.lo[2]; k < box.hi[2]; k += kStep) {
+      const V outside = load(args.outside[args.is_transposed] + k);
       for_neighbours<Planes>(now + row + k, stride, [&](auto plane, auto f) WAVECORE_LAMBDA {
         const Index at = row + k + plane * stride;
         const V along_y = Dimensions == 3 ? load(curvature + plane * pitch + k) : V{};
-        const V sum = second(along_x, f, along_y) + second(along_z, along(now + at));
+        const V sum = second(along_x, f, along_y) + outside * second(along_z, along(now + at));
         if constexpr (Dimensions == 3) {
           prefetch(now + at, Radius * stride + ahead);
           prefetch(other + at, ahead);

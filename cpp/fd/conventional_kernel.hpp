@@ -47,6 +47,8 @@ struct ConventionalArgs {
   std::array<std::array<T, kMaxRadius + 1>, 3> second{};     // L: entry m multiplies p[i - m] + p[i + m]
   std::array<std::array<T, kMaxRadius + 1>, 3> staggered{};  // G, with G G = L
   std::array<std::array<Strip<T>, 2>, 3> strips{};
+  // Tables along z, for a run and for its transpose: 0 where the interior loop leaves L_z out, and else 1.
+  std::array<const T*, 2> outside{};
   std::array<std::array<int, 2>, 3> parity{};
   bool has_mirror = false;
   bool is_transposed = false;

@@ -96,8 +96,9 @@ class Wavefront {
     if (work_.empty() || thread == 0 || thread == threads) return first + (last - first) * thread / threads;
     const Index room = std::min(2 * stages * lag_, (last - first) / threads);
     const Index even = std::ranges::lower_bound(work_, work_.back() * thread / threads) - work_.begin();
-    return std::clamp(round_down(even + tile_.planes / 4, std::max<Index>(tile_.planes / 2, 1)),
-                      start(thread - 1, threads, stages) + room, last - (threads - thread) * room);
+    const Index unit = size_ > 1 ? 8 : 4;  // suits the kernels' squares of rows
+    return std::clamp(round_down(even + unit / 2, unit), start(thread - 1, threads, stages) + room,
+                      last - (threads - thread) * room);
   }
 
   // The cuts of all stages lie clear of the rims.

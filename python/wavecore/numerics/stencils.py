@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from math import comb, factorial
 
 import numpy as np
@@ -35,11 +35,12 @@ def pairs(series: Series) -> Array:
 
 def centred(series: Series) -> Array:
     """The taps of delta^2 times a series in -delta^2, from the centre outwards."""
-    taps = [
-        sum(term * (-1) ** (m + 1) * comb(2 * j + 2, j + 1 - m) for j, term in enumerate(series) if j + 1 >= m)
-        for m in range(len(series) + 1)
-    ]
-    return np.array(taps, dtype=np.float64)
+    return (_even_differences(len(series)) * np.array(series)[:, None]).sum(axis=0).astype(np.float64)
+
+
+@cache
+def _even_differences(count: int) -> Array:
+    return np.array([[(-1) ** (m + 1) * comb(2 * j + 2, j + 1 + m) for m in range(count + 1)] for j in range(count)])
 
 
 @cache
@@ -64,13 +65,23 @@ def midpoint_taps(order: int) -> Array:
     return staggered_taps(order) * (np.arange(order // 2) + 0.5)
 
 
+@lru_cache(maxsize=16)
+def _kept_sines(angles: bytes, multiples: bytes) -> Array:
+    return np.sin(np.outer(np.frombuffer(angles), np.frombuffer(multiples)))
+
+
+def _sines(angles: Array, multiples: Array) -> Array:
+    """A search for a grid asks for the same ones again and again."""
+    return _kept_sines(np.asarray(angles, np.float64).tobytes(), multiples.tobytes())
+
+
 def conventional_symbol(taps: Array, angle: Array) -> Array:
     """The wavenumber, times the spacing, that the taps take a wave of true wavenumber `angle` for."""
-    return 2 * np.sqrt(np.maximum(np.sin(np.outer(angle, np.arange(1, len(taps))) / 2) ** 2 @ taps[1:], 0))
+    return 2 * np.sqrt(np.maximum(_sines(angle, np.arange(1, len(taps)) / 2) ** 2 @ taps[1:], 0))
 
 
 def staggered_symbol(taps: Array, angle: Array) -> Array:
-    return 2 * np.sin(np.outer(angle, np.arange(len(taps)) + 0.5)) @ taps
+    return 2 * _sines(angle, np.arange(len(taps)) + 0.5) @ taps
 
 
 ANGLES = np.linspace(0, np.pi, 2001)[1:]

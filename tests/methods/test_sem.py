@@ -7,6 +7,7 @@ from modes import mode_sum
 from plain import assert_close, random_model
 from support import RICKER, quietly, solver_for, worst_misfit
 from wavecore.analytic import misfit
+from wavecore.methods.averaging import Rule
 from wavecore.methods.sem import modal
 from wavecore.methods.sem.element import Element
 
@@ -87,6 +88,23 @@ def test_the_default_step_is_nearly_three_times_the_plain_one():
         for stepping in ("plain", "mapped")
     )
     assert 0.98 * plain == pytest.approx(0.645e-3, rel=0.006) and 2.8 < mapped / plain < 3.1
+
+
+@pytest.mark.parametrize("spacing", [2.0, 7.0, 40.0])
+def test_averaging_a_grids_nodes_equals_averaging_samples_between_them(monkeypatch, spacing):
+    shape = round(280 / spacing) + 1, round(200 / spacing) + 1
+    vp, rho = np.random.default_rng(0).uniform(1500, 2500, (2, *shape))
+    vp[:, shape[1] // 2 :] += 2500
+    model = wc.Model(vp, rho=rho, spacing=spacing, origin=(-33.3, 0))
+
+    def coefficients():
+        _, solver = solver_for(model, wc.PressureSource((50, 50), RICKER), 0.1, method=wc.SEM(), dtype="float64")
+        return solver.mesh.coefficients(range(solver.mesh.x.count))
+
+    found = coefficients()
+    monkeypatch.setattr(Rule, "on_grid", lambda rule, places, *_: (places, rule))
+    for own, wanted in zip(found, coefficients(), strict=True):
+        np.testing.assert_allclose(own, wanted, rtol=1e-9)
 
 
 def test_a_step_in_speed_and_density_agrees_with_fd():

@@ -15,6 +15,7 @@ import numpy as np
 from wavecore.media import laminate, properties
 from wavecore.media.medium import Medium
 from wavecore.media.properties import Quantity
+from wavecore.numerics.grid import Grid
 from wavecore.support.types import Array
 
 _LEEWAY = 0.1  # how far from the plain mean a value may go, as a share of it
@@ -40,6 +41,22 @@ class Rule(NamedTuple):
         projection = functions(nodes) @ np.linalg.solve(weighted @ values, weighted)
         return cls(samples, np.diff(limits), overlap / overlap.sum(axis=1, keepdims=True), projection)
 
+    def on_grid(self, places: Array, grid: Grid, axis: int) -> tuple[Array, "Rule"]:
+        """For a medium that is linear between a grid's nodes, which are mostly fewer than the samples.
+
+        `places` has the samples of an element in each row. It gives the places to sample instead, and their rule.
+        """
+        origin, step, last = grid.origin[axis], grid.spacing[axis], grid.shape[axis] - 1
+        index = np.clip((places - origin) / step, 0, last)
+        first = np.floor(index.min(axis=-1, keepdims=True))
+        count = math.ceil((index - first).max()) + 1
+        if count >= len(self.samples):
+            return places, self
+        nodes = first + np.arange(count)
+        hats = np.maximum(1 - np.abs(index[..., None] - nodes[..., None, :]), 0)
+        rule = self._replace(mean=self.mean @ hats, projection=self.projection @ hats)
+        return origin + step * np.minimum(nodes, last), rule
+
 
 def sample_count(nodes: int, length: float, model: Medium, is_gridded: bool) -> int:
     """Along an axis of an element, so that each cell of the model's grid gets one."""
@@ -63,8 +80,8 @@ class Averages:
         (first, second), values = self._rules, self._sampled(quantity)
         # As changes from one sample, so that a uniform element keeps every bit.
         base, rest = values[..., :1, :1], values - values[..., :1, :1]
-        plain = first.mean @ rest @ second.mean.T
-        return base + plain, first.projection @ rest @ second.projection.T - plain
+        plain = first.mean @ rest @ second.mean.swapaxes(-1, -2)
+        return base + plain, first.projection @ rest @ second.projection.swapaxes(-1, -2) - plain
 
     def mean(self, quantity: Quantity) -> Array:
         plain, change = self._both(quantity)

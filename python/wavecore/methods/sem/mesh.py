@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -196,20 +196,29 @@ class Mesh:
         inside = map(np.clip, (across, self._depths(down)), model.lower, model.upper)
         return np.stack(np.broadcast_arrays(*inside), axis=-1)
 
-    def _sampler(self, across: Array, down: Array) -> Callable[[properties.Quantity], Array]:
-        """Gives a quantity as [element, across, down]."""
-        model = self.problem.model
+    @cached_property
+    def _samples_down(self) -> tuple[Array, Rule]:
+        model, rule = self.problem.model, self._rules[1]
+        down = self.z.edges[:-1, None] + 2 * self.z.halves * rule.samples
+        return rule.on_grid(self._depths(down), model.grid, 1) if isinstance(model, GriddedMedium) else (down, rule)
+
+    def _averages(self, strip: int) -> Averages:
+        """Its arrays are [element, across, down]."""
+        model, first, (down, second) = self.problem.model, self._rules[0], self._samples_down
+        across = self.x.edges[strip] + 2 * self.x.halves[strip] * first.samples
         if not isinstance(model, GriddedMedium):
-            return partial(properties.summable, model.interpolate(self._points(across[:, None], down[:, None])))
-        lines = across, self._depths(down).ravel()
-        return lambda quantity: model.interpolate_on_lines(lines, quantity).reshape(-1, *down.shape).swapaxes(0, 1)
+            material = model.interpolate(self._points(across[:, None], down[:, None]))
+            return Averages(partial(properties.summable, material), first, second, is_solid=False)
+        across, first = first.on_grid(across, model.grid, 0)
+
+        def sampled(quantity: properties.Quantity) -> Array:
+            return model.interpolate_on_lines((across, down.ravel()), quantity).reshape(-1, *down.shape).swapaxes(0, 1)
+
+        return Averages(sampled, first, second, is_solid=False)
 
     def _averaged(self, strip: int) -> tuple[Array, Array]:
         """Which elements of a strip vary; their compliance, and buoyancy along x and z, as [node, element, node]."""
-        x, z, (first, second) = self.x, self.z, self._rules
-        across = x.edges[strip] + 2 * x.halves[strip] * first.samples
-        down = z.edges[:-1, None] + 2 * z.halves * second.samples
-        averages = Averages(self._sampler(across, down), first, second, is_solid=False)
+        x, z, averages = self.x, self.z, self._averages(strip)
         gradients = np.eye(2) / np.c_[np.full(z.count, x.halves[strip, 0]), z.halves][:, None, None, None]
         buoyancy, compliance = averages.buoyancy(gradients), averages.mean(properties.compliance)
         means = np.array([compliance, buoyancy[..., 0, 0], buoyancy[..., 1, 1]])

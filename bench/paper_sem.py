@@ -37,17 +37,24 @@ def single_element() -> None:
 
 
 def clock() -> None:
+    rows = [row for duration, rounds in ((3.0, 7), (15.0, 3)) for row in _on_the_clock(duration, rounds)]
+    publish("sem clock", ["run", "stepping", "dt (ms)", "worst trace", "seconds", "speed-up"], rows)
+
+
+def _on_the_clock(duration: float, rounds: int) -> list[list[str]]:
     x, z = np.mgrid[:801, :801] * 5.0
     model = wc.Model(3500 + z + 500 * np.sin(x / 300) ** 2, rho=1700 + z / 4, spacing=5)
-    shot = (model, wc.PressureSource((2013, 1987), wc.Ricker(20.0)), wc.line((300, 500), (3700, 900), 5), 3.0)
+    shot = (model, wc.PressureSource((2013, 1987), wc.Ricker(20.0)), wc.line((300, 500), (3700, 900), 5), duration)
     options = {"boundaries": RIGID, "sample_interval": 0.004}
     truth = wc.simulate(*shot, method=wc.SEM(points_per_wavelength=8), dtype="float64", **options).traces["p"]
     runs = [
-        [wc.simulate(*shot, method=wc.SEM(stepping=name), **options) for name in ("plain", "mapped")] for _ in range(7)
+        [wc.simulate(*shot, method=wc.SEM(stepping=name), **options) for name in ("plain", "mapped")]
+        for _ in range(rounds)
     ]
     seconds = [statistics.median(result.stats.seconds for result in results) for results in zip(*runs, strict=True)]
-    rows = [
+    return [
         [
+            f"{duration:g} s",
             name,
             f"{1000 * result.stats.dt:.3f}",
             f"{max(map(misfit, result.traces['p'], truth)):.1e}",
@@ -56,7 +63,6 @@ def clock() -> None:
         ]
         for name, result, spent in zip(("plain", "mapped"), runs[0], seconds, strict=True)
     ]
-    publish("sem clock", ["stepping", "dt (ms)", "worst trace", "seconds", "speed-up"], rows)
 
 
 def heterogeneous() -> None:

@@ -66,8 +66,9 @@ def elastic() -> None:
         if len(shape) == 3:
             hills = 40 * (1 + np.outer(*[np.sin(np.arange(160) / 20)] * 2))
             ours["`Spline()`"] = dataclasses.replace(case, options={"method": wc.Spline()})
-            ours["`Curvilinear()`, hills, 20 cells"] = dataclasses.replace(
-                case, options={"method": wc.Curvilinear(), "elevation": hills, "boundaries": wc.Boundaries(width=20)}
+            ours["`Spline()`, nothing skipped"] = heard_everywhere(ours["`Spline()`"])
+            ours["`Curvilinear()`, hills"] = dataclasses.replace(
+                case, options={"method": wc.Curvilinear(), "elevation": hills, "boundaries": wc.Boundaries(width=10)}
             )
         rows += compare(case, ours)
     publish("elastic throughput", HEADER, rows)

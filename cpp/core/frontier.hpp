@@ -62,8 +62,10 @@ class Frontier {
     return box;
   }
 
-  static bool is_quiet(const Box& box, std::span<const View<T>> fields) {
+  static bool is_quiet(const Box& part, std::span<const View<T>> fields) {
     for (const View<T>& field : fields) {
+      // The ground's peak motion is a field too, with fewer points than the grid.
+      const Box box = overlap(part, field.box());
       for (Index i = box.lo[0]; i < box.hi[0]; ++i) {
         int moving = 0;
         for (Index j = box.lo[1]; j < box.hi[1]; ++j) {

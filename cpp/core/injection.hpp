@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <set>
 #include <span>
 #include <stdexcept>
 #include <vector>
@@ -47,6 +48,7 @@ class Injection {
   void add_stencils(const StencilBatch& batch, std::span<const View<T>> fields, Index channels) {
     const std::size_t first = stencils_.all().size();
     stencils_.add(batch, fields, channels);
+    stencil_fields_.insert(batch.field);
     for (const auto& stencil : stencils_.all().subspan(first)) box_ = enclosing(box_, stencil.box);
   }
 
@@ -69,10 +71,9 @@ class Injection {
 
   // Adds the entries on some rows of some x planes to those fields whose view is not null.
   void add(Range planes, const double* signals, const View<T>* fields, Range rows = kAllRows, double sign = 1) const {
-    for (Index plane = std::max(planes.begin, box_.lo[0]); plane < std::min(planes.end, box_.hi[0]); ++plane) {
-      add_by_stencils(plane, signals, fields, rows, sign);
+    add_by_stencils(planes, signals, fields, rows, sign);
+    for (Index plane = std::max(planes.begin, box_.lo[0]); plane < std::min(planes.end, box_.hi[0]); ++plane)
       add_by_runs(plane, signals, fields, rows, sign);
-    }
   }
 
  private:
@@ -101,23 +102,39 @@ class Injection {
     }
   }
 
-  void add_by_stencils(Index plane, const double* signals, const View<T>* fields, Range rows, double sign) const {
-    for (const Index index : stencils_.crossing(plane)) {
-      const auto& stencil = stencils_.all()[index];
-      // Signals peak at 1.
-      if (std::abs(signals[stencil.row]) < std::numeric_limits<T>::epsilon()) continue;
+  void add_by_stencils(Range planes, const double* signals, const View<T>* fields, Range rows, double sign) const {
+    if (std::ranges::all_of(stencil_fields_, [&](Index field) { return fields[field].data == nullptr; })) return;
+    stencils_.for_each(planes, rows, [&](const auto& stencil, Range own_planes, Range own_rows) {
       const View<T>& field = fields[stencil.field];
-      const Range own = stencil.among(rows);
-      if (field.data == nullptr || own.begin >= own.end) continue;
+      // Signals peak at 1.
+      if (field.data == nullptr || std::abs(signals[stencil.row]) < std::numeric_limits<T>::epsilon()) return;
       const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
-      const T signal = static_cast<T>(sign * signals[stencil.row]) * along_x[plane - stencil.box.lo[0]];
-      const Index depth = stencil.box.extent(2);
-      for (Index b = own.begin; b < own.end; ++b) {
-        T* values = field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2];
-        const T share = signal * along_y[b];
-#pragma omp simd
-        for (Index k = 0; k < depth; ++k) values[k] += share * along_z[k];
+      const auto [i, j, k] = stencil.box.lo;
+      const auto signal = static_cast<T>(sign * signals[stencil.row]);
+      for (Index a = own_planes.begin; a < own_planes.end; ++a) {
+        add_outer_product(signal * along_x[a], {along_y + own_rows.begin, along_y + own_rows.end}, along_z,
+                          stencil.box.extent(2), field.row(i + a, j + own_rows.begin) + k, field.stride[1]);
       }
+    });
+  }
+
+  // Rows are about eight points long, which is too short for a loop of their own.
+  static void add_outer_product(T factor, std::span<const T> along_y, const T* along_z, Index depth, T* corner,
+                                Index pitch) {
+    using Four [[gnu::vector_size(4 * sizeof(T)), gnu::aligned(sizeof(T))]] = T;
+    Index k = 0;
+    for (; k + 8 <= depth; k += 8) {
+      const Four upper = *reinterpret_cast<const Four*>(along_z + k);
+      const Four lower = *reinterpret_cast<const Four*>(along_z + k + 4);
+      for (Index b = 0; b < std::ssize(along_y); ++b) {
+        Four* values = reinterpret_cast<Four*>(corner + b * pitch + k);
+        const T share = factor * along_y[b];
+        values[0] += share * upper;
+        values[1] += share * lower;
+      }
+    }
+    for (; k < depth; ++k) {
+      for (Index b = 0; b < std::ssize(along_y); ++b) corner[b * pitch + k] += factor * along_y[b] * along_z[k];
     }
   }
 
@@ -131,6 +148,7 @@ class Injection {
 
   Box box_;
   Stencils<T> stencils_;
+  std::set<Index> stencil_fields_;
   std::vector<Run> runs_;
   std::vector<double> weights_;
   std::vector<std::size_t> first_;  // the first run of each x plane

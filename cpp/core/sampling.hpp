@@ -23,13 +23,9 @@ class Sampling {
 
   // A plane may be taken in several calls, with its `rows` in rising order.
   void sample(Range planes, const View<T>* fields, T* partial, Range rows = kAllRows) const {
-    for (Index plane = planes.begin; plane < std::min(planes.end, stencils_.planes()); ++plane) {
-      for (const Index index : stencils_.crossing(plane)) {
-        const auto& stencil = stencils_.all()[index];
-        if (plane == std::max(stencil.box.lo[0], planes.begin))
-          sample(stencil, {plane, std::min(planes.end, stencil.box.hi[0])}, fields[stencil.field], partial, rows);
-      }
-    }
+    stencils_.for_each(planes, rows, [&](const auto& stencil, Range own_planes, Range own_rows) {
+      sample(stencil, own_planes, own_rows, fields[stencil.field], partial);
+    });
   }
 
   // Adds one step's partial sums to `traces`.
@@ -39,16 +35,16 @@ class Sampling {
   }
 
  private:
-  void sample(const Stencils<T>::Stencil& stencil, Range planes, const View<T>& field, T* partial, Range rows) const {
-    const Range own = stencil.among(rows);
-    if (own.begin >= own.end) return;
+  // `planes` and `rows` count from the stencil's corner.
+  void sample(const Stencils<T>::Stencil& stencil, Range planes, Range rows, const View<T>& field, T* partial) const {
     const auto [along_x, along_y, along_z] = stencils_.weights(stencil);
+    const auto [i, j, k] = stencil.box.lo;
     const Index depth = stencil.box.extent(2);
-    for (Index plane = planes.begin; plane < planes.end; ++plane) {
-      T& slice = partial[stencil.first_slice + plane - stencil.box.lo[0]];
-      T sum = own.begin == 0 ? 0 : slice;
-      for (Index b = own.begin; b < own.end; ++b)
-        sum += along_y[b] * dot(along_z, field.row(plane, stencil.box.lo[1] + b) + stencil.box.lo[2], depth);
+    for (Index a = planes.begin; a < planes.end; ++a) {
+      T& slice = partial[stencil.first_slice + a];
+      T sum = rows.begin == 0 ? 0 : slice;
+      for (Index b = rows.begin; b < rows.end; ++b)
+        sum += along_y[b] * dot(along_z, field.row(i + a, j + b) + k, depth);
       slice = sum;
     }
   }

@@ -28,9 +28,9 @@ class Stencils {
     Index weights;
     Index first_slice;  // among the x planes of all stencils
 
-    // Its rows along y that lie among `rows`, counted from its own first.
-    [[nodiscard]] Range among(Range rows) const {
-      return {std::max(rows.begin, box.lo[1]) - box.lo[1], std::min(rows.end, box.hi[1]) - box.lo[1]};
+    // Its points along an axis that lie among `points`, counted from its own first.
+    [[nodiscard]] Range among(int axis, Range points) const {
+      return {std::max(points.begin, box.lo[axis]) - box.lo[axis], std::min(points.end, box.hi[axis]) - box.lo[axis]};
     }
   };
 
@@ -53,11 +53,19 @@ class Stencils {
     return found;
   }
   // One more than the last x plane with a stencil.
-  [[nodiscard]] Index planes() const { return std::ssize(by_plane_); }
+  [[nodiscard]] Index planes() const { return planes_; }
   [[nodiscard]] Index slices() const { return slices_; }
-  // Those that cross an x plane, by their place in all().
-  [[nodiscard]] std::span<const Index> crossing(Index plane) const {
-    return plane < std::ssize(by_plane_) ? by_plane_[plane] : std::span<const Index>{};
+  // Calls body(stencil, its planes, its rows) for those that reach some rows of some x planes. Their order depends
+  // neither on the tile nor on the block, so neither do sums over them.
+  void for_each(Range planes, Range rows, auto body) const {
+    const Index end = std::min(std::min(planes.end, planes_) + widest_ - 1, std::ssize(by_last_plane_));
+    for (Index last = planes.begin; last < end; ++last) {
+      for (const auto& [index, reached] : by_last_plane_[last]) {
+        if (std::max(reached.begin, rows.begin) >= std::min(reached.end, rows.end)) continue;
+        const Stencil& stencil = stencils_[index];
+        if (const Range own = stencil.among(0, planes); own.begin < own.end) body(stencil, own, stencil.among(1, rows));
+      }
+    }
   }
   [[nodiscard]] std::array<const T*, 3> weights(const Stencil& stencil) const {
     const T* first = weights_.data() + stencil.weights;
@@ -65,6 +73,12 @@ class Stencils {
   }
 
  private:
+  // Every tile searches these, so the rows are kept at hand.
+  struct Listed {
+    Index index;
+    Range rows;
+  };
+
   void add_stencil(const StencilBatch& batch, Index n, const View<T>& field) {
     Stencil stencil{{}, batch.field, batch.rows[n], std::ssize(weights_), slices_};
     std::array<std::span<const double>, 3> kept;
@@ -83,16 +97,22 @@ class Stencils {
     for (const auto& weights : kept) {
       for (const double weight : weights) weights_.push_back(static_cast<T>(weight));
     }
-    if (stencil.box.hi[0] > std::ssize(by_plane_)) by_plane_.resize(stencil.box.hi[0]);
-    for (Index i = stencil.box.lo[0]; i < stencil.box.hi[0]; ++i) by_plane_[i].push_back(std::ssize(stencils_));
+    const Index width = std::ssize(batch.weights[0]) / std::ssize(batch.rows);
+    const Index last = batch.corners[3 * n] + width - 1;
+    if (last >= std::ssize(by_last_plane_)) by_last_plane_.resize(last + 1);
+    by_last_plane_[last].push_back({std::ssize(stencils_), {stencil.box.lo[1], stencil.box.hi[1]}});
+    widest_ = std::max(widest_, width);
+    planes_ = std::max(planes_, stencil.box.hi[0]);
     slices_ += stencil.box.extent(0);
     stencils_.push_back(stencil);
   }
 
   std::vector<Stencil> stencils_;
-  std::vector<std::vector<Index>> by_plane_;
+  std::vector<std::vector<Listed>> by_last_plane_;  // as given, before the field cuts any off
   std::vector<T> weights_;
   Index slices_ = 0;
+  Index planes_ = 0;
+  Index widest_ = 0;  // along x
 };
 
 }  // namespace wavecore

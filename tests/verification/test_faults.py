@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import wavecore as wc
-from support import worst_misfit
+from support import quietly, stacked, worst_misfit
 from wavecore.io.geography import in_degrees
 
 ROCK = (5200, 3000, 2600)
@@ -88,6 +88,24 @@ def test_many_moments_under_hills_act_as_few_do(monkeypatch):
     monkeypatch.setattr("wavecore.methods.grid.velocity_stress._MANY_MOMENTS", 1000)
     monkeypatch.setattr("wavecore.driver.schedule._MANY_WAVELETS", 1000)
     assert worst_misfit(result, wc.simulate(*shot).traces) < 1e-3
+
+
+@pytest.mark.parametrize("order", [4, 12])
+def test_many_moments_beside_faces_in_3d_act_as_few_do_on_any_threads(order, threads, monkeypatch):
+    model, random = wc.Model(*ROCK, shape=(64, 30, 21), spacing=200), np.random.default_rng(order)
+    places = random.uniform(model.lower, model.upper, (80, 3))
+    sources = [wc.MomentTensor(at, wc.Ricker(1.0), np.diag(random.normal(size=3)) + 1) for at in places]
+    options = {"method": wc.FD(order), "boundaries": wc.Boundaries(top="free", left="rigid", width=6)}
+
+    def run(count):
+        threads(count)
+        with quietly():
+            return wc.simulate(model, sources, [(300, 500, 0), (9000, 4000, 3000)], 2.5, **options)
+
+    result = run(1)
+    np.testing.assert_array_equal(stacked(run(2)), stacked(result))
+    monkeypatch.setattr("wavecore.methods.grid.velocity_stress._MANY_MOMENTS", 1000)
+    assert worst_misfit(result, run(2).traces) < 1e-4
 
 
 def write_srf(path, sources, version="2.0", blocks=1, slips=(50, 0, 0)):

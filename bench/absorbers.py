@@ -71,8 +71,10 @@ def _runs(seed: int) -> list[tuple[str, int, str | None, bool, float]]:
 
 def sweep() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # The 3D cases take minutes each, and would leave cores idle if they came last.
+    seeds = sorted(range(awkward.COUNT), key=lambda seed: -awkward.random_case(seed).model.ndim)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        runs = [run for found in pool.imap_unordered(_runs, range(awkward.COUNT)) for run in found]
+        runs = [run for found in pool.imap_unordered(_runs, seeds) for run in found]
     rows = []
     for name in (type(method).__name__ for method in awkward.METHODS):
         _, dimensions, absorbers, defaults, growths = zip(*(run for run in runs if run[0] == name), strict=True)

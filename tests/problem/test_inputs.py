@@ -151,6 +151,28 @@ def test_silence_on_a_free_surface_is_warned_of(subject):
         assert np.abs(stacked(silent)).max() <= subject.tolerance * np.abs(stacked(loud)).max()
 
 
+@pytest.mark.parametrize(("x", "share"), [(0, "50.0%"), (20, "2.3%"), (385, "6.7%")])
+def test_a_gaussian_source_that_an_absorbing_face_cuts_is_warned_of(x, share):
+    sources = [wc.PressureSource((at, 150), wc.Ricker(10), spread=10) for at in (200, x)]
+    (warning,) = wc.plan(base(), sources, [], 0.1).warnings
+    assert f"{'left' if x < 200 else 'right'} face cuts {share}" in warning and "30 m or more inside" in warning
+    assert not wc.plan(base(), sources, [], 0.1, boundaries=wc.Boundaries(left="rigid", right="rigid")).warnings
+
+
+def test_a_gaussian_source_as_far_inside_as_advised_is_right():
+    source, receivers = wc.PressureSource((30, 150), wc.Ricker(10), spread=10), [(300, 100), (30, 280)]
+    result = wc.simulate(wc.Model(2000, shape=(41, 31), spacing=10), source, receivers, 0.5)
+    exact = wc.analytic.acoustic(source, receivers, result.times, 2000)
+    assert max(map(wc.analytic.misfit, result.traces["p"], exact)) < 0.005
+
+
+@pytest.mark.parametrize("method", [wc.FD(), wc.Spline(), wc.Curvilinear()])
+def test_layers_in_the_wrong_unit_are_refused_for_their_size(method):
+    model = wc.LayeredModel([2000, 3000], [1000, 1700], [2000, 2200], interfaces=[500], size=(1e7, 1e7, 1e7))
+    with pytest.raises(wc.InputError, match="memory"):
+        wc.simulate(model, wc.Force((100, 100, 100), wc.Ricker(2), (0, 0, 1)), [], 1.0, method=method)
+
+
 def test_a_wavelet_that_starts_with_a_jump_is_warned_of():
     with pytest.warns(wc.WavecoreWarning, match="jump to 100%"):
         wc.simulate(base(), wc.PressureSource((200, 150), wc.Ricker(10, delay=0)), [], 0.1)

@@ -109,12 +109,21 @@ def describe(
 
 def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
     """Collective. Loads the problem into the job's plan, or into a new one."""
-    if not job.frozen:
+    try:
+        if job.frozen:
+            return _under_plan(job, job.frozen, team)
         return _plan_anew(job, team, replace(request or Request(), ranks=team.size, dt=job.options.step))
+    except MemoryError:
+        raise InputError(
+            "even the planning of this run needs more memory than is free; check the units of speeds, lengths and "
+            "frequencies"
+        ) from None
+
+
+def _under_plan(job: Job, frozen: FrozenPlan, team: Team) -> Setup:
     with team.together():
-        job = replace(job, problem=relaxations.under_plan(job.method, job.problem, job.frozen))
-    assert job.frozen
-    discrete, dt = job.frozen.discretisation.load(job.problem, job.ranks, team), job.frozen.dt
+        job = replace(job, problem=relaxations.under_plan(job.method, job.problem, frozen))
+    discrete, dt = frozen.discretisation.load(job.problem, job.ranks, team), frozen.dt
     with team.together():
         discrete.check_step(dt)
         if dt > discrete.dt_limit:
@@ -126,7 +135,7 @@ def settle(job: Job, team: Team, request: Request | None = None) -> Setup:
                 f"{discrete.dt_limit:.6g} s, with vp up to {fastest:.6g} m/s{' at high frequencies, by Q' * lossy}. "
                 f"Make the plan with this model, or with a max_speed of {fastest:.6g} or more"
             )
-        setup = _set_up(job, job.frozen, discrete, discrete.dt_limit, team)
+        setup = _set_up(job, frozen, discrete, discrete.dt_limit, team)
     return setup
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from wavecore.media.properties import PROPERTIES
 from wavecore.media.summary import Extremes
@@ -19,6 +20,7 @@ from wavecore.support.types import Array
 # Over the machine's epsilon, as measured; and where a displacement stays, which is far greater than the waves.
 _ROUND_OFF = (5, 70)
 _CLEAR_OF_A_SHEET = 0.35  # of the shortest wavelength there
+_CLEAR_OF_A_LAYER = 3  # spreads, beyond which lies 0.13% of a Gaussian
 
 
 def unit_advice(inside: Extremes) -> Iterator[str]:
@@ -45,6 +47,7 @@ def advice(problem: Problem, sample_interval: float) -> Iterator[str]:
     yield from weak_moments(problem)
     yield from seam_warnings(problem.model, problem.faces)
     yield from _beside_sheets(problem)
+    yield from _cut_spreads(problem)
     yield from _unheard_sh(problem)
     monopoles = [
         source.position for source in problem.sources if isinstance(source, PressureSource) and not source.spread
@@ -90,6 +93,24 @@ def _beside_sheets(problem: Problem) -> Iterator[str]:
                 f"that; for a receiver at {deepest:g} m, make its depth and the model's {deepest + clear:.4g} m or more"
             )
             return
+
+
+def _cut_spreads(problem: Problem) -> Iterator[str]:
+    """An absorbing layer stands for more of the same medium, but can hold no source."""
+    if not (sources := [source for source in problem.sources if source.spread]):
+        return
+    points, spreads = np.array([own.position for own in sources]), np.array([own.spread for own in sources])
+    limits = problem.model.limits(points)
+    for axis, kinds in enumerate(problem.faces):
+        for side in (side for side in (0, 1) if kinds[side] == "absorbing"):
+            clearances = np.abs(points - limits[side])[:, axis] / spreads
+            if (least := clearances.min()) < _CLEAR_OF_A_LAYER * (1 - 1e-9):
+                source, name = sources[clearances.argmin()], face_names(problem.ndim)[axis][side]
+                yield (
+                    f"the absorbing {name} face cuts {special.ndtr(-least):.1%} off the Gaussian of the source at "
+                    f"{source.position}, which changes its waves by as much or more; widen the model, so that it lies "
+                    f"{_CLEAR_OF_A_LAYER * source.spread:g} m or more inside"
+                )
 
 
 def _silent(problem: Problem, points: Array, what: str) -> Iterator[str]:

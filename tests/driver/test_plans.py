@@ -140,6 +140,7 @@ def test_a_grid_takes_any_kind_of_model_and_a_survey_takes_a_plan(tmp_path):
     assert worst_misfit(wc.load(path), wc.simulate(layered(155), BANG, RECEIVERS, 0.3, plan=plan).traces) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:the absorbing .* face cuts")
 @subjects("2D", slow="curvilinear dfdm")
 def test_many_sources_at_once_are_the_sum_of_each_alone(subject):
     times, model = np.arange(200) * 0.002, subject.model((400, 300))
